@@ -1,0 +1,34 @@
+cmake_minimum_required(VERSION 3.25)
+project(riarc VERSION 0.1.0 LANGUAGES C CXX)
+
+option(RIARC_TESTS "Build the tests" OFF)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+find_package(Boost 1.81 REQUIRED CONFIG)
+find_package(fmt REQUIRED)
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+
+# Designated initialisers leave members at their defaults on purpose.
+add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wno-sign-conversion -Wno-missing-field-initializers)
+add_compile_definitions(RIARC_VERSION="${PROJECT_VERSION}")
+include_directories(${PROJECT_SOURCE_DIR}/daemon ${PROJECT_SOURCE_DIR})
+
+add_subdirectory(daemon/event)
+foreach(d bpf proto daemon/tracer daemon/monitor daemon/source daemon/engine daemon/server client)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/${d}/CMakeLists.txt)
+    add_subdirectory(${d})
+  endif()
+endforeach()
+
+if(RIARC_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

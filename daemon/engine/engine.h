@@ -1,0 +1,79 @@
+// Joins a source of events, the tracers and the monitors, and runs them on threads.
+//
+// Every method may be called from any thread but the engine's own, that is, not from a WatchObserver.
+// None waits for a traced process. Failures are thrown as Error.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "engine/status.h"
+#include "engine/vocabulary.h"
+
+namespace riarc {
+
+inline constexpr unsigned kMaxThreads = 256;
+inline constexpr std::size_t kMinBufferBytes = std::size_t{16} << 10U;
+inline constexpr std::size_t kMaxBufferBytes = std::size_t{4} << 30U;
+
+struct EngineOptions {
+  unsigned threads = 0;                               // tracer threads; 0: one per CPU, at most 8
+  std::size_t buffer_bytes = std::size_t{64} << 20U;  // all rings together
+};
+
+// Called on the engine's threads, several at once. A slow observer holds up its tracer.
+class WatchObserver {
+ public:
+  virtual ~WatchObserver() = default;
+
+  // Only if WatchSpec::observe_events. Each process's events come in order, a fork before its child's.
+  virtual void on_event(const Event& /*event*/, TracerId /*tracer*/) {}
+  virtual void on_verdict(WatchId /*watch*/, Verdict /*verdict*/) {}
+  // The last call: every process has ended and every tracer is collected. `unused` names the monitors
+  // that selected no process.
+  virtual void on_finished(WatchId /*watch*/, const std::vector<std::string>& /*unused*/) {}
+};
+
+// Who gets a tracer of its own.
+enum class Placement : std::uint8_t { kByMonitors, kEach, kOne };
+
+struct WatchSpec {
+  std::string label;
+  std::shared_ptr<WatchObserver> observer;
+  std::shared_ptr<const monitor::MonitorSet> monitors;  // needed for kByMonitors, else unused
+  Placement placement = Placement::kByMonitors;
+  Capture capture;  // beyond what the monitors read
+  bool observe_events = false;
+};
+
+class Engine {
+ public:
+  // Loads the probes; they are attached only while there is a watch. The engine's threads block all signals.
+  explicit Engine(const EngineOptions& options);
+  // Ends the remaining watches as unwatch() does, and waits for their verdicts.
+  ~Engine();
+
+  // Traces `pid` from its next exec on, with all it then forks. Tracing is on when this returns.
+  WatchId watch(Pid pid, WatchSpec spec);
+  // Stops tracing, and ends open rules as inconclusive for `reason`. on_finished follows.
+  // False if there is no such watch.
+  bool unwatch(WatchId id, const std::string& reason);
+
+  Counters counters() const;
+  std::vector<WatchStatus> watches() const;
+  std::vector<ProcessStatus> processes() const;
+  std::vector<TracerStatus> tracers() const;
+  // The rules that have no verdict yet.
+  std::vector<std::pair<WatchId, Verdict>> pending() const;
+
+  // Nanoseconds since 1970 for a time on the events' clock.
+  std::int64_t wall_time_ns(std::uint64_t time_ns) const;
+
+ private:
+  class Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace riarc

@@ -1,0 +1,60 @@
+// What the engine tells about itself.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "engine/vocabulary.h"
+
+namespace riarc {
+
+struct Counters {
+  std::uint64_t processes = 0;
+  std::uint64_t events = 0;  // analysed; gaps are not counted
+  std::uint64_t lost = 0;
+  std::uint64_t routed = 0;  // events that reached their tracer through another
+  std::uint64_t tracers_created = 0;
+  std::uint64_t tracers_live = 0;
+  std::uint64_t violated = 0;
+  std::uint64_t satisfied = 0;
+  std::uint64_t inconclusive = 0;
+  std::uint64_t processes_live = 0;
+  std::uint64_t routes_live = 0;
+  std::uint64_t rings_live = 0;     // held by tracers
+  std::uint64_t ring_bytes = 0;     // all rings, the pool and the spill ring included
+  std::uint64_t spilled = 0;        // events that came through the spill ring
+  std::uint64_t tracer_faults = 0;  // broken invariants and failed monitors
+};
+
+struct WatchStatus {
+  WatchId id = 0;
+  Pid pid = 0;  // of the root, which may have exited
+  std::string label;
+  std::uint64_t started_ns = 0;
+  std::uint64_t processes_live = 0;
+  std::uint64_t events = 0;
+  std::uint64_t lost = 0;
+};
+
+struct ProcessStatus {
+  WatchId watch = 0;
+  ProcessId process = 0;
+  ProcessId parent = 0;  // the process that forked it, which may have exited; 0 for a root
+  Pid pid = 0;
+  std::shared_ptr<const Program> program;  // null before a root's exec
+  TracerId tracer = 0;
+  std::uint64_t events = 0;
+  std::uint64_t lost = 0;
+};
+
+struct TracerStatus {
+  TracerId id = 0;
+  WatchId watch = 0;
+  bool priority = false;  // its mode
+  std::uint64_t traced = 0;
+  std::uint64_t routes = 0;
+};
+
+}  // namespace riarc

@@ -1,0 +1,148 @@
+// What a traced process did. Every layer speaks in these events.
+//
+// Past the sequencer, a process's events are numbered without holes (a gap stands for the numbers that it
+// covers), their times never fall, and the last one is an exit or an end.
+#pragma once
+
+#include <cstdint>
+#include <initializer_list>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "event/address.h"
+#include "event/identity.h"
+
+namespace riarc {
+
+// The numbers are shared with the probes and stored in recordings: only ever append.
+enum class Kind : std::uint8_t {
+  kFork,
+  kExec,
+  kExit,
+  kReap,
+  kKill,
+  kSignal,
+  kSend,
+  kRecv,
+  kEof,
+  kListen,
+  kConnect,
+  kAccept,
+  kClose,
+  kGap,
+  kEnd,  // tracing stopped while the process lived; takes no number and is never shown as an event
+};
+inline constexpr unsigned kKindCount = static_cast<unsigned>(Kind::kEnd) + 1;
+
+enum class Transport : std::uint8_t { kNone, kPipe, kUnix, kTcp, kUdp };
+
+class KindSet {
+ public:
+  constexpr KindSet() = default;
+  constexpr KindSet(std::initializer_list<Kind> kinds) {
+    for (const Kind kind : kinds) bits_ |= 1U << static_cast<unsigned>(kind);
+  }
+  static constexpr KindSet from_bits(std::uint32_t bits) {
+    KindSet set;
+    set.bits_ = bits;
+    return set;
+  }
+  // Every kind that a process can cause.
+  static constexpr KindSet all() { return from_bits((1U << static_cast<unsigned>(Kind::kGap)) - 1); }
+
+  constexpr std::uint32_t bits() const { return bits_; }
+  constexpr bool empty() const { return bits_ == 0; }
+  constexpr bool contains(Kind kind) const { return ((bits_ >> static_cast<unsigned>(kind)) & 1U) != 0; }
+  constexpr bool intersects(KindSet other) const { return (bits_ & other.bits_) != 0; }
+  constexpr KindSet operator|(KindSet other) const { return from_bits(bits_ | other.bits_); }
+  constexpr KindSet& operator|=(KindSet other) { return *this = *this | other; }
+  friend constexpr bool operator==(KindSet, KindSet) = default;
+
+ private:
+  std::uint32_t bits_ = 0;
+};
+
+inline constexpr KindSet kLifecycleKinds{Kind::kFork, Kind::kExec, Kind::kExit};
+inline constexpr KindSet kTransferKinds{Kind::kSend, Kind::kRecv};
+inline constexpr KindSet kChannelKinds{Kind::kSend,    Kind::kRecv,   Kind::kEof,  Kind::kListen,
+                                       Kind::kConnect, Kind::kAccept, Kind::kClose};
+
+inline constexpr std::uint32_t kMaxPayloadBytes = 16384;
+
+// What the probes gather for a watch. Fork, exec and exit always are.
+struct Capture {
+  KindSet kinds;
+  std::uint32_t payload_bytes = 0;  // from the start of each send and receive, up to kMaxPayloadBytes
+};
+
+// What an exec started: the paper's signature.
+struct Program {
+  std::string path;  // the executable, resolved
+  std::string file;  // as asked for, such as a script
+  std::string name;  // base name of `file`
+  std::vector<std::string> argv;
+  std::uint32_t uid = 0;
+  bool path_truncated = false;  // `path` lacks its leading folders
+  bool argv_truncated = false;  // the last argument is cut, or more follow
+
+  friend bool operator==(const Program&, const Program&) = default;
+};
+
+struct Event {
+  ProcessId process = 0;
+  std::uint64_t seq = 0;
+  std::uint64_t time_ns = 0;  // the kernel's monotonic clock
+  Pid pid = 0;
+  Pid tid = 0;
+  std::uint32_t image = 0;  // execs seen before this event; set by the sequencer
+  Kind kind = Kind::kGap;
+  Transport transport = Transport::kNone;
+
+  bool core = false;       // exit
+  bool discarded = false;  // reap: the kernel collected the child, because its parent ignores SIGCHLD
+  bool ongoing = false;    // gap: such events stay unseen from here on, with no further gap
+
+  KindSet lost_kinds;      // gap: what the missing events may have been
+  std::uint64_t lost = 0;  // gap: how many numbers are missing from `seq` on
+
+  ProcessId child = 0;  // fork, reap; 0 if a reaped child is not known
+  Pid other_pid = 0;    // child_pid, target_pid or sender_pid; 0 if the kernel sent the signal
+  int code = 0;         // exit, if `signal` is 0
+  int signal = 0;       // exit, kill, signal
+
+  int fd = -1;
+  std::uint64_t channel = 0;  // below 2^53, so that JSON readers keep it exact; 0 if not known
+  std::uint64_t bytes = 0;
+  std::string data;  // send, recv: the first bytes of those moved. gap, end: the reason
+
+  std::shared_ptr<const Addresses> addresses;  // null if neither end has a name
+  std::shared_ptr<const Program> program;      // exec: never null
+
+  Subject subject() const { return {process, image}; }
+  bool truncated() const { return data.size() < bytes; }
+  const std::string& reason() const { return data; }
+  // The process's last event.
+  bool is_last() const { return kind == Kind::kExit || kind == Kind::kEnd; }
+  // The subject that a fork or an exec starts.
+  std::optional<Subject> spawned() const {
+    if (kind == Kind::kFork) return Subject{child, 0};
+    if (kind == Kind::kExec) return Subject{process, image + 1};
+    return std::nullopt;
+  }
+};
+
+std::string_view to_string(Kind kind);
+std::string_view to_string(Transport transport);
+// Lower case only. "end" is no kind that users see, so it does not parse.
+std::optional<Kind> parse_kind(std::string_view name);
+std::optional<Transport> parse_transport(std::string_view name);
+
+// "SIGTERM", or "SIG34" for a signal with no name.
+std::string signal_name(int number);
+
+std::string_view base_name(std::string_view path);
+
+}  // namespace riarc

@@ -1,0 +1,62 @@
+// What a rule concludes, with all that is needed to explain it.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "event/event.h"
+
+namespace riarc {
+
+enum class Outcome : std::uint8_t { kPending, kSatisfied, kViolated, kInconclusive };
+
+std::string_view to_string(Outcome outcome);
+std::optional<Outcome> parse_outcome(std::string_view name);
+
+struct Binding {
+  std::string name;
+  std::string value;  // as the language would write it, and safe on a terminal
+};
+
+struct Ancestor {
+  Pid pid = 0;
+  std::string exe;
+};
+
+struct Verdict {
+  std::string monitor;
+  std::string rule;
+  Outcome outcome = Outcome::kPending;
+
+  // The process whose event decided it, or else the one that the instance began with.
+  Pid pid = 0;
+  ProcessId process = 0;
+  std::shared_ptr<const Program> program;  // null if its exec was not seen
+  std::vector<Ancestor> ancestors;         // nearest first
+
+  std::uint64_t time_ns = 0;  // when it was decided, on the events' clock
+  std::string reason;         // a sentence, safe on a terminal
+  std::string rule_text;
+  std::vector<Binding> bindings;
+  std::vector<Event> evidence;  // oldest first
+  std::uint64_t repeats = 0;    // further violations past the cap, which this verdict stands for
+};
+
+// Called on tracer threads, several at once.
+class VerdictSink {
+ public:
+  virtual ~VerdictSink() = default;
+
+  // A final verdict. Satisfied ones are many, so they come without ancestors, rule text or evidence.
+  virtual void report(Verdict verdict) = 0;
+  // A violated rule says `then signal`.
+  virtual void react(ProcessId process, int signal) = 0;
+  // A monitor, by its place in MonitorSet::monitors(), began an instance.
+  virtual void selected(std::size_t monitor) = 0;
+};
+
+}  // namespace riarc

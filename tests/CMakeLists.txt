@@ -1,0 +1,22 @@
+find_package(GTest REQUIRED)
+include(GoogleTest)
+
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+add_compile_definitions(RIARC_SOURCE_DIR="${PROJECT_SOURCE_DIR}" RIARC_BINARY_DIR="${PROJECT_BINARY_DIR}")
+
+# riarc_test(NAME LABEL label SOURCES file... LIBRARIES target...)
+function(riarc_test name)
+  cmake_parse_arguments(ARG "" "LABEL" "SOURCES;LIBRARIES" ${ARGN})
+  add_executable(${name} ${ARG_SOURCES})
+  target_link_libraries(${name} PRIVATE ${ARG_LIBRARIES} GTest::gmock GTest::gtest_main)
+  # Test bodies gain nothing from the optimiser, and it doubles their build time.
+  target_compile_options(${name} PRIVATE -O0)
+  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
+                       PROPERTIES LABELS ${ARG_LABEL} TIMEOUT 300)
+endfunction()
+
+foreach(d support unit/event unit/tracer unit/monitor unit/source unit/recording unit/engine unit/proto unit/server unit/client explore live fuzz)
+  if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${d}/CMakeLists.txt)
+    add_subdirectory(${d})
+  endif()
+endforeach()
