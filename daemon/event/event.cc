@@ -7,13 +7,14 @@
 namespace riarc {
 namespace {
 
-constexpr std::array<std::string_view, kKindCount> kKindNames{
-    "fork", "exec",   "exit",    "reap",   "kill",  "signal", "send", "recv",
-    "eof",  "listen", "connect", "accept", "close", "gap",    "end"};
+constexpr std::array<std::string_view, kKindCount> kKindNames{"fork",    "exec",   "exit",  "reap", "kill",
+                                                              "signal",  "send",   "recv",  "eof",  "listen",
+                                                              "connect", "accept", "close", "gap",  "end"};
 constexpr std::array<std::string_view, 5> kTransportNames{"", "pipe", "unix", "tcp", "udp"};
 
 template <typename Enum, std::size_t N>
-std::optional<Enum> find_name(const std::array<std::string_view, N>& names, std::string_view name, Enum hidden) {
+std::optional<Enum> find_name(const std::array<std::string_view, N>& names, std::string_view name,
+                              Enum hidden) {
   const auto found = std::ranges::find(names, name);
   const auto value = static_cast<Enum>(found - names.begin());
   if (found == names.end() || value == hidden) return std::nullopt;

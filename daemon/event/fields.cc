@@ -73,15 +73,26 @@ constexpr auto kFields = std::to_array<Field>({
     {"path", FieldType::kText, {Kind::kExec}, program_text<&Program::path>},
     {"file", FieldType::kText, {Kind::kExec}, program_text<&Program::file>},
     {"name", FieldType::kText, {Kind::kExec}, program_text<&Program::name>},
-    {"argv", FieldType::kTextList, {Kind::kExec}, [](const Event& e) -> FieldValue { return &e.program->argv; }},
-    {"uid", FieldType::kInt, {Kind::kExec},
+    {"argv",
+     FieldType::kTextList,
+     {Kind::kExec},
+     [](const Event& e) -> FieldValue { return &e.program->argv; }},
+    {"uid",
+     FieldType::kInt,
+     {Kind::kExec},
      [](const Event& e) -> FieldValue { return std::int64_t{e.program->uid}; }},
-    {"truncated", FieldType::kBool, {Kind::kExec},
+    {"truncated",
+     FieldType::kBool,
+     {Kind::kExec},
      [](const Event& e) -> FieldValue { return e.program->path_truncated || e.program->argv_truncated; }},
-    {"code", FieldType::kInt, {Kind::kExit},
+    {"code",
+     FieldType::kInt,
+     {Kind::kExit},
      [](const Event& e) { return e.signal == 0 ? number<&Event::code>(e) : FieldValue{}; }},
     {"signal", FieldType::kInt, {Kind::kExit, Kind::kKill, Kind::kSignal}, nonzero<&Event::signal>},
-    {"core", FieldType::kBool, {Kind::kExit},
+    {"core",
+     FieldType::kBool,
+     {Kind::kExit},
      [](const Event& e) { return e.signal != 0 ? FieldValue{e.core} : FieldValue{}; }},
     {"target_pid", FieldType::kInt, {Kind::kKill}, number<&Event::other_pid>},
     {"sender_pid", FieldType::kInt, {Kind::kSignal}, number<&Event::other_pid>},
@@ -91,7 +102,8 @@ constexpr auto kFields = std::to_array<Field>({
      [](const Event& e) { return e.fd >= 0 ? number<&Event::fd>(e) : FieldValue{}; }},
     {"bytes", FieldType::kInt, kTransferKinds, number<&Event::bytes>},
     {"data", FieldType::kText, kTransferKinds, data_of},
-    {"truncated", FieldType::kBool, kTransferKinds, [](const Event& e) -> FieldValue { return e.truncated(); }},
+    {"truncated", FieldType::kBool, kTransferKinds,
+     [](const Event& e) -> FieldValue { return e.truncated(); }},
     {"local", FieldType::kAddress, kChannelKinds, whole_address<&Addresses::local>},
     {"remote", FieldType::kAddress, kChannelKinds, whole_address<&Addresses::remote>},
     {"local_ip", FieldType::kIp, kChannelKinds, ip_of<&Addresses::local>},
@@ -139,7 +151,8 @@ const Field* find_field(Kind kind, std::string_view name) {
 std::string describe(const Event& event) {
   switch (event.kind) {
     case Kind::kFork:
-    case Kind::kReap: return fmt::format("child {}{}", event.other_pid, event.discarded ? " (discarded)" : "");
+    case Kind::kReap:
+      return fmt::format("child {}{}", event.other_pid, event.discarded ? " (discarded)" : "");
     case Kind::kExec: return describe_exec(*event.program);
     case Kind::kExit:
       if (event.signal == 0) return fmt::format("code {}", event.code);

@@ -85,8 +85,8 @@ std::string command_line(std::span<const std::string> argv) {
   std::string line;
   for (const std::string& argument : argv) {
     if (!line.empty()) line += ' ';
-    const bool plain =
-        !argument.empty() && argument.find_first_of(" \"'") == std::string::npos && escape(argument) == argument;
+    const bool plain = !argument.empty() && argument.find_first_of(" \"'") == std::string::npos &&
+                       escape(argument) == argument;
     line += plain ? argument : quote(argument);
   }
   return line;
