@@ -1,0 +1,2 @@
+add_library(riarc_source STATIC sequencer.cc)
+target_link_libraries(riarc_source PUBLIC riarc_event)

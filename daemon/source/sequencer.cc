@@ -1,0 +1,209 @@
+#include "source/sequencer.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace riarc::source {
+namespace {
+
+constexpr std::string_view kBacklogReason = "its tracer fell too far behind";
+
+std::uint64_t numbers_taken(const Event& event) {
+  if (event.kind == Kind::kEnd) return 0;
+  return event.kind == Kind::kGap ? event.lost : 1;
+}
+
+Event make_gap(ProcessId process, std::uint64_t seq, std::uint64_t lost, KindSet kinds,
+               std::string_view reason) {
+  return {.process = process,
+          .seq = seq,
+          .kind = Kind::kGap,
+          .lost_kinds = kinds,
+          .lost = lost,
+          .data = std::string(reason)};
+}
+
+}  // namespace
+
+void Sequencer::trace(ProcessId root, Pid pid, WatchId watch, TracerId tracer) {
+  Process& process = processes_[root];
+  process.id = root;
+  process.pid = pid;
+  process.watch = watch;
+  process.mailbox = tracer;
+  release(root);
+}
+
+void Sequencer::push(Event&& event) {
+  const ProcessId id = event.process;
+  Process& process = processes_[id];
+  if (process.mailbox == 0 || event.seq != process.next_seq) {
+    process.id = id;
+    process.early.emplace_hint(process.early.end(), event.seq, std::move(event));
+    return;
+  }
+  if (!advance(process, std::move(event))) {
+    processes_.erase(id);
+  } else if (!process.early.empty() || !born_.empty()) {
+    release(id);
+  }
+}
+
+void Sequencer::write_off(ProcessId id, std::uint64_t seq, KindSet kinds, std::string_view reason) {
+  Process& process = processes_[id];
+  process.id = id;
+  std::uint64_t next = process.next_seq;
+  for (auto held = process.early.begin(); next < seq; ++held) {
+    const std::uint64_t found = held == process.early.end() ? seq : std::min(seq, held->first);
+    if (next < found) process.early.emplace_hint(held, next, make_gap(id, next, found - next, kinds, reason));
+    if (found == seq) break;
+    next = found + numbers_taken(held->second);
+    if (held->second.is_last()) break;
+  }
+  release(id);
+}
+
+// Delivers what was waiting for the latest change to `first`, and then for the forks among that. A loop, as
+// a whole chain of generations can be waiting.
+void Sequencer::release(ProcessId first) {
+  for (ProcessId id = first;;) {
+    Process& process = processes_.at(id);
+    bool alive = true;
+    while (alive && process.mailbox != 0 && !process.early.empty() &&
+           process.early.begin()->first == process.next_seq) {
+      alive = advance(process, std::move(process.early.extract(process.early.begin()).mapped()));
+    }
+    if (!alive) processes_.erase(id);
+    if (born_.empty()) return;
+
+    id = born_.back().id;
+    Process& child = processes_[id];
+    born_.back().early = std::move(child.early);
+    child = std::move(born_.back());
+    born_.pop_back();
+  }
+}
+
+// Takes the process's next event. False if that was its last.
+bool Sequencer::advance(Process& process, Event&& event) {
+  const bool last = event.is_last();
+  process.next_seq += numbers_taken(event);
+  if (event.kind == Kind::kGap) {
+    lose(process, std::move(event));
+  } else if (!last && event.kind != Kind::kFork && !delivery_->has_room(process.mailbox)) {
+    Event gap = make_gap(process.id, event.seq, 1, {event.kind}, kBacklogReason);
+    gap.time_ns = event.time_ns;
+    lose(process, std::move(gap));
+  } else {
+    const bool subject_ends = last || event.kind == Kind::kExec;
+    flush_gap(process);
+    deliver(process, std::move(event));
+    if (subject_ends && process.handover) {
+      // The next image inherits the old mailbox, like any child, whichever ring its events come through.
+      delivery_->deliver(process.handover->dispatcher, process.handover->request);
+      process.handover.reset();
+    }
+  }
+  finish_handover(process);
+  if (last) ended_.push_back(process.id);
+  return !last;
+}
+
+void Sequencer::deliver(Process& process, Event&& event) {
+  // A gap keeps the time at which it opened, however long it has waited for room.
+  const std::uint64_t floor_ns = std::max(process.time_ns, event.kind == Kind::kGap ? 0 : settled_ns_);
+  process.time_ns = event.time_ns = std::max(event.time_ns, floor_ns);
+  event.image = process.image;
+  event.pid = process.pid;
+  if (event.tid == 0) event.tid = process.pid;
+  if (event.kind == Kind::kFork) {
+    born_.push_back({.id = event.child,
+                     .parent = process.id,
+                     .watch = process.watch,
+                     .pid = event.other_pid,
+                     .mailbox = process.mailbox,
+                     .time_ns = event.time_ns,
+                     .program = process.program});
+  } else if (event.kind == Kind::kExec) {
+    process.program = event.program;
+    ++process.image;
+  }
+  delivery_->deliver(process.mailbox, std::move(event));
+}
+
+// Neighbouring gaps become one, so a mailbox with no room gets nothing at all.
+void Sequencer::lose(Process& process, Event&& gap) {
+  process.lost += gap.lost;
+  if (process.gap.empty()) {
+    // What is missing happened after the settled time, or it would have been missed before.
+    gap.time_ns = std::max(gap.time_ns, settled_ns_);
+    process.gap.push_back(std::move(gap));
+    with_gap_.insert(process.id);
+    return;
+  }
+  Event& open = process.gap.front();
+  open.lost += gap.lost;
+  open.lost_kinds |= gap.lost_kinds;
+  open.ongoing |= gap.ongoing;
+  if (open.data.find(gap.data) == std::string::npos) open.data += "; " + gap.data;
+}
+
+void Sequencer::flush_gap(Process& process) {
+  if (process.gap.empty()) return;
+  deliver(process, std::move(process.gap.front()));
+  process.gap.clear();
+  with_gap_.erase(process.id);
+}
+
+void Sequencer::finish_handover(Process& process) {
+  if (!process.handover || process.next_seq < process.handover->edge) return;
+  flush_gap(process);
+  process.mailbox = process.handover->request.tracer;
+  delivery_->deliver(process.handover->dispatcher, process.handover->request);
+  process.handover.reset();
+}
+
+const Sequencer::Process* Sequencer::find(ProcessId id) const {
+  const auto found = processes_.find(id);
+  return found != processes_.end() ? &found->second : nullptr;
+}
+
+bool Sequencer::is_live(Subject subject) const {
+  const Process* process = find(subject.process);
+  return process != nullptr && process->image == subject.image;
+}
+
+void Sequencer::preempt(const Detach& request, TracerId dispatcher, std::uint64_t edge) {
+  if (!is_live(request.subject)) {
+    delivery_->deliver(dispatcher, request);
+    return;
+  }
+  Process& process = processes_.at(request.subject.process);
+  process.handover = {request, dispatcher, edge};
+  finish_handover(process);
+}
+
+void Sequencer::settle(std::uint64_t time_ns) {
+  for (const ProcessId id : std::vector(with_gap_.begin(), with_gap_.end())) {
+    Process& process = processes_.at(id);
+    if (delivery_->has_room(process.mailbox)) flush_gap(process);
+  }
+  settled_ns_ = std::max(settled_ns_, time_ns);
+}
+
+void Sequencer::end(WatchId watch, std::string_view reason, std::uint64_t time_ns) {
+  std::vector<ProcessId> members;
+  for (const auto& [id, process] : processes_) {
+    if (process.watch == watch) members.push_back(id);
+  }
+  std::ranges::sort(members);
+  for (const ProcessId id : members) {
+    push({.process = id,
+          .seq = processes_.at(id).next_seq,
+          .time_ns = time_ns,
+          .kind = Kind::kEnd,
+          .data = std::string(reason)});
+  }
+}
+
+}  // namespace riarc::source

@@ -1,0 +1,109 @@
+// Turns events that come in any order, some of them never, into what RIARC assumes of its tracing layer:
+//
+//  - each process's events once, in number order, with a gap in place of those that are lost;
+//  - a fork before anything that its child does, and the child in the mailbox that got the fork;
+//  - a detach request only after every event below its edge (the paper's blocking Clear);
+//  - times that never fall within a process, from a parent to its child, or behind a settled time.
+//
+// It has no threads, clock or I/O. It holds an event only until the source has found or written off the
+// events before it, so the source bounds its memory.
+#pragma once
+
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <boost/unordered/unordered_flat_set.hpp>
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "event/event.h"
+
+namespace riarc::source {
+
+// The tracers' mailboxes. No method may call back into the sequencer.
+class Delivery {
+ public:
+  virtual ~Delivery() = default;
+
+  virtual void deliver(TracerId to, Event&& event) = 0;
+  virtual void deliver(TracerId to, const Detach& request) = 0;
+  // If not, the sequencer turns that mailbox's events into a gap, but for forks and last events.
+  virtual bool has_room(TracerId to) = 0;
+};
+
+class Sequencer {
+ public:
+  struct Handover {
+    Detach request;
+    TracerId dispatcher = 0;
+    std::uint64_t edge = 0;
+  };
+
+  struct Process {
+    ProcessId id = 0;
+    ProcessId parent = 0;
+    WatchId watch = 0;
+    Pid pid = 0;
+    std::uint32_t image = 0;
+    TracerId mailbox = 0;  // 0 until its fork is delivered
+    std::uint64_t next_seq = 0;
+    std::uint64_t time_ns = 0;  // of its latest event
+    std::uint64_t lost = 0;
+    std::shared_ptr<const Program> program;
+    std::optional<Handover> handover;
+    std::map<std::uint64_t, Event> early;  // by number
+    std::vector<Event> gap;                // at most one: it grows until it can be delivered
+  };
+  using Processes = boost::unordered_flat_map<ProcessId, Process>;
+
+  explicit Sequencer(Delivery& delivery) : delivery_(&delivery) {}
+  // A copy that delivers elsewhere.
+  Sequencer(Sequencer other, Delivery& delivery) : Sequencer(std::move(other)) { delivery_ = &delivery; }
+
+  // The paper's Trace, for a root. Children inherit.
+  void trace(ProcessId root, Pid pid, WatchId watch, TracerId tracer);
+
+  // Each number of a process at most once, and none after its last event. A gap takes `lost` numbers.
+  void push(Event&& event);
+
+  // No number of `process` below `seq` is still on its way, so those not pushed are lost.
+  void write_off(ProcessId process, std::uint64_t seq, KindSet kinds, std::string_view reason);
+
+  // Whether the subject's events are still coming. If so, Preempt has to find an edge.
+  bool is_live(Subject subject) const;
+  // Events from `edge` on go to the tracer that asks, and `dispatcher` gets the request after the others.
+  // If the subject ends before the edge, the request follows its last event and nothing changes hands.
+  void preempt(const Detach& request, TracerId dispatcher, std::uint64_t edge);
+
+  // Every event earlier than `time_ns` has been pushed or written off. Delivers the gaps that have room.
+  void settle(std::uint64_t time_ns);
+
+  // Gives every process of the watch an end. Nothing more may be pushed for them.
+  void end(WatchId watch, std::string_view reason, std::uint64_t time_ns);
+
+  // The processes that have had their last event since the previous call.
+  std::vector<ProcessId> take_ended() { return std::exchange(ended_, {}); }
+
+  const Processes& processes() const { return processes_; }
+  const Process* find(ProcessId id) const;
+
+ private:
+  void release(ProcessId first);
+  bool advance(Process& process, Event&& event);
+  void deliver(Process& process, Event&& event);
+  void lose(Process& process, Event&& gap);
+  void flush_gap(Process& process);
+  void finish_handover(Process& process);
+
+  Delivery* delivery_;
+  Processes processes_;
+  std::vector<Process> born_;  // children whose fork has just been delivered
+  boost::unordered_flat_set<ProcessId> with_gap_;
+  std::vector<ProcessId> ended_;
+  std::uint64_t settled_ns_ = 0;
+};
+
+}  // namespace riarc::source

@@ -1,0 +1,45 @@
+// A tracer's unread messages. Routed and direct ones wait apart, each in arrival order, so that selective
+// reception costs no search. Memory is returned as messages are read. The engine bounds the size.
+#pragma once
+
+#include <cstddef>
+#include <list>
+#include <vector>
+
+#include "tracer/message.h"
+
+namespace riarc::tracer {
+
+class Queue {
+ public:
+  bool empty() const { return batches_.empty(); }
+  Message& front() { return batches_.front()[next_]; }
+  void pop();
+  void push(std::vector<Message> batch);
+  // Moves all of `other`, of which nothing has been read, to the back.
+  void splice(Queue& other);
+
+  template <typename Visit>
+  void for_each(Visit visit) const {
+    std::size_t first = next_;
+    for (const std::vector<Message>& batch : batches_) {
+      for (std::size_t i = first; i < batch.size(); ++i) visit(batch[i]);
+      first = 0;
+    }
+  }
+
+ private:
+  std::list<std::vector<Message>> batches_;  // none is empty
+  std::size_t next_ = 0;                     // in the first batch
+};
+
+struct Mailbox {
+  Queue routed;
+  Queue direct;
+
+  // The messages of a batch are all routed or all direct.
+  void push(std::vector<Message> batch);
+  void splice(Mailbox& other);
+};
+
+}  // namespace riarc::tracer

@@ -1,0 +1,25 @@
+// All that tracers say to one another, and all that a source says to them.
+#pragma once
+
+#include <cstdint>
+#include <variant>
+
+#include "event/event.h"
+
+namespace riarc::tracer {
+
+// Every event earlier than this has been put in some mailbox. A tracer reads a tick only in direct mode,
+// when nothing is being routed to it, so by then it has analysed all of its own such events.
+struct Tick {
+  std::uint64_t time_ns = 0;
+};
+
+struct Message {
+  std::variant<Event, Detach, Tick> body;
+  // Set on the paper's rtd packets: the tracer that first got `body`. A routed Detach is an ack.
+  TracerId dispatcher = 0;
+
+  bool routed() const { return dispatcher != 0; }
+};
+
+}  // namespace riarc::tracer
