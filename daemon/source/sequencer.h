@@ -80,6 +80,7 @@ class Sequencer {
 
   // Every event earlier than `time_ns` has been pushed or written off. Delivers the gaps that have room.
   void settle(std::uint64_t time_ns);
+  bool has_waiting_gaps() const { return !with_gap_.empty(); }
 
   // Gives every process of the watch an end. Nothing more may be pushed for them.
   void end(WatchId watch, std::string_view reason, std::uint64_t time_ns);
