@@ -1,0 +1,86 @@
+// Which processes are traced, and the section in which a probe may work on one.
+#pragma once
+
+#include "maps.h"
+
+static __always_inline struct upid* upid_at(__u64 pid, __u64 level) {
+  return AS(upid, pid + bpf_core_field_offset(struct pid, numbers) + level * bpf_core_type_size(struct upid));
+}
+
+// The number of a struct pid in riarc's namespace, or 0 if it has none there.
+__noinline __u32 namespace_pid(__u64 pid) {
+  const __u32 depth = READ(pid, pid, level);
+  for (__u32 level = 1; level <= MAX_PID_NS_LEVEL && level <= depth; ++level) {
+    struct upid* upid = upid_at(pid, level);
+    if (BPF_CORE_READ(upid, ns, ns.inum) == config.pid_namespace) return BPF_CORE_READ(upid, nr);
+  }
+  return 0;
+}
+
+static __always_inline __u32 pid_of(struct task_struct* task) {
+  if (!config.pid_namespace) return task->tgid;
+  return namespace_pid((__u64)BPF_CORE_READ(task, signal, pids[PIDTYPE_TGID]));
+}
+
+static __always_inline __u32 tid_of(struct task_struct* task) {
+  if (!config.pid_namespace) return task->pid;
+  return namespace_pid((__u64)BPF_CORE_READ(task, thread_pid));
+}
+
+struct section {
+  struct riarc_slot* slot;
+  __u64* busy;
+  __u32 index;
+  __u32 kinds;
+  __u32 payload_bytes;
+};
+
+static __always_inline void leave(struct section* section) {
+  __sync_fetch_and_add(section->busy, -1);
+}
+
+// True if the process is traced, and then leave() must follow. Once user space has seen a CPU outside any
+// section, it knows that all which that CPU numbered before is published or noted as lost. The same keeps
+// it from reusing a slot that a probe still holds.
+static __always_inline bool enter(struct section* section, __u32 pid) {
+  const __u32* index = bpf_map_lookup_elem(&processes, &pid);
+  if (!index) return false;
+  section->index = *index;
+  struct riarc_slot* slot = section->slot = slot_at(section->index);
+  if (!slot) return false;
+
+  section->busy = &control.cpus[bpf_get_smp_processor_id() & (RIARC_MAX_CPUS - 1)].busy;
+  __sync_fetch_and_add(section->busy, 1);
+  const struct riarc_watch* watch = &control.watches[slot->watch & (RIARC_MAX_WATCHES - 1)];
+  section->kinds = READ_ONCE(slot->pid) == pid ? READ_ONCE(watch->kinds) : 0;
+  section->payload_bytes = watch->payload_bytes;
+  if (slot->flags & RIARC_DORMANT) section->kinds &= 1 << RIARC_EXEC | 1 << RIARC_EXIT;
+  if (section->kinds) return true;
+  leave(section);
+  return false;
+}
+
+static __always_inline bool wants(__u32 kinds, enum riarc_kind kind) {
+  return kinds >> kind & 1;
+}
+
+static __always_inline struct riarc_record new_record(const struct section* section, __u32 tid) {
+  return (struct riarc_record){.process = section->slot->process, .slot = section->index, .tid = tid};
+}
+
+static __always_inline void open_scratch(struct scratch* scratch, const struct section* section, __u32 tid) {
+  scratch->record = new_record(section, tid);
+  scratch->kinds = section->kinds;
+  scratch->payload_bytes = section->payload_bytes;
+  scratch->used = 0;
+}
+
+// Takes a slot from the queue that user space fills. Never retries, so it fails only if none is free.
+static __always_inline __s32 take_slot(void) {
+  if (__sync_fetch_and_add(&control.free_count, -1) <= 0) {
+    __sync_fetch_and_add(&control.free_count, 1);
+    return -1;
+  }
+  const __u64 head = __sync_fetch_and_add(&control.free_head, 1);
+  return (__s32)__sync_lock_test_and_set(&control.free_slots[head & (RIARC_MAX_PROCESSES - 1)], 0) - 1;
+}

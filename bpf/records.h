@@ -1,0 +1,161 @@
+// The layouts that the probes and user space share: records in the rings, and the mapped tables.
+#pragma once
+
+#include <linux/types.h>
+
+#ifdef __cplusplus
+#define RIARC_ASSERT_SIZE(type, size) static_assert(sizeof(type) == (size))
+#else
+#define RIARC_ASSERT_SIZE(type, size) _Static_assert(sizeof(type) == (size), #type)
+#endif
+
+enum {
+  RIARC_MAX_PROCESSES = 1 << 16,
+  RIARC_MAX_MAILBOXES = 1 << 17,
+  RIARC_MAX_RINGS = 1 << 12,
+  RIARC_MAX_WATCHES = 1 << 10,
+  RIARC_MAX_CPUS = 1 << 10,
+  RIARC_MAX_PAYLOAD = 1 << 14,
+  RIARC_MAX_ARGV = 1 << 14,
+  RIARC_MAX_PATH = 1 << 12,
+  RIARC_SPILL_RING = 0,  // also what a mailbox with no ring of its own points to
+  RIARC_SCRATCHES_PER_CPU = 3,
+};
+
+// The hand-over word: next sequence number, mailbox, and whether the exit has been numbered. The number is
+// on top so that it wraps without touching the rest.
+enum {
+  RIARC_WORD_CLOSED = 1,
+  RIARC_WORD_MAILBOX_SHIFT = 1,
+  RIARC_WORD_SEQ_SHIFT = 18,
+};
+
+enum riarc_kind {
+  RIARC_FORK,
+  RIARC_EXEC,
+  RIARC_EXIT,
+  RIARC_REAP,
+  RIARC_KILL,
+  RIARC_SIGNAL,
+  RIARC_SEND,
+  RIARC_RECV,
+  RIARC_EOF,
+  RIARC_LISTEN,
+  RIARC_CONNECT,
+  RIARC_ACCEPT,
+  RIARC_CLOSE,
+  RIARC_GAP,
+};
+
+enum riarc_transport { RIARC_NO_TRANSPORT, RIARC_PIPE, RIARC_UNIX, RIARC_TCP, RIARC_UDP };
+
+// What a probe knows that it cannot see.
+enum riarc_blind_spot { RIARC_IO_URING, RIARC_AIO, RIARC_DESCRIPTOR_GONE, RIARC_UNNAMED_CHILD };
+
+enum riarc_record_flag {
+  RIARC_SPILLED = 1 << 0,  // counted in the slot's spill_bytes
+  RIARC_DISCARDED = 1 << 1,
+  RIARC_PATH_CUT = 1 << 2,
+  RIARC_ARGV_CUT = 1 << 3,
+};
+
+// Three runs of bytes follow it: two of `part_bytes`, then the rest of the record.
+//
+//   kind      object   amount       other    first part      second part      rest
+//   fork      child    its slot     its pid
+//   exec               uid                   path (1)        file             argv, each ended by NUL
+//   exit               wait status
+//   reap      child                 its pid
+//   signals            signal       the other pid
+//   channels  (2)      bytes        fd       local sockaddr  remote sockaddr  payload
+//   gap                blind spot
+//
+// (1) Its names from the last to the first, each ended by NUL.
+// (2) The channel, or 0 for datagrams, whose channel follows from the two addresses.
+struct riarc_record {
+  __u64 process;
+  __u64 word;  // as it was when this event took its number
+  __u64 time_ns;
+  __u64 object;
+  __u32 slot;
+  __u32 tid;
+  __u32 amount;
+  __s32 other;
+  __u16 part_bytes[2];
+  __u8 kind;
+  __u8 transport;
+  __u8 flags;
+  __u8 unused;
+};
+RIARC_ASSERT_SIZE(struct riarc_record, 56);
+
+enum riarc_slot_flag {
+  RIARC_DORMANT = 1 << 0,    // a root before its exec
+  RIARC_FORK_LOST = 1 << 1,  // no ring had room for the fork that made it: see `fork`
+  RIARC_EXIT_LOST = 1 << 2,  // likewise: see `exit`
+  RIARC_ABANDONED = 1 << 3,  // taken for a child that could not be entered in the table
+  RIARC_EXITING = 1 << 4,
+  RIARC_BLIND = 1 << 5,  // this image has been reported as using asynchronous I/O
+};
+
+// In riarc_slot.lost, beside a bit for each kind.
+enum { RIARC_LOST_TABLE_FULL = 1 << 30 };
+
+struct riarc_moment {
+  __u64 word;
+  __u64 time_ns;
+  __u32 tid;
+  __u32 status;
+};
+
+// A traced process. Loss is noted here, outside the rings, so it cannot itself be lost.
+struct riarc_slot {
+  __u64 word;
+  __u64 process;  // 0 while the slot is free
+  __u32 pid;
+  __u32 watch;
+  __u32 flags;
+  __s32 spill_bytes;  // in the spill ring now
+  __u32 lost;
+  __u32 parent_slot;
+  __u64 parent;
+  struct riarc_moment fork;  // in the parent's sequence
+  struct riarc_moment exit;
+};
+RIARC_ASSERT_SIZE(struct riarc_slot, 96);
+
+struct riarc_watch {
+  __u32 kinds;  // a bit for each; 0 stops the watch
+  __u32 payload_bytes;
+};
+
+struct riarc_cpu {
+  __u64 busy;  // probes between checking a slot and having published, or noted the loss
+  __u64 unused[7];
+};
+
+struct riarc_control {
+  struct riarc_cpu cpus[RIARC_MAX_CPUS];
+  __u64 ready[RIARC_MAX_RINGS / 64];          // rings written to since user space last looked
+  __u64 attention[RIARC_MAX_PROCESSES / 64];  // slots with a loss
+  __u32 any_attention;
+  __u32 sleeping;  // user space waits for the doorbell
+  __u64 unused[7];
+  __u64 last_process;
+  __s64 free_count;
+  __u64 free_head;
+  __u64 unused_too[5];
+  __u32 free_slots[RIARC_MAX_PROCESSES];  // a circular queue of slot + 1; 0 where one has been taken
+  struct riarc_watch watches[RIARC_MAX_WATCHES];
+  __u16 mailbox_ring[RIARC_MAX_MAILBOXES];
+};
+RIARC_ASSERT_SIZE(struct riarc_control, 65536 + 512 + 8192 + 128 + 262144 + 8192 + 262144);
+
+// Fixed when the probes load.
+struct riarc_config {
+  __u64 secret;  // keeps kernel addresses out of channels
+  __u64 spill_bytes;
+  __u32 pid_namespace;  // its inode number, or 0 for the first one
+  __u32 unused;
+};
+RIARC_ASSERT_SIZE(struct riarc_config, 24);

@@ -1,0 +1,159 @@
+#include "source/kernel/collector.h"
+
+#include <algorithm>
+#include <atomic>
+#include <cstring>
+
+#include "source/kernel/bitmap.h"
+
+namespace riarc::source {
+namespace {
+
+riarc_record record_of(const riarc_moment& moment, ProcessId process, SlotIndex slot, riarc_kind kind) {
+  return {.process = process,
+          .word = moment.word,
+          .time_ns = moment.time_ns,
+          .slot = slot,
+          .tid = moment.tid,
+          .amount = moment.status,
+          .kind = static_cast<__u8>(kind)};
+}
+
+std::string_view loss_reason(std::uint32_t what) {
+  constexpr std::uint32_t kTableFull = RIARC_LOST_TABLE_FULL | 1U << RIARC_FORK;
+  if ((what & RIARC_LOST_TABLE_FULL) == 0) return "the buffers were full";
+  if (what == kTableFull) return "the process table was full, so a child is not traced";
+  return "the buffers were full; the process table was full, so a child is not traced";
+}
+
+}  // namespace
+
+Collector::Collector(const Probes& probes, std::size_t spill_bytes, ProcessTable& table, RingPool& pool,
+                     Mailboxes& mailboxes, Sequencer& sequencer)
+    : control_(probes.control()),
+      cpus_(std::min<unsigned>(probes.cpus(), RIARC_MAX_CPUS)),
+      spill_(probes.spill_fd(), spill_bytes),
+      table_(table),
+      pool_(pool),
+      mailboxes_(mailboxes),
+      sequencer_(sequencer) {}
+
+bool Collector::collect() {
+  last_read_ = 0;
+  bool complete = wait_for_probes();
+  attend();
+  if (!losses_.empty()) {
+    for (auto& [index, loss] : losses_) {
+      if (std::atomic_ref(table_.slot(index).process).load() != loss.process) continue;
+      loss.below_seq = table_.seq_in(index, std::atomic_ref(table_.slot(index).word).load());
+    }
+    complete &= wait_for_probes();
+    attend();
+  }
+  pool_.collect([this](Ring& removed) { drain(removed); });
+  complete &= drain_rings();
+  retire_ended();
+  if (complete) write_off_losses();
+  return complete;
+}
+
+// A section lasts about a microsecond. If a CPU is held up in one, the next pass tries again.
+bool Collector::wait_for_probes() const {
+  int spins = 20'000;
+  for (unsigned cpu = 0; cpu < cpus_; ++cpu) {
+    while (std::atomic_ref(control_.cpus[cpu].busy).load() != 0) {
+      if (--spins == 0) return false;
+    }
+  }
+  return true;
+}
+
+void Collector::attend() {
+  for (const SlotIndex index : table_.take_attention()) {
+    riarc_slot& slot = table_.slot(index);
+    const ProcessId process = std::atomic_ref(slot.process).load();
+    if (process == 0) continue;
+    if (std::atomic_ref(slot.lost).load() != 0 && losses_[index].process != process) {
+      losses_[index] = {.process = process};
+    }
+    recover(index,
+            std::atomic_ref(slot.flags).fetch_and(~(RIARC_FORK_LOST | RIARC_EXIT_LOST | RIARC_ABANDONED)));
+  }
+}
+
+// A slot holds all there is to say about its process's fork and exit, so those are never really lost.
+void Collector::recover(SlotIndex index, std::uint32_t flags) {
+  const riarc_slot& slot = table_.slot(index);
+  if ((flags & RIARC_FORK_LOST) != 0) {
+    riarc_record fork = record_of(slot.fork, slot.parent, slot.parent_slot, RIARC_FORK);
+    fork.object = slot.process;
+    fork.amount = index;
+    fork.other = static_cast<__s32>(slot.pid);
+    accept(fork, {});
+  }
+  if ((flags & RIARC_EXIT_LOST) != 0) accept(record_of(slot.exit, slot.process, index, RIARC_EXIT), {});
+  if ((flags & RIARC_ABANDONED) != 0) table_.retire(index);
+}
+
+void Collector::write_off_losses() {
+  boost::unordered::erase_if(losses_, [this](auto& entry) {
+    auto& [index, loss] = entry;
+    riarc_slot& slot = table_.slot(index);
+    if (std::atomic_ref(slot.process).load() != loss.process) return true;
+
+    // The kinds taken here can belong to numbers that only a later pass writes off.
+    if (const std::uint32_t what = std::atomic_ref(slot.lost).exchange(0)) {
+      loss.what |= what;
+      loss.what_until_seq = table_.seq_in(index, std::atomic_ref(slot.word).load());
+    }
+    const KindSet kinds = KindSet::from_bits(loss.what & KindSet::all().bits());
+    sequencer_.write_off(loss.process, loss.below_seq, kinds, loss_reason(loss.what));
+    retire_ended();
+    if (loss.below_seq >= loss.what_until_seq) return true;
+    set_bit(control_.attention, index);
+    std::atomic_ref(control_.any_attention).store(1);
+    return false;
+  });
+}
+
+// The spill ring comes last, as it holds what came after a full ring.
+bool Collector::drain_rings() {
+  bool complete = true;
+  take_bits(control_.ready, [&](std::uint32_t marked) {
+    const auto index = static_cast<RingIndex>(marked);
+    Ring* ring = pool_.find(index);
+    if (ring == nullptr) return;
+    mailboxes_.note_backlog(index, ring->unread());
+    if (drain(*ring)) return;
+    set_bit(control_.ready, index);
+    complete = false;
+  });
+  return drain(spill_) && complete;
+}
+
+bool Collector::drain(Ring& ring) {
+  return ring.drain([this](std::string_view bytes) {
+    riarc_record record;
+    std::memcpy(&record, bytes.data(), sizeof record);
+    if ((record.flags & RIARC_SPILLED) != 0) {
+      ++spilled_;
+      std::atomic_ref(table_.slot(record.slot).spill_bytes) -= static_cast<__s32>(bytes.size());
+      mailboxes_.note_spill(mailbox_in(record.word));
+    }
+    accept(record, bytes.substr(sizeof record));
+  });
+}
+
+void Collector::accept(const riarc_record& record, std::string_view tail) {
+  ++last_read_;
+  if (record.kind == RIARC_FORK) table_.learn(record.object, record.amount);
+  Event event = decoder_.decode(record, tail);
+  event.seq = table_.seq_in(record.slot, record.word);
+  sequencer_.push(std::move(event));
+}
+
+void Collector::retire_ended() {
+  for (const ProcessId process : sequencer_.take_ended()) table_.retire(table_.find(process).value());
+}
+
+}  // namespace riarc::source

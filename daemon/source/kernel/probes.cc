@@ -1,0 +1,127 @@
+#include "source/kernel/probes.h"
+
+#include <bpf/libbpf.h>
+#include <probes.skel.h>
+#include <sys/stat.h>
+
+#include <cstdio>
+#include <cstdlib>
+#include <random>
+
+#include "event/error.h"
+#include "source/kernel/requirements.h"
+#include "source/kernel/ring.h"
+
+namespace riarc::source {
+namespace {
+
+int print_libbpf(libbpf_print_level level, const char* format, va_list arguments) {
+  if (level == LIBBPF_DEBUG || std::getenv("RIARC_DEBUG_BPF") == nullptr) return 0;
+  return std::vfprintf(stderr, format, arguments);
+}
+
+std::uint32_t pid_namespace() {
+  constexpr ino_t kFirstNamespace = 0xeffffffc;
+  struct stat status {};
+  if (stat("/proc/self/ns/pid", &status) != 0) {
+    throw os_error("cannot read /proc/self/ns/pid", errno, "Mount /proc.");
+  }
+  return status.st_ino == kFirstNamespace ? 0 : static_cast<std::uint32_t>(status.st_ino);
+}
+
+unsigned count_cpus() {
+  const int cpus = libbpf_num_possible_cpus();
+  if (cpus < 0) throw os_error("cannot count the CPUs", -cpus, "Mount /sys.");
+  return static_cast<unsigned>(cpus);
+}
+
+Error refusal(const std::string& action, int number) {
+  if (number == ENOMEM)
+    return os_error(action, number, "Give a smaller --buffer, or raise the memory limit.");
+  if (number == EPERM) {
+    return os_error(action, number,
+                    "The privilege must hold on the host: a user namespace, a seccomp filter or a security "
+                    "module can withhold it.");
+  }
+  return os_error(action, number, "Run it again with RIARC_DEBUG_BPF=1 to see the kernel's reasons.");
+}
+
+}  // namespace
+
+Probes::Probes(std::size_t spill_bytes) {
+  for (const Requirement& requirement : check_requirements(Machine::current())) {
+    if (!requirement.met) throw Error(requirement.detail, requirement.remedy);
+  }
+  cpus_ = count_cpus();
+  libbpf_set_print(print_libbpf);
+  skeleton_.reset(riarc_probes__open());
+  if (!skeleton_) throw refusal("cannot open the probes", errno);
+
+  std::random_device random;
+  skeleton_->rodata->config = {.secret = std::uint64_t{random()} << 32U | random(),
+                               .spill_bytes = spill_bytes,
+                               .pid_namespace = pid_namespace()};
+  bpf_map__set_max_entries(skeleton_->maps.spill, static_cast<std::uint32_t>(spill_bytes));
+  bpf_map__set_max_entries(skeleton_->maps.doorbell, static_cast<std::uint32_t>(page_bytes()));
+  bpf_map__set_max_entries(skeleton_->maps.scratches, cpus_ * RIARC_SCRATCHES_PER_CPU);
+  if (const int error = riarc_probes__load(skeleton_.get()))
+    throw refusal("the kernel refused the probes", -error);
+}
+
+void Probes::attach(KindSet kinds) {
+  const auto& programs = skeleton_->progs;
+  const KindSet at_return{Kind::kReap,   Kind::kSend,    Kind::kRecv,   Kind::kEof,
+                          Kind::kListen, Kind::kConnect, Kind::kAccept, Kind::kClose};
+  const std::array<std::pair<bpf_program*, KindSet>, 6> needs{{
+      {programs.on_exit, {Kind::kExit}},
+      {programs.on_fork, {Kind::kFork}},
+      {programs.on_exec, {Kind::kExec}},
+      {programs.on_signal, {Kind::kKill, Kind::kSignal}},
+      {programs.on_call_exit, at_return},
+      {programs.on_call_entry, {Kind::kClose}},
+  }};
+  for (std::size_t i = 0; i < needs.size(); ++i) {
+    const auto& [program, served] = needs.at(i);
+    auto& link = links_.at(i);
+    if (!kinds.intersects(served)) {
+      link.reset();
+    } else if (!link) {
+      link.reset(bpf_program__attach(program));
+      if (!link) throw refusal("cannot attach the probes", errno);
+    }
+  }
+}
+
+riarc_control& Probes::control() const {
+  return skeleton_->bss->control;
+}
+
+int Probes::processes_fd() const {
+  return bpf_map__fd(skeleton_->maps.processes);
+}
+
+int Probes::slots_fd() const {
+  return bpf_map__fd(skeleton_->maps.slots);
+}
+
+int Probes::rings_fd() const {
+  return bpf_map__fd(skeleton_->maps.rings);
+}
+
+int Probes::spill_fd() const {
+  return bpf_map__fd(skeleton_->maps.spill);
+}
+
+int Probes::doorbell_fd() const {
+  return bpf_map__fd(skeleton_->maps.doorbell);
+}
+
+void Probes::Destroy::operator()(riarc_probes* skeleton) const {
+  riarc_probes__destroy(skeleton);
+}
+
+void Probes::Destroy::operator()(bpf_link* link) const {
+  bpf_link__destroy(link);
+}
+
+}  // namespace riarc::source

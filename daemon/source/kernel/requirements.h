@@ -1,0 +1,29 @@
+// What the probes need of the machine and the user.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace riarc::source {
+
+struct Requirement {
+  std::string name;
+  bool met = false;
+  std::string detail;
+  std::string remedy;
+};
+
+// What the checks go by.
+struct Machine {
+  std::string kernel_release;
+  bool has_btf = false;
+  bool may_trace = false;  // CAP_BPF and CAP_PERFMON, or CAP_SYS_ADMIN
+  std::string lockdown;    // the kernel's list of modes, the current one in brackets
+
+  static Machine current();
+};
+
+std::vector<Requirement> check_requirements(const Machine& machine);
+
+}  // namespace riarc::source
