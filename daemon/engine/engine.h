@@ -21,6 +21,9 @@ inline constexpr std::size_t kMaxBufferBytes = std::size_t{4} << 30U;
 struct EngineOptions {
   unsigned threads = 0;                               // tracer threads; 0: one per CPU, at most 8
   std::size_t buffer_bytes = std::size_t{64} << 20U;  // all rings together
+  // What one tracer may have waiting before its events are dropped for a gap. All tracers together may
+  // have four times as much. 0: twice `buffer_bytes`, and at least 128 MiB.
+  std::size_t backlog_bytes = 0;
 };
 
 // Called on the engine's threads, several at once. A slow observer holds up its tracer.
@@ -60,6 +63,9 @@ class Engine {
   // Stops tracing, and ends open rules as inconclusive for `reason`. on_finished follows.
   // False if there is no such watch.
   bool unwatch(WatchId id, const std::string& reason);
+
+  // Signals that very process, never one that has taken over its pid. False if it is not running.
+  bool signal(ProcessId process, int number);
 
   Counters counters() const;
   std::vector<WatchStatus> watches() const;

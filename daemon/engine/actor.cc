@@ -1,0 +1,163 @@
+#include "engine/actor.h"
+
+#include <boost/unordered/unordered_flat_map.hpp>
+
+#include "engine/tracer_pool.h"
+
+namespace riarc::engine {
+namespace {
+
+constexpr unsigned kStepsPerTurn = 1024;
+
+}  // namespace
+
+std::size_t weight_of(const tracer::Message& message) {
+  std::size_t bytes = sizeof message;
+  if (const auto* event = std::get_if<Event>(&message.body)) {
+    bytes += event->data.size();
+    if (!event->program) return bytes;
+    bytes += sizeof(Program) + event->program->path.size() + event->program->file.size();
+    for (const std::string& argument : event->program->argv) bytes += sizeof(std::string) + argument.size();
+  }
+  return bytes;
+}
+
+// One run of a tracer. What it sends and counts is gathered here and handed on together at the end.
+class Actor::Turn final : public tracer::Host {
+ public:
+  Turn(Actor& actor, TracerPool& pool) : actor_(actor), pool_(pool), spec_(actor.watch_->spec()) {}
+
+  // Returns the weight of the messages that it has read.
+  std::size_t take() {
+    tracer::Tracer& tracer = actor_.tracer_;
+    const std::size_t routes_before = tracer.routes().size();
+    std::size_t read_bytes = 0;
+    for (unsigned steps = 0; steps < kStepsPerTurn && tracer.can_step(); ++steps) {
+      if (const tracer::Message* message = tracer.next()) {
+        read_bytes += weight_of(*message);
+        was_routed_ = message->routed();
+      }
+      tracer.step(*this);
+    }
+    pool_.totals().routes_live += tracer.routes().size() - routes_before;
+    publish_counts();
+    for (auto& [to, batch] : outbox_) pool_.send(to, std::move(batch));
+    ask_for_tick();
+    return read_bytes;
+  }
+
+  bool analyse(const Event& event) override {
+    count(event);
+    if (spec_.observe_events && event.kind != Kind::kEnd) spec_.observer->on_event(event, actor_.id());
+    if (!actor_.partition_) return spec_.placement == Placement::kEach && event.kind == Kind::kFork;
+    spawned_partition_ = actor_.partition_->observe(event);
+    return spawned_partition_ != nullptr;
+  }
+
+  void advance(std::uint64_t time_ns) override {
+    actor_.tick_asked_ns_.reset();
+    if (actor_.partition_) actor_.partition_->advance(time_ns);
+  }
+
+  TracerId spawn(Subject subject, TracerId dispatcher) override {
+    const TracerId id = pool_.new_id();
+    pool_.start(tracer::Tracer(id, subject, dispatcher), actor_.watch_, std::move(spawned_partition_));
+    return id;
+  }
+
+  void send(TracerId to, tracer::Message&& message) override { outbox_[to].add(std::move(message)); }
+
+  void detach(const Detach& request, TracerId dispatcher) override {
+    pool_.links().detach(request, dispatcher);
+  }
+
+  void fail(std::string_view reason) override {
+    ++pool_.totals().tracer_faults;
+    if (actor_.partition_) actor_.partition_->abort("its tracer failed: " + printable(reason));
+  }
+
+ private:
+  void count(const Event& event) {
+    if (event.kind == Kind::kGap) {
+      lost_ += event.lost;
+    } else if (event.kind != Kind::kEnd) {
+      ++events_;
+      routed_ += was_routed_ ? 1 : 0;
+    }
+  }
+
+  void publish_counts() {
+    Totals& totals = pool_.totals();
+    totals.events += events_;
+    totals.lost += lost_;
+    totals.routed += routed_;
+    actor_.watch_->events += events_;
+    actor_.watch_->lost += lost_;
+  }
+
+  void ask_for_tick() {
+    if (!actor_.partition_) return;
+    const std::optional<std::uint64_t> wanted_ns = actor_.partition_->wake_time_ns();
+    if (!wanted_ns || (actor_.tick_asked_ns_ && *actor_.tick_asked_ns_ <= *wanted_ns)) return;
+    actor_.tick_asked_ns_ = wanted_ns;
+    pool_.links().tick_at(actor_.id(), *wanted_ns);
+  }
+
+  Actor& actor_;
+  TracerPool& pool_;
+  const WatchSpec& spec_;
+  boost::unordered_flat_map<TracerId, Batch> outbox_;
+  std::unique_ptr<monitor::Partition> spawned_partition_;
+  bool was_routed_ = false;
+  std::uint64_t events_ = 0;
+  std::uint64_t lost_ = 0;
+  std::uint64_t routed_ = 0;
+};
+
+Actor::Actor(tracer::Tracer tracer, std::shared_ptr<Watch> watch,
+             std::unique_ptr<monitor::Partition> partition)
+    : watch_(std::move(watch)), tracer_(std::move(tracer)), partition_(std::move(partition)) {}
+
+bool Actor::receive(Batch batch, TracerPool& pool) {
+  const std::lock_guard lock(inbox_mutex_);
+  if (closed_) return false;
+  backlog_bytes_ += batch.weight;
+  pool.backlog_bytes() += batch.weight;
+  inbox_.push(std::move(batch.messages));
+  return !std::exchange(due_, true);
+}
+
+Actor::After Actor::run(TracerPool& pool) {
+  const std::lock_guard state_lock(state_mutex_);
+  std::unique_lock inbox_lock(inbox_mutex_);
+  tracer_.mailbox().splice(inbox_);
+  inbox_lock.unlock();
+
+  std::size_t read_bytes = Turn(*this, pool).take();
+
+  inbox_lock.lock();
+  closed_ = tracer_.collected();
+  if (closed_) read_bytes = backlog_bytes_;  // ticks can be left over
+  backlog_bytes_ -= read_bytes;
+  pool.backlog_bytes() -= read_bytes;
+  if (closed_) return After::kCollected;
+  tracer_.mailbox().splice(inbox_);
+  due_ = tracer_.can_step();
+  return due_ ? After::kRunAgain : After::kIdle;
+}
+
+TracerStatus Actor::status() const {
+  const std::lock_guard lock(state_mutex_);
+  return {.id = id(),
+          .watch = watch_->id(),
+          .priority = tracer_.mode() == tracer::Mode::kPriority,
+          .traced = tracer_.traced().size(),
+          .routes = tracer_.routes().size()};
+}
+
+std::vector<Verdict> Actor::pending() const {
+  const std::lock_guard lock(state_mutex_);
+  return partition_ ? partition_->pending() : std::vector<Verdict>{};
+}
+
+}  // namespace riarc::engine

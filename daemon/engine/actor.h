@@ -1,0 +1,64 @@
+// A tracer with its monitors and an inbox that any thread can write to. One thread runs it at a time.
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "engine/watch.h"
+#include "monitor/partition.h"
+#include "tracer/tracer.h"
+
+namespace riarc::engine {
+
+class TracerPool;
+
+// About how much memory a waiting message holds.
+std::size_t weight_of(const tracer::Message& message);
+
+// Messages for one tracer, all routed or all direct.
+struct Batch {
+  std::vector<tracer::Message> messages;
+  std::size_t weight = 0;
+
+  void add(tracer::Message&& message) { weight += weight_of(messages.emplace_back(std::move(message))); }
+};
+
+class Actor {
+ public:
+  enum class After { kIdle, kRunAgain, kCollected };
+
+  // `partition` is null if the watch has no monitors. A new actor is due to run.
+  Actor(tracer::Tracer tracer, std::shared_ptr<Watch> watch, std::unique_ptr<monitor::Partition> partition);
+
+  // True if that makes it due to run, and then the caller must see to it.
+  bool receive(Batch batch, TracerPool& pool);
+  // Takes a bounded number of steps, so that a busy tracer starves no other.
+  After run(TracerPool& pool);
+
+  TracerId id() const { return tracer_.id(); }
+  const std::shared_ptr<Watch>& watch() const { return watch_; }
+  std::size_t backlog_bytes() const { return backlog_bytes_; }
+  TracerStatus status() const;
+  std::vector<Verdict> pending() const;
+
+ private:
+  class Turn;
+
+  const std::shared_ptr<Watch> watch_;
+  std::atomic<std::size_t> backlog_bytes_ = 0;
+
+  std::mutex inbox_mutex_;
+  tracer::Mailbox inbox_;
+  bool due_ = true;
+  bool closed_ = false;
+
+  mutable std::mutex state_mutex_;  // held for a turn; only status queries contend for it
+  tracer::Tracer tracer_;
+  std::unique_ptr<monitor::Partition> partition_;
+  std::optional<std::uint64_t> tick_asked_ns_;
+};
+
+}  // namespace riarc::engine

@@ -1,0 +1,79 @@
+#include "engine/courier.h"
+
+namespace riarc::engine {
+namespace {
+
+// A long pass hands over what it has so far, so that the tracer works beside it.
+constexpr std::size_t kBatchMessages = 512;
+
+}  // namespace
+
+void Courier::deliver(TracerId to, Event&& event) {
+  if (event.kind == Kind::kFork) ++pool_.totals().processes;
+  if (event.is_last()) ++pool_.totals().processes_ended;
+  add(to, {std::move(event)});
+}
+
+void Courier::deliver(TracerId to, const Detach& request) {
+  add(to, {request});
+}
+
+void Courier::add(TracerId to, tracer::Message&& message) {
+  Batch& batch = stage(to).batch;
+  batch.add(std::move(message));
+  if (batch.messages.size() < kBatchMessages) return;
+  pool_.send(to, std::exchange(batch, {}));
+  batch.messages.reserve(kBatchMessages);
+}
+
+// When the mailboxes together are half full, those that hold much are cut off first.
+Courier::Stage& Courier::stage(TracerId to) {
+  if (latest_.first == to) return *latest_.second;
+  const auto [entry, is_new] = stages_.try_emplace(to);
+  if (const std::size_t total = pool_.backlog_bytes(); is_new && total > backlog_bytes_) {
+    const std::shared_ptr<Actor> actor = pool_.find(to);
+    const std::size_t limit = total > 2 * backlog_bytes_ ? backlog_bytes_ / 256 : backlog_bytes_;
+    entry->second.room = !actor || actor->backlog_bytes() <= (congested() ? 0 : limit);
+  }
+  latest_ = {to, &entry->second};
+  return entry->second;
+}
+
+void Courier::flush() {
+  for (auto& [to, staged] : std::exchange(stages_, {})) {
+    if (!staged.batch.messages.empty()) pool_.send(to, std::move(staged.batch));
+  }
+  latest_ = {};
+}
+
+void Courier::tick_at(TracerId tracer, std::uint64_t time_ns) {
+  cancel_tick(tracer);
+  tick_times_.emplace(tracer, time_ns);
+  ticks_.emplace(time_ns, tracer);
+}
+
+void Courier::cancel_tick(TracerId tracer) {
+  const auto found = tick_times_.find(tracer);
+  if (found == tick_times_.end()) return;
+  ticks_.erase({found->second, tracer});
+  tick_times_.erase(found);
+}
+
+void Courier::send_ticks(std::uint64_t settled_ns) {
+  while (!ticks_.empty() && ticks_.begin()->first <= settled_ns) {
+    const TracerId tracer = ticks_.begin()->second;
+    if (has_room(tracer)) {
+      cancel_tick(tracer);
+      add(tracer, {tracer::Tick{settled_ns}});
+    } else {
+      tick_at(tracer, settled_ns + kRetryNs);
+    }
+  }
+}
+
+std::optional<std::uint64_t> Courier::next_tick_ns() const {
+  if (ticks_.empty()) return std::nullopt;
+  return ticks_.begin()->first;
+}
+
+}  // namespace riarc::engine

@@ -1,0 +1,53 @@
+// Carries what the sequencer releases to the tracers' mailboxes, in batches, and keeps those within their
+// limits. It also sends the ticks that tracers have asked for. Only the source's thread uses it.
+#pragma once
+
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <optional>
+#include <set>
+#include <utility>
+
+#include "engine/tracer_pool.h"
+#include "source/sequencer.h"
+
+namespace riarc::engine {
+
+class Courier final : public source::Delivery {
+ public:
+  Courier(TracerPool& pool, std::size_t backlog_bytes) : pool_(pool), backlog_bytes_(backlog_bytes) {}
+
+  void deliver(TracerId to, Event&& event) override;
+  void deliver(TracerId to, const Detach& request) override;
+  // The answer stands until flush(), so a tracer is never ticked past a gap that is being held back.
+  bool has_room(TracerId to) override { return stage(to).room; }
+  // All mailboxes together are at their limit.
+  bool congested() const { return pool_.backlog_bytes() > 4 * backlog_bytes_; }
+
+  void tick_at(TracerId tracer, std::uint64_t time_ns);
+  void cancel_tick(TracerId tracer);
+  void send_ticks(std::uint64_t settled_ns);
+  std::optional<std::uint64_t> next_tick_ns() const;
+
+  void flush();
+
+  // How long to leave a mailbox that has no room before trying it again.
+  static constexpr std::uint64_t kRetryNs = 10'000'000;
+
+ private:
+  struct Stage {
+    Batch batch;
+    bool room = true;
+  };
+
+  Stage& stage(TracerId to);
+  void add(TracerId to, tracer::Message&& message);
+
+  TracerPool& pool_;
+  std::size_t backlog_bytes_;
+  boost::unordered_flat_map<TracerId, Stage> stages_;
+  std::pair<TracerId, Stage*> latest_{};  // events come in runs for one tracer
+  std::set<std::pair<std::uint64_t, TracerId>> ticks_;
+  boost::unordered_flat_map<TracerId, std::uint64_t> tick_times_;
+};
+
+}  // namespace riarc::engine

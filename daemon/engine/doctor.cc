@@ -1,0 +1,100 @@
+#include "engine/doctor.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sys/wait.h>
+
+#include <array>
+#include <future>
+
+#include "engine/engine.h"
+#include "source/kernel/handles.h"
+#include "source/kernel/requirements.h"
+
+namespace riarc {
+namespace {
+
+class Witness final : public WatchObserver {
+ public:
+  void on_event(const Event& event, TracerId /*tracer*/) override {
+    if (event.kind != Kind::kSend || event.data.starts_with("riarc")) seen |= {event.kind};
+  }
+  void on_finished(WatchId /*watch*/, const std::vector<std::string>& /*unused*/) override {
+    finished.set_value();
+  }
+
+  KindSet seen;  // one tracer writes it
+  std::promise<void> finished;
+};
+
+// A shell that waits for its input to close, then forks and writes to a pipe.
+class TrialProcess {
+ public:
+  TrialProcess() {
+    std::array<int, 2> gate{};
+    if (pipe2(gate.data(), O_CLOEXEC) != 0) throw os_error("cannot make a pipe", errno);
+    const source::Descriptor waiting_end(gate[0]);
+    gate_ = source::Descriptor(gate[1]);
+    pid_ = fork();
+    if (pid_ < 0) throw os_error("cannot fork", errno);
+    if (pid_ > 0) return;
+    close(gate[1]);
+    char byte = 0;
+    if (read(gate[0], &byte, 1) == 0) execl("/bin/sh", "sh", "-c", "echo riarc | read word", nullptr);
+    _exit(1);
+  }
+  TrialProcess(const TrialProcess&) = delete;
+  TrialProcess& operator=(const TrialProcess&) = delete;
+  ~TrialProcess() {
+    release();
+    waitpid(pid_, nullptr, 0);
+  }
+
+  Pid pid() const { return static_cast<Pid>(pid_); }
+  void release() { gate_ = source::Descriptor(); }
+
+ private:
+  source::Descriptor gate_;
+  pid_t pid_ = 0;
+};
+
+Finding trace_trial() {
+  const KindSet expected = kLifecycleKinds | kTransferKinds;
+  const auto witness = std::make_shared<Witness>();
+  std::uint64_t events = 0;
+  {
+    TrialProcess trial;
+    Engine engine({.threads = 1, .buffer_bytes = std::size_t{1} << 20U});
+    engine.watch(trial.pid(), {.observer = witness,
+                               .placement = Placement::kOne,
+                               .capture = {KindSet::all(), 8},
+                               .observe_events = true});
+    trial.release();
+    witness->finished.get_future().wait_for(std::chrono::seconds(30));
+    events = engine.counters().events;
+  }
+  if ((witness->seen | expected) != witness->seen) {
+    return {"probes", false, "the probes loaded, but missed events of a trial pipeline",
+            "Check that /bin/sh runs. If it does, please report this with the kernel's version."};
+  }
+  return {"probes", true, fmt::format("traced a trial pipeline: {} events", events)};
+}
+
+}  // namespace
+
+std::vector<Finding> diagnose() {
+  std::vector<Finding> findings;
+  bool all_met = true;
+  for (source::Requirement& need : source::check_requirements(source::Machine::current())) {
+    all_met &= need.met;
+    findings.push_back({std::move(need.name), need.met, std::move(need.detail), std::move(need.remedy)});
+  }
+  try {
+    if (all_met) findings.push_back(trace_trial());
+  } catch (const Error& error) {
+    findings.push_back({"probes", false, error.what(), error.remedy()});
+  }
+  return findings;
+}
+
+}  // namespace riarc

@@ -1,0 +1,73 @@
+#include "engine/monitor_files.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <filesystem>
+
+#include "source/kernel/handles.h"
+
+namespace riarc {
+namespace {
+
+constexpr std::size_t kMaxMonitorFiles = 1024;
+
+// Reads just past the limit, so that the compiler can refuse the file and /dev/zero does no harm.
+monitor::SourceFile read_monitor_file(const std::string& path) {
+  const auto failure = [&](int number) {
+    return os_error(
+        "cannot read monitor file " + quote(path), number,
+        number == EISDIR ? "Name the files in it instead." : "Check the name, and that you may read it.");
+  };
+  const source::Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+  if (!file) throw failure(errno);
+  monitor::SourceFile source{.name = path};
+  std::array<char, 16384> piece{};
+  while (source.bytes.size() <= monitor::kMaxFileBytes) {
+    const ssize_t count = read(file.get(), piece.data(), piece.size());
+    if (count == 0) break;
+    if (count < 0 && errno != EINTR) throw failure(errno);
+    if (count > 0) source.bytes.append(piece.data(), count);
+  }
+  return source;
+}
+
+std::string resolve_links(const std::string& path) {
+  std::error_code error;
+  const std::filesystem::path resolved = std::filesystem::weakly_canonical(path, error);
+  return error ? path : resolved.string();
+}
+
+}  // namespace
+
+std::shared_ptr<const monitor::MonitorSet> load_monitors(const std::vector<std::string>& names) {
+  if (names.size() > kMaxMonitorFiles) {
+    throw Error(fmt::format("{} monitor files are more than the limit of {}", names.size(), kMaxMonitorFiles),
+                "A file can hold any number of monitors: join some.");
+  }
+  std::vector<monitor::SourceFile> files;
+  files.reserve(names.size());
+  for (const std::string& name : names) files.push_back(read_monitor_file(name));
+  return monitor::MonitorSet::compile(files, resolve_links);
+}
+
+std::shared_ptr<const monitor::MonitorSet> load_monitor_folder(const std::string& folder) {
+  std::vector<std::string> paths;
+  std::error_code error;
+  for (std::filesystem::directory_iterator entry(folder, error), end; !error && entry != end;
+       entry.increment(error)) {
+    // Editors leave lock files such as .#x.riarc behind.
+    const bool hidden = entry->path().filename().string().starts_with('.');
+    if (entry->path().extension() == ".riarc" && !hidden) paths.push_back(entry->path());
+  }
+  if (error) {
+    throw os_error("cannot read the monitors folder " + quote(folder), error.value(),
+                   "Name a folder of *.riarc files with --monitors.");
+  }
+  std::ranges::sort(paths);
+  return load_monitors(paths);
+}
+
+}  // namespace riarc

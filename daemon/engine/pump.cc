@@ -1,0 +1,61 @@
+#include "engine/pump.h"
+
+#include <algorithm>
+
+namespace riarc::engine {
+
+Pump::Pump(source::Source& source, source::Sequencer& sequencer, Courier& courier, Totals& totals)
+    : source_(source), sequencer_(sequencer), courier_(courier), totals_(totals), thread_([this] {
+        run();
+      }) {}
+
+Pump::~Pump() {
+  post([this] { stopping_ = true; });
+  thread_.join();
+}
+
+void Pump::post(std::function<void()> task) {
+  std::unique_lock lock(mutex_);
+  tasks_.push_back(std::move(task));
+  if (tasks_.size() > 1) return;
+  lock.unlock();
+  source_.wake();
+}
+
+void Pump::run() {
+  for (;;) {
+    std::unique_lock lock(mutex_);
+    const std::vector<std::function<void()>> tasks = std::exchange(tasks_, {});
+    lock.unlock();
+    for (const std::function<void()>& task : tasks) task();
+    if (stopping_) return;
+
+    pass();
+
+    std::optional<std::uint64_t> until_ns = courier_.next_tick_ns();
+    if (sequencer_.has_waiting_gaps()) {
+      const std::uint64_t retry_ns = settled_ns_ + Courier::kRetryNs;
+      until_ns = std::min(until_ns.value_or(retry_ns), retry_ns);
+    }
+    source_.wait(until_ns);
+  }
+}
+
+void Pump::pass() {
+  if (const std::optional<std::uint64_t> settled_ns = source_.poll(courier_.congested())) {
+    settled_ns_ = *settled_ns;
+    sequencer_.settle(settled_ns_);
+    courier_.send_ticks(settled_ns_);
+  }
+  publish_status();
+  courier_.flush();
+}
+
+void Pump::publish_status() {
+  const source::SourceStatus status = source_.status();
+  totals_.rings_live = status.rings_live;
+  totals_.ring_bytes = status.ring_bytes;
+  totals_.spilled = status.spilled;
+}
+
+}  // namespace riarc::engine

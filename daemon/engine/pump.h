@@ -1,0 +1,54 @@
+// The one thread that owns the source and the sequencer. It moves events to the mailboxes in passes, and
+// between passes it runs what other threads have posted, in order.
+#pragma once
+
+#include <functional>
+#include <future>
+#include <memory>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "engine/courier.h"
+#include "source/source.h"
+
+namespace riarc::engine {
+
+class Pump {
+ public:
+  Pump(source::Source& source, source::Sequencer& sequencer, Courier& courier, Totals& totals);
+  // Runs what has been posted, then stops.
+  ~Pump();
+
+  // At most a few tasks wait for each tracer and each caller.
+  void post(std::function<void()> task);
+
+  // Runs `task` on the pump's thread and gives its result, or throws what it threw.
+  template <typename Task>
+  auto call(Task task) {
+    auto packaged = std::make_shared<std::packaged_task<decltype(task())()>>(std::move(task));
+    auto result = packaged->get_future();
+    post([packaged] { (*packaged)(); });
+    return result.get();
+  }
+
+  // On the pump's thread: brings the source's figures in the totals up to date.
+  void publish_status();
+
+ private:
+  void run();
+  void pass();
+
+  source::Source& source_;
+  source::Sequencer& sequencer_;
+  Courier& courier_;
+  Totals& totals_;
+  std::uint64_t settled_ns_ = 0;
+  bool stopping_ = false;
+
+  std::mutex mutex_;
+  std::vector<std::function<void()>> tasks_;
+  std::thread thread_;
+};
+
+}  // namespace riarc::engine

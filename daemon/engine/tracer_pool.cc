@@ -1,0 +1,74 @@
+#include "engine/tracer_pool.h"
+
+#include <algorithm>
+#include <boost/asio/post.hpp>
+#include <boost/asio/thread_pool.hpp>
+
+namespace riarc::engine {
+
+struct TracerPool::Threads : boost::asio::thread_pool {
+  using thread_pool::thread_pool;
+};
+
+TracerPool::TracerPool(unsigned threads, SourceLinks& links, Totals& totals)
+    : links_(links), totals_(totals), threads_(std::make_unique<Threads>(threads)) {}
+
+TracerPool::~TracerPool() = default;
+
+void TracerPool::start(tracer::Tracer tracer, std::shared_ptr<Watch> watch,
+                       std::unique_ptr<monitor::Partition> partition) {
+  ++watch->tracers_live;
+  ++totals_.tracers_created;
+  ++totals_.tracers_live;
+  auto actor = std::make_shared<Actor>(std::move(tracer), std::move(watch), std::move(partition));
+  {
+    const std::lock_guard lock(mutex_);
+    actors_.emplace(actor->id(), actor);
+  }
+  schedule(std::move(actor));
+}
+
+void TracerPool::send(TracerId to, Batch batch) {
+  std::shared_ptr<Actor> actor = find(to);
+  if (actor && actor->receive(std::move(batch), *this)) schedule(std::move(actor));
+}
+
+void TracerPool::join() {
+  threads_->join();
+}
+
+void TracerPool::schedule(std::shared_ptr<Actor> actor) {
+  boost::asio::post(threads_->get_executor(), [this, actor = std::move(actor)]() mutable {
+    const Actor::After after = actor->run(*this);
+    if (after == Actor::After::kCollected) retire(*actor);
+    if (after == Actor::After::kRunAgain) schedule(std::move(actor));
+  });
+}
+
+void TracerPool::retire(const Actor& actor) {
+  {
+    const std::lock_guard lock(mutex_);
+    actors_.erase(actor.id());
+  }
+  links_.collected(actor.id());
+  --totals_.tracers_live;
+  if (--actor.watch()->tracers_live == 0) links_.finished(actor.watch()->id());
+}
+
+std::shared_ptr<Actor> TracerPool::find(TracerId id) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = actors_.find(id);
+  return found != actors_.end() ? found->second : nullptr;
+}
+
+std::vector<std::shared_ptr<Actor>> TracerPool::actors() const {
+  std::vector<std::shared_ptr<Actor>> all;
+  {
+    const std::lock_guard lock(mutex_);
+    for (const auto& [id, actor] : actors_) all.push_back(actor);
+  }
+  std::ranges::sort(all, {}, &Actor::id);
+  return all;
+}
+
+}  // namespace riarc::engine

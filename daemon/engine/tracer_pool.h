@@ -1,0 +1,62 @@
+// Runs tracers on a pool of threads and carries messages to them by id. Safe to call from any thread.
+#pragma once
+
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "engine/actor.h"
+
+namespace riarc::engine {
+
+// What tracers ask of the source. No call waits for its answer.
+class SourceLinks {
+ public:
+  virtual ~SourceLinks() = default;
+
+  virtual void detach(const Detach& request, TracerId dispatcher) = 0;
+  // One tick, once every event before `time_ns` is delivered. Replaces the tracer's earlier request.
+  virtual void tick_at(TracerId tracer, std::uint64_t time_ns) = 0;
+  virtual void collected(TracerId tracer) = 0;
+  // Follows collected() for the watch's last tracer.
+  virtual void finished(WatchId watch) = 0;
+};
+
+class TracerPool {
+ public:
+  TracerPool(unsigned threads, SourceLinks& links, Totals& totals);
+  ~TracerPool();
+
+  TracerId new_id() { return ++last_id_; }
+  void start(tracer::Tracer tracer, std::shared_ptr<Watch> watch,
+             std::unique_ptr<monitor::Partition> partition);
+  // Only ticks are ever sent to a tracer that has been collected, and they are dropped.
+  void send(TracerId to, Batch batch);
+  // Waits for the tracers that are running or due to.
+  void join();
+
+  std::shared_ptr<Actor> find(TracerId id) const;
+  std::vector<std::shared_ptr<Actor>> actors() const;
+
+  SourceLinks& links() { return links_; }
+  Totals& totals() { return totals_; }
+  std::atomic<std::size_t>& backlog_bytes() { return backlog_bytes_; }
+
+ private:
+  struct Threads;
+
+  void schedule(std::shared_ptr<Actor> actor);
+  void retire(const Actor& actor);
+
+  SourceLinks& links_;
+  Totals& totals_;
+  std::atomic<TracerId> last_id_ = 0;
+  std::atomic<std::size_t> backlog_bytes_ = 0;
+  mutable std::mutex mutex_;
+  boost::unordered_flat_map<TracerId, std::shared_ptr<Actor>> actors_;
+  std::unique_ptr<Threads> threads_;
+};
+
+}  // namespace riarc::engine
