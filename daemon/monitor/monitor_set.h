@@ -12,6 +12,9 @@
 namespace riarc::monitor {
 
 inline constexpr std::size_t kMaxFileBytes = std::size_t{1} << 20U;
+inline constexpr std::size_t kMaxRules = 4096;  // in all the monitors of a set
+// What a monitor sees of each payload if its rules set no bound, and it has no `payload` statement.
+inline constexpr std::uint32_t kDefaultPayloadBytes = 1024;
 
 struct SourceFile {
   std::string name;
@@ -29,9 +32,13 @@ struct MonitorInfo {
 using PathResolver = std::function<std::string(const std::string&)>;
 
 struct CompiledMonitor;
+struct Selector;
 
 class MonitorSet {
  public:
+  MonitorSet();
+  ~MonitorSet();
+
   // Throws Error, whose text holds every fault with its file, line, column and underlined span.
   static std::shared_ptr<const MonitorSet> compile(std::span<const SourceFile> files,
                                                    const PathResolver& resolve);
@@ -42,7 +49,15 @@ class MonitorSet {
   // Faults that do not stop the set from loading, laid out like errors.
   const std::string& warnings() const { return warnings_; }
 
+  // For Partition.
+  const std::vector<CompiledMonitor>& compiled() const { return compiled_; }
+  const std::vector<Selector>& unders() const { return unders_; }
+
  private:
+  class Loader;
+
+  std::vector<CompiledMonitor> compiled_;
+  std::vector<Selector> unders_;  // the operand of every `under`
   std::vector<MonitorInfo> info_;
   Capture capture_;
   std::string warnings_;

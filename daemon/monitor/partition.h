@@ -39,6 +39,13 @@ class Partition {
 
   // The rules that have no verdict yet.
   std::vector<Verdict> pending() const;
+
+ private:
+  class Members;
+
+  explicit Partition(std::unique_ptr<Members> members);
+
+  std::unique_ptr<Members> members_;
 };
 
 }  // namespace riarc::monitor

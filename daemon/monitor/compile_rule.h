@@ -1,0 +1,13 @@
+// Checks a rule of any form, and compiles it to a machine.
+#pragma once
+
+#include "monitor/machine.h"
+#include "monitor/syntax.h"
+
+namespace riarc::monitor {
+
+// The result is of no use if a fault was reported.
+Rule compile_rule(const syntax::Rule& source, const PathResolver& resolve, PayloadNeed& need,
+                  Diagnostics& diagnostics);
+
+}  // namespace riarc::monitor

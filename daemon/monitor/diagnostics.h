@@ -1,0 +1,59 @@
+// The faults found in one monitor file, laid out as a compiler would: place, excerpt, underline and hint.
+// The text is safe on a terminal, and its size is bounded whatever the file holds.
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace riarc::monitor {
+
+inline constexpr std::size_t kMaxFaults = 50;
+
+// Byte offsets into the decoded file.
+struct Span {
+  std::size_t begin = 0;
+  std::size_t end = 0;
+};
+
+class Diagnostics {
+ public:
+  Diagnostics(std::string file, std::string text) : file_(std::move(file)), text_(std::move(text)) {}
+
+  std::string_view text() const { return text_; }
+  std::string_view text(Span span) const { return text().substr(span.begin, span.end - span.begin); }
+
+  void error(Span span, std::string message, std::string hint = {});
+  void warn(Span span, std::string message, std::string hint = {});
+
+  bool failed() const { return !errors_.empty(); }
+  // So many errors that looking for more is pointless.
+  bool full() const { return errors_.size() >= kMaxFaults; }
+  // In the order of the file, each ending in a newline.
+  std::string errors() const { return render(errors_, "error"); }
+  std::string warnings() const { return render(warnings_, "warning"); }
+
+ private:
+  struct Fault {
+    Span span;
+    std::string message;
+    std::string hint;
+  };
+
+  static void add(std::vector<Fault>& faults, Fault fault);
+  std::string render(std::vector<Fault> faults, std::string_view severity) const;
+  std::string render(const Fault& fault, std::string_view severity) const;
+
+  std::string file_;
+  std::string text_;
+  std::vector<Fault> errors_;
+  std::vector<Fault> warnings_;
+};
+
+// "did you mean `send`?", or `otherwise` if no candidate is close.
+std::string suggest(std::string_view word, std::span<const std::string_view> candidates,
+                    std::string otherwise = {});
+
+}  // namespace riarc::monitor

@@ -1,0 +1,181 @@
+#include "monitor/framer.h"
+
+#include <fmt/core.h>
+
+#include "event/error.h"
+
+namespace riarc::monitor {
+namespace {
+
+constexpr std::array<Kind, 2> kDirections{Kind::kSend, Kind::kRecv};
+
+std::string_view captured(const Event& event) {
+  return std::string_view(event.data).substr(0, kMaxPayloadBytes);
+}
+
+}  // namespace
+
+Framer::Key Framer::key_of(const Event& event, Kind kind) {
+  return {event.process, event.channel, kind, event.addresses ? event.addresses->local.port : 0};
+}
+
+bool Framer::feed(const Event& event, Reader& reader) {
+  if (event.transport == Transport::kUdp) return false;
+  if (kTransferKinds.contains(event.kind)) {
+    if (kinds_.contains(event.kind)) transfer(event, reader);
+    return true;
+  }
+  for (const Kind kind : kDirections) {
+    if (event.kind == Kind::kClose || (event.kind == Kind::kEof && kind == Kind::kRecv))
+      end(event, kind, reader);
+    const bool opens = event.kind == Kind::kAccept || event.kind == Kind::kConnect;
+    if (opens && gaps_.contains({event.process, kind})) account(streams_[key_of(event, kind)]);
+  }
+  return false;
+}
+
+void Framer::transfer(const Event& event, Reader& reader) {
+  const auto gap = gaps_.find({event.process, event.kind});
+  if (gap != gaps_.end() && gap->second.ongoing) return reader.missed(event.kind, gap->second.why);
+  const auto [place, fresh] = streams_.try_emplace(key_of(event, event.kind));
+  Stream& stream = place->second;
+  if (fresh && gap != gaps_.end()) stream.lost = gap->second.why;
+
+  // A message has the fields of the event that completes it.
+  std::string data = std::move(stream.message.data);
+  const std::uint64_t bytes = stream.message.bytes;
+  stream.message = event;
+  stream.message.data = std::move(data);
+  stream.message.bytes = bytes;
+  if (framing_.length) {
+    split_lengths(stream, event, reader);
+  } else {
+    split_lines(stream, event, reader);
+  }
+
+  if (stream.lost || stream.message.bytes > 0 || !stream.header.empty() || gap != gaps_.end())
+    return account(stream);
+  bytes_ -= stream.bytes;
+  streams_.erase(place);
+}
+
+void Framer::split_lines(Stream& stream, const Event& event, Reader& reader) {
+  std::string_view rest = captured(event);
+  while (!rest.empty()) {
+    const std::string_view piece = rest.substr(0, rest.find('\n'));
+    rest.remove_prefix(piece.size());
+    extend(stream, piece, piece.size());
+    if (!piece.empty()) stream.carriage_return = piece.ends_with('\r');
+    if (rest.empty()) break;
+    rest.remove_prefix(1);
+    if (std::exchange(stream.carriage_return, false) && --stream.message.bytes < stream.message.data.size()) {
+      stream.message.data.pop_back();
+    }
+    deliver(stream, reader);
+  }
+  if (event.bytes > captured(event).size()) derail(stream, event, reader);
+}
+
+void Framer::split_lengths(Stream& stream, const Event& event, Reader& reader) const {
+  if (stream.lost) return reader.missed(event.kind, stream.lost);
+  const std::size_t width = framing_.length->width;
+  std::string_view seen = captured(event);
+  for (std::uint64_t rest = std::max<std::uint64_t>(event.bytes, seen.size()); rest > 0;) {
+    const bool in_header = stream.header.size() < width;
+    const std::uint64_t count =
+        std::min<std::uint64_t>(rest, in_header ? width - stream.header.size() : stream.left);
+    const std::string_view piece = seen.substr(0, count);
+    if (in_header) {
+      if (piece.size() < count) return derail(stream, event, reader);
+      stream.header += piece;
+      if (stream.header.size() == width) stream.left = framing_.length->read(stream.header);
+    } else {
+      extend(stream, piece, count);
+      stream.left -= count;
+    }
+    seen.remove_prefix(piece.size());
+    rest -= count;
+    if (stream.header.size() == width && stream.left == 0) deliver(stream, reader);
+  }
+}
+
+void Framer::extend(Stream& stream, std::string_view seen, std::uint64_t bytes) {
+  Event& message = stream.message;
+  if (!message.truncated()) message.data += seen.substr(0, kMaxPayloadBytes - message.data.size());
+  message.bytes += bytes;
+}
+
+void Framer::deliver(Stream& stream, Reader& reader) {
+  if (stream.lost) {
+    reader.missed(stream.message.kind, std::exchange(stream.lost, nullptr));
+  } else {
+    reader.message(stream.message);
+  }
+  stream.header.clear();
+  stream.message.data.clear();
+  stream.message.bytes = 0;
+}
+
+void Framer::derail(Stream& stream, const Event& event, Reader& reader) {
+  Event evidence = event;
+  evidence.data = captured(event);
+  stream.lost = make_doubt(fmt::format("messages were missed: only {} bytes were captured of a {} of {}",
+                                       captured(event).size(), to_string(event.kind), event.bytes),
+                           std::move(evidence));
+  reader.missed(event.kind, stream.lost);
+}
+
+void Framer::end(const Event& event, Kind kind, Reader& reader) {
+  const auto found = streams_.find(key_of(event, kind));
+  // A reader that closes early has not seen where its line ends.
+  if (found != streams_.end()) end(found, kind == Kind::kSend || event.kind == Kind::kEof, reader);
+}
+
+Framer::Streams::iterator Framer::end(Streams::iterator stream, bool complete, Reader& reader) {
+  Stream& ended = stream->second;
+  if (complete && !framing_.length) {
+    if (ended.lost) {
+      reader.missed(std::get<Kind>(stream->first), ended.lost);
+    } else if (ended.message.bytes > 0) {
+      reader.message(ended.message);
+    }
+  }
+  bytes_ -= ended.bytes;
+  return streams_.erase(stream);
+}
+
+void Framer::lose(ProcessId process, KindSet kinds, bool ongoing, const DoubtPtr& why, Reader& reader) {
+  for (const Kind kind : kDirections) {
+    if (!kinds.contains(kind) || !kinds_.contains(kind)) continue;
+    Gap& gap = gaps_[{process, kind}];
+    if (!gap.ongoing) gap = {why, ongoing};
+  }
+  // A close that went missing may have ended a line.
+  const bool ends_lost = !framing_.length && kinds.intersects({Kind::kClose, Kind::kEof});
+  for (auto at = streams_.lower_bound({process, 0, Kind{}, 0});
+       at != streams_.end() && std::get<0>(at->first) == process; ++at) {
+    const Kind kind = std::get<Kind>(at->first);
+    const bool unfinished = ends_lost && at->second.message.bytes > 0;
+    if (kinds.contains(kind) || unfinished) at->second.lost = why;
+    if (unfinished) reader.missed(kind, why);
+  }
+}
+
+void Framer::leave(ProcessId process, bool exited, Reader& reader) {
+  auto at = streams_.lower_bound({process, 0, Kind{}, 0});
+  while (at != streams_.end() && std::get<0>(at->first) == process) {
+    at = end(at, exited && std::get<Kind>(at->first) == Kind::kSend, reader);
+  }
+  for (const Kind kind : kDirections) gaps_.erase({process, kind});
+}
+
+void Framer::account(Stream& stream) {
+  bytes_ -= stream.bytes;
+  stream.bytes = sizeof(Stream) + stream.message.data.size();
+  bytes_ += stream.bytes;
+  if (bytes_ > kMaxFramingBytes) {
+    throw Error(fmt::format("unfinished messages reached the limit of {} MiB", kMaxFramingBytes >> 20U));
+  }
+}
+
+}  // namespace riarc::monitor
