@@ -42,6 +42,11 @@ void bind_name(Match& match, const syntax::Clause& clause, ExprPtr value, Diagno
   if (match.scope.variables.size() == kMaxNames) {
     return diagnostics.error(span, fmt::format("at most {} names can be bound at once", kMaxNames));
   }
+  if (value->size > kMaxBoundParts) {
+    diagnostics.error(clause.value.span,
+                      fmt::format("with its names written out, this has over {} parts", kMaxBoundParts));
+    value = finish({});
+  }
   // An event that has no such value does not match. Those of a program are there even if they are unknown.
   if (value->op == Op::kField || value->field == nullptr) {
     match.conditions.push_back(finish({.op = Op::kPresent, .type = Type::kBool, .operands = {value}}));

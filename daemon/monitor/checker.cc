@@ -106,19 +106,16 @@ ExprPtr Checker::fault(Span span, std::string message, std::string hint) {
 
 ExprPtr Checker::check(const Node& node) {
   if (diagnostics_.full()) return finish({});
-  ExprPtr expr;
   switch (node.type) {
     case Node::Type::kNumber: return make_constant(Type::kInt, Value::of_int(node.number));
     case Node::Type::kString:
       return finish({.op = Op::kText, .type = Type::kText, .text = unescape(node.text)});
     case Node::Type::kName: return name(node);
     case Node::Type::kList: return fault(node.span, "a list can only follow `in`");
-    case Node::Type::kCall: expr = call(node); break;
-    case Node::Type::kOperator: expr = operation(node); break;
+    case Node::Type::kCall: return call(node);
+    case Node::Type::kOperator: break;
   }
-  if (expr->size <= kMaxExpressionSize && expr->depth <= kMaxExpressionDepth) return expr;
-  return fault(node.span, fmt::format("with its names written out, this has over {} parts or {} levels",
-                                      kMaxExpressionSize, kMaxExpressionDepth));
+  return operation(node);
 }
 
 ExprPtr Checker::check(const Node& node, Type wanted) {

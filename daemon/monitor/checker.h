@@ -14,9 +14,6 @@
 
 namespace riarc::monitor {
 
-inline constexpr std::size_t kMaxExpressionSize = 10'000;
-inline constexpr std::size_t kMaxExpressionDepth = 256;
-
 // A bound name stands for its expression.
 struct Variable {
   std::string name;

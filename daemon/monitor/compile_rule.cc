@@ -95,9 +95,14 @@ class FormCompiler {
 
   void add_failures(std::size_t state, const std::vector<Match>& matches, Effect effect,
                     const std::string& reason) {
+    std::size_t alternative = 0;
     for (const Match& match : matches) {
       add_case(rule_.states[state], match,
-               {.stays = true, .effect = effect, .message = {{reason}}, .bound = match.scope.variables});
+               {.transition = effect == Effect::kDemand ? alternative++ : 0,
+                .stays = true,
+                .effect = effect,
+                .message = {{reason}},
+                .bound = match.scope.variables});
     }
   }
 

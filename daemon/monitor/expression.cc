@@ -55,12 +55,11 @@ std::uint64_t IntFormat::read(std::string_view bytes) const {
 ExprPtr finish(Expr expr) {
   expr.reads_event = expr.field != nullptr;
   expr.reads_parameters = expr.op == Op::kParameter;
-  expr.size = expr.depth = 1;
+  expr.size = 1;
   for (const ExprPtr& operand : expr.operands) {
     expr.reads_event = expr.reads_event || operand->reads_event;
     expr.reads_parameters = expr.reads_parameters || operand->reads_parameters;
     expr.size += operand->size;
-    expr.depth = std::max(expr.depth, operand->depth + 1);
   }
   return std::make_shared<const Expr>(std::move(expr));
 }

@@ -86,7 +86,6 @@ struct Expr {
   bool reads_event = false;
   bool reads_parameters = false;
   std::size_t size = 1;
-  std::size_t depth = 1;
 };
 
 ExprPtr finish(Expr expr);

@@ -16,6 +16,7 @@
 namespace riarc::monitor {
 
 inline constexpr std::size_t kMaxStates = 256;
+inline constexpr std::size_t kMaxAlternatives = 64;
 // In a state. Cases that would need more look at every waiting state.
 inline constexpr std::size_t kMaxIndexes = 16;
 
@@ -36,7 +37,7 @@ enum class Effect : std::uint8_t {
   kNone,
   kFail,
   kCount,   // fails if the rule's window is full
-  kVouch,   // excuses this event from kDemand
+  kVouch,   // excuses this event from the kDemand of the same transition
   kDemand,  // fails unless a state has vouched
 };
 
@@ -55,7 +56,7 @@ inline constexpr std::size_t kNoIndex = SIZE_MAX;
 
 // One alternative of a transition.
 struct Case {
-  std::size_t transition = 0;
+  std::size_t transition = 0;   // of kVouch and kDemand: the alternative, as each binds values of its own
   std::vector<ExprPtr> guards;  // the conditions that read no parameter
   std::vector<ExprPtr> checks;  // the others
   std::size_t index = kNoIndex;

@@ -118,12 +118,13 @@ void add_witness(Rule& rule, const Match& earlier, std::span<const Match> later,
 
   State witness{.witness = true};
   Spawn spawn{.state = rule.states.size()};
+  std::size_t alternative = 0;
   for (const Match& demand : later) {
     Match vouching = demand;
     for (const ExprPtr& condition : deferred) {
       vouching.conditions.push_back(turn_round(condition, demand.scope, shared, spawn.arguments));
     }
-    add_case(witness, vouching, {.stays = true, .effect = Effect::kVouch});
+    add_case(witness, vouching, {.transition = alternative++, .stays = true, .effect = Effect::kVouch});
   }
   witness.parameters.resize(spawn.arguments.size());
   rule.states.push_back(std::move(witness));

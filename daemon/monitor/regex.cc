@@ -81,8 +81,9 @@ class PatternWalk {
   Shape atom() {
     partial += "(?:";
     const std::string_view text = copy(rest_[0] == '[' ? class_length() : unit_length(0));
-    partial += "|\\z)";
-    if (text == "^" || text == "\\A") return {0, true};
+    const bool anchor = text == "^" || text == "\\A";
+    partial += anchor && !multiline ? ")" : "|\\z)";  // more text cannot bring back the start
+    if (anchor) return {0, true};
     const bool assertion = text == "$" || text == "\\z" || text == "\\b" || text == "\\B";
     looks_ahead = looks_ahead || assertion;
     return {assertion ? 0U : 1U};

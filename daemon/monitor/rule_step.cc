@@ -1,6 +1,8 @@
 // RuleRun::step(): what one event does to a rule's states.
 #include <fmt/core.h>
 
+#include <bitset>
+
 #include "monitor/rule_tables.h"
 
 namespace riarc::monitor {
@@ -92,10 +94,13 @@ class RuleRun::Pass {
 
   void vouch(std::size_t id, Cases cases) {
     for (const Waiting* witness : find_up_to_certain_match(id, cases)) {
-      const Truth match = matches_any(cases, *witness);
-      if (match == Truth::kFalse) continue;
-      if (match == Truth::kTrue && !witness->doubt) vouched_ = true;
-      if (!vouched_ && !half_vouched_) half_vouched_ = witness->doubt ? witness->doubt : uncertainty();
+      for (std::size_t i = 0; i < cases.size(); ++i) {
+        const Truth match = matches(cases, i, witness);
+        if (match == Truth::kFalse) continue;
+        const bool certain = match == Truth::kTrue && !witness->doubt;
+        (certain ? vouched_ : half_vouched_).set(cases[i].transition);
+        if (!certain && !vouching_doubt_) vouching_doubt_ = witness->doubt ? witness->doubt : uncertainty();
+      }
     }
   }
 
@@ -146,8 +151,8 @@ class RuleRun::Pass {
   void apply(const Case& action, const Waiting* from, const DoubtPtr& doubt) {
     if (action.effect == Effect::kCount) return count(action, doubt);
     if (action.effect == Effect::kDemand) {
-      if (vouched_) return;
-      if (half_vouched_) return run_.record_.doubt(half_vouched_);
+      if (vouched_[action.transition]) return;
+      if (half_vouched_[action.transition]) return run_.record_.doubt(vouching_doubt_);
       if (run_.tables_ && run_.tables_->history) return run_.record_.doubt(run_.tables_->history);
     }
     if (doubt) return run_.record_.doubt(doubt);
@@ -290,8 +295,9 @@ class RuleRun::Pass {
   Bindings bindings_;
   boost::container::small_vector<Truth, 16> guards_;  // of the cases at hand
   DoubtPtr uncertainty_;
-  DoubtPtr half_vouched_;
-  bool vouched_ = false;
+  std::bitset<kMaxAlternatives> vouched_;
+  std::bitset<kMaxAlternatives> half_vouched_;
+  DoubtPtr vouching_doubt_;
   bool may_count_ = false;
 };
 

@@ -1,0 +1,87 @@
+// Runs the files in cases/, and the examples of the reference.
+//
+// A case starts at `== TITLE` with a monitor file. Then come `-- trace` and `-- verdicts`, or else `--
+// faults`. An expected verdict is a headline, and after each ` | ` a text that its explanation must hold.
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include <filesystem>
+#include <fstream>
+#include <sstream>
+
+#include "tests/unit/monitor/harness.h"
+
+namespace riarc::monitor::test {
+namespace {
+
+std::string read_source(const std::filesystem::path& path) {
+  std::ostringstream text;
+  text << std::ifstream(RIARC_SOURCE_DIR / path).rdbuf();
+  return text.str();
+}
+
+std::vector<std::string> split(const std::string& text, std::string_view separator) {
+  std::vector<std::string> pieces;
+  for (std::size_t at = 0; at < text.size();) {
+    const std::size_t end = std::min(text.find(separator, at), text.size());
+    if (end > at) pieces.push_back(text.substr(at, end - at));
+    at = end + separator.size();
+  }
+  return pieces;
+}
+
+void check_verdicts(const std::string& monitors, const std::string& events, const std::string& expected) {
+  const auto set = compile(monitors);
+  const Trace trace = parse_trace(events);
+  const std::vector<std::string> found = explanations(Rig(set).play(trace).verdicts);
+  std::vector<testing::Matcher<std::string>> wanted;
+  for (const std::string& line : split(expected, "\n")) {
+    const std::vector<std::string> parts = split(line, " | ");
+    testing::Matcher<std::string> matcher = testing::StartsWith(parts[0] + " |");
+    for (const std::string& part : std::span(parts).subspan(1))
+      matcher = testing::AllOf(matcher, testing::HasSubstr(part));
+    wanted.push_back(matcher);
+  }
+  EXPECT_THAT(found, testing::UnorderedElementsAreArray(wanted));
+  for (std::uint64_t seed = 0; seed < 20; ++seed) {
+    Random random(seed);
+    ASSERT_EQ(explanations(Rig(set).play(trace, &random).verdicts), found) << "seed " << seed;
+  }
+}
+
+class CaseFile : public testing::TestWithParam<std::string> {};
+
+TEST_P(CaseFile, Holds) {
+  const std::vector<std::string> cases =
+      split("\n" + read_source("tests/unit/monitor/cases/" + GetParam() + ".txt"), "\n== ");
+  ASSERT_FALSE(cases.empty());
+  for (const std::string& text : cases) {
+    SCOPED_TRACE(text.substr(0, text.find('\n')));
+    std::vector<std::string> parts = split(text, "\n-- ");
+    for (std::string& part : parts) part.erase(0, std::min(part.find('\n'), part.size() - 1) + 1);
+    ASSERT_GE(parts.size(), 2U);
+    if (parts.size() == 2) {
+      EXPECT_EQ(split(faults_of(parts[0]), "\n"), split(parts[1], "\n")) << faults_of(parts[0]);
+    } else {
+      ASSERT_EQ(faults_of(parts[0]), "");
+      check_verdicts(parts[0], parts[1], parts[2]);
+    }
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(Monitor, CaseFile,
+                         testing::Values("rules", "scopes", "conditions", "gaps", "messages", "faults"),
+                         [](const auto& file) { return file.param; });
+
+TEST(Reference, EveryExampleCompilesCleanly) {
+  const std::vector<std::string> blocks = split(read_source("docs/language.md"), "```riarc\n");
+  ASSERT_GT(blocks.size(), 10U);
+  for (const std::string& block : std::span(blocks).subspan(1)) {
+    const std::string example = block.substr(0, block.find("```"));
+    const bool whole = example.find("monitor ") != std::string::npos;
+    EXPECT_EQ(faults_of(whole ? example : "monitor m for process any {\n" + example + "}"), "") << example;
+  }
+}
+
+}  // namespace
+}  // namespace riarc::monitor::test
