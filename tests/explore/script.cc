@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <set>
+#include <string_view>
 #include <utility>
 
 #include "event/error.h"
@@ -54,7 +55,8 @@ std::vector<std::string> all_scripts(Shape limits) {
   grow(scripts, limits.execs, {"e", "E"});
   grow(scripts, limits.sends, {"s"});
   std::vector<std::string> sorted(scripts.begin(), scripts.end());
-  std::ranges::stable_sort(sorted, {}, &std::string::size);
+  std::ranges::sort(sorted, {},
+                    [](const std::string& text) { return std::pair(text.size(), std::string_view(text)); });
   return sorted;
 }
 

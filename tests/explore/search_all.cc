@@ -13,7 +13,7 @@ class Exhaustive {
  public:
   Exhaustive(Orders orders, Outcome& outcome) : orders_(orders), outcome_(outcome) {}
 
-  // False at a fault, with the steps that lead to it in path().
+  // Uses `world` up. False at a fault, with the steps that lead to it in path().
   bool visit(World& world) {
     if (!world.fault().empty()) return stop(world);
     if (!seen_.insert(world.fingerprint()).second) return true;
@@ -25,20 +25,24 @@ class Exhaustive {
       world.finish();
       return world.fault().empty() || stop(world);
     }
-    for (const Step& step : steps) {
-      World next = &step == &steps.back() ? std::move(world) : world;
-      next.take(step);
-      ++outcome_.steps[static_cast<std::size_t>(step.action)];
-      path_.push_back(step);
-      if (!visit(next)) return false;
-      path_.pop_back();
+    for (std::size_t i = 0; i + 1 < steps.size(); ++i) {
+      if (World copy = world; !follow(copy, steps[i])) return false;
     }
-    return true;
+    return follow(world, steps.back());
   }
 
   const std::vector<Step>& path() const { return path_; }
 
  private:
+  bool follow(World& world, Step step) {
+    world.take(step);
+    ++outcome_.steps[static_cast<std::size_t>(step.action)];
+    path_.push_back(step);
+    if (!visit(world)) return false;
+    path_.pop_back();
+    return true;
+  }
+
   bool stop(const World& world) {
     outcome_.fault = world.fault();
     return false;

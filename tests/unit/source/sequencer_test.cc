@@ -35,6 +35,12 @@ class Mailboxes final : public Delivery {
   bool has_room(TracerId to) override { return to != full; }
 
   std::vector<std::string> take() { return std::exchange(log_, {}); }
+  template <typename Field>
+  std::vector<Field> each(Field Event::*field) const {
+    std::vector<Field> values(events.size());
+    std::ranges::transform(events, values.begin(), field);
+    return values;
+  }
 
   std::vector<Event> events;
   TracerId full = 0;
@@ -70,8 +76,7 @@ TEST_F(SequencerTest, PutsEveryOrderOfArrivalRight) {
     sequencer.trace(++id, 100, kWatch, kOld);
     out.events.clear();
     for (const std::uint64_t seq : order) push(id, seq, seq == 3 ? Kind::kExit : Kind::kSend);
-    ASSERT_EQ(out.events.size(), 4);
-    EXPECT_TRUE(std::ranges::is_sorted(out.events, {}, &Event::seq));
+    EXPECT_THAT(out.each(&Event::seq), ElementsAre(0, 1, 2, 3));
     EXPECT_THAT(sequencer.take_ended(), ElementsAre(id));
     EXPECT_EQ(sequencer.find(id), nullptr);
   } while (std::ranges::next_permutation(order).found);
@@ -102,10 +107,9 @@ TEST_F(SequencerTest, LabelsEventsAndPassesTheProgramOn) {
   sequencer.push({.process = kRoot, .kind = Kind::kExec, .program = program});
   push_fork(kRoot, 1, 2);
   sequencer.push({.process = 2, .tid = 201, .kind = Kind::kSend});
-  std::vector<std::string> labels;
-  for (const Event& event : out.events)
-    labels.push_back(fmt::format("{} {} {}", event.pid, event.tid, event.image));
-  EXPECT_THAT(labels, ElementsAre("100 100 0", "100 100 1", "200 201 0"));
+  EXPECT_THAT(out.each(&Event::pid), ElementsAre(100, 100, 200));
+  EXPECT_THAT(out.each(&Event::tid), ElementsAre(100, 100, 201));
+  EXPECT_THAT(out.each(&Event::image), ElementsAre(0, 1, 0));
   const Sequencer::Process& child = sequencer.processes().at(2);
   EXPECT_EQ(child.program, program);
   EXPECT_EQ(child.parent, kRoot);
@@ -119,9 +123,7 @@ TEST_F(SequencerTest, TimeNeverFalls) {
   sequencer.settle(30);
   sequencer.settle(5);
   push(2, 1, Kind::kSend, 25);
-  std::vector<std::uint64_t> times;
-  for (const Event& event : out.events) times.push_back(event.time_ns);
-  EXPECT_THAT(times, ElementsAre(20, 20, 20, 30));
+  EXPECT_THAT(out.each(&Event::time_ns), ElementsAre(20, 20, 20, 30));
 }
 
 TEST_F(SequencerTest, WritesOffExactlyTheMissingNumbers) {
