@@ -1,0 +1,308 @@
+#include "client/command_line.h"
+
+#include <fmt/core.h>
+
+#include <CLI/CLI.hpp>
+#include <algorithm>
+#include <charconv>
+#include <limits>
+#include <map>
+#include <memory>
+
+#include "client/commands/commands.h"
+#include "client/launch/executable.h"
+#include "client/view/times.h"
+
+namespace riarc::cli {
+namespace {
+
+constexpr int kExitUsage = 2;
+// For the commands that pass on another program's status, where 1 and 2 would be ambiguous.
+constexpr int kExitOwnFailure = 125;
+
+constexpr const char* kLocal = "Commands that need no daemon";
+constexpr const char* kRemote = "Commands that talk to riarcd";
+
+// CLI11's own conversion takes -1 for the largest number, and 010 for eight.
+CLI::Validator whole_number(std::uint64_t least,
+                            std::uint64_t most = std::numeric_limits<std::int64_t>::max()) {
+  const auto check = [least, most](std::string& text) {
+    std::uint64_t value = 0;
+    const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+    if (error == std::errc{} && *end == '\0' && value >= least && value <= most) {
+      text = std::to_string(value);
+      return std::string();
+    }
+    const bool open = most == std::numeric_limits<std::int64_t>::max();
+    return fmt::format("{} is not a whole number from {} {}", quote(text), least,
+                       open ? "up" : fmt::format("to {}", most));
+  };
+  return {check, ""};
+}
+
+CLI::Validator not_empty() {
+  return {[](const std::string& text) { return text.empty() ? "the value is empty" : ""; }, ""};
+}
+
+class CommandLine {
+ public:
+  CommandLine() {
+    app_.set_version_flag("--version", "riarc " RIARC_VERSION);
+    app_.require_subcommand(0, 1)->allow_extras(false);
+    add_socket(app_);
+    add_run();
+    add_trace();
+    add_inspections();
+    add_watches();
+    add_listings();
+    add_verdicts();
+    app_.footer(
+        "Examples:\n"
+        "  riarc run -m rules.riarc -- make -j4  check a build against your rules\n"
+        "  riarc trace -- sh -c 'ls | wc -l'     see what a pipeline does\n"
+        "  riarc verdicts --follow               hear of each violation that the daemon finds\n"
+        "  riarc COMMAND --help                  a command's options");
+  }
+
+  // Returns what to do. Throws CLI::ParseError.
+  std::function<int()> parse(const std::vector<std::string>& arguments) {
+    // The launched command's words are never shown to CLI11, which would split some of them.
+    const auto dashes = std::ranges::find(arguments, "--");
+    std::vector<std::string> reversed(std::make_reverse_iterator(dashes), arguments.rend());
+    try {
+      app_.parse(reversed);
+    } catch (const CLI::CallForHelp&) {
+      return print_action(app_.help());
+    } catch (const CLI::CallForVersion& version) {
+      return print_action(std::string(version.what()) + '\n');
+    }
+    const CLI::App* command = chosen();
+    if (command == nullptr) throw CLI::ValidationError("no command given");
+    std::vector<std::string> rest = command->remaining();
+    if (!rest.empty() && rest.front().starts_with('-'))
+      throw CLI::ValidationError("unknown option " + rest.front());
+    if (dashes != arguments.end()) rest.insert(rest.end(), dashes + (rest.empty() ? 1 : 0), arguments.end());
+    if (command->get_name() == "check") {
+      files_.insert(files_.end(), rest.begin(), rest.end());
+      if (files_.empty()) throw CLI::ValidationError("no monitor file given");
+    } else if (!command->get_prefix_command()) {
+      if (!rest.empty()) throw CLI::ExtrasError(rest);
+    } else if (rest.empty()) {
+      throw CLI::ValidationError(
+          fmt::format("no command to launch: write `riarc {} -- COMMAND...`", command->get_name()));
+    }
+    live_.command = std::move(rest);
+    return actions_.at(command);
+  }
+
+  // The command, as far as parsing got.
+  const CLI::App* chosen() const {
+    const auto found =
+        std::ranges::find_if(actions_, [](const auto& entry) { return entry.first->parsed(); });
+    return found != actions_.end() ? found->first : nullptr;
+  }
+
+ private:
+  static std::function<int()> print_action(const std::string& text) {
+    return [text] {
+      print(text);
+      return 0;
+    };
+  }
+
+  CLI::App& add(const char* group, const char* name, const char* purpose, const std::string& examples,
+                std::function<int()> action) {
+    CLI::App& command = *app_.add_subcommand(name, purpose)->group(group)->footer("Examples:\n" + examples);
+    actions_[&command] = std::move(action);
+    return command;
+  }
+
+  CLI::App& add_listing(const char* name, const char* purpose, const std::string& examples,
+                        std::function<int()> action) {
+    CLI::App& command = add(kRemote, name, purpose, examples, std::move(action));
+    command.add_flag("--json", remote_.json, "Write JSON Lines");
+    add_socket(command);
+    return command;
+  }
+
+  void add_socket(CLI::App& command) {
+    command
+        .add_option("--socket", remote_.socket,
+                    fmt::format("riarcd's socket (default {})", proto::kDefaultSocket))
+        ->option_text("PATH");
+  }
+
+  static void launches(CLI::App& command) {
+    struct Usage : CLI::Formatter {
+      std::string make_usage(const CLI::App* app, std::string /*name*/) const override {
+        return fmt::format("Usage: riarc {} [OPTIONS] -- COMMAND...\n", app->get_name());
+      }
+    };
+    command.prefix_command()->formatter(std::make_shared<Usage>());
+  }
+
+  void add_live_options(CLI::App& command) {
+    launches(command);
+    command.add_flag("--json", live_.report.json, "Write JSON Lines");
+    command.add_option("-o,--output", live_.report.output, "Write to this file instead of standard error")
+        ->check(not_empty())
+        ->option_text("FILE");
+    command
+        .add_option_function<std::string>(
+            "--user", [this](const std::string& name) { live_.user = name; },
+            "Launch the command as this user")
+        ->option_text("NAME");
+    command.add_option("--threads", live_.engine.threads, "Tracer threads (default: one per CPU, at most 8)")
+        ->transform(whole_number(1, kMaxThreads))
+        ->option_text("N");
+    command
+        .add_option("--buffer", live_.engine.buffer_bytes, "Budget for all rings, 16K to 4G (default 64M)")
+        ->transform(CLI::AsSizeValue(false))
+        ->check(CLI::Range(kMinBufferBytes, kMaxBufferBytes))
+        ->option_text("SIZE");
+  }
+
+  void add_run() {
+    CLI::App& run =
+        add(kLocal, "run", "Launch a command and check its process tree against monitors",
+            "  riarc run -m rules.riarc -- make -j4\n"
+            "  sudo riarc run -m rules.riarc --user \"$USER\" --json -o verdicts.jsonl -- ./tests\n\n"
+            "Exit status: 120 if a rule was violated, else 121 if one was inconclusive, else the\n"
+            "command's own. 125 if riarc failed; 126 or 127 if the command could not be run.",
+            [this] { return run_command(live_, run_); });
+    run.add_option("-m,--monitor", run_.monitors,
+                   "A monitor file, or a ready monitor's name; may be repeated")
+        ->allow_extra_args(false)
+        ->option_text("FILE");
+    run.add_flag("--all", live_.report.all, "List satisfied rules too");
+    run.add_flag("--stop-on-violation", run_.stop_on_violation, "Kill the whole tree at the first violation");
+    add_live_options(run);
+  }
+
+  void add_trace() {
+    CLI::App& trace = add(kLocal, "trace", "Launch a command and show the events of its process tree",
+                          "  riarc trace -- sh -c 'seq 3 | wc -l'\n"
+                          "  riarc trace --json --payload 256 -o events.jsonl -- ./server",
+                          [this] { return trace_command(live_, trace_); });
+    trace.add_option("--payload", trace_.payload_bytes, "Bytes to keep of each message (default 32)")
+        ->transform(whole_number(0, kMaxPayloadBytes))
+        ->option_text("BYTES");
+    const auto place = [this](const std::string& how) {
+      trace_.placement = how == "one" ? Placement::kOne : Placement::kEach;
+    };
+    trace
+        .add_option_function<std::string>("--tracers", place,
+                                          "A tracer for each process (default), or one for all")
+        ->check(CLI::IsMember({"each", "one"}))
+        ->option_text("each|one");
+    add_live_options(trace);
+  }
+
+  void add_inspections() {
+    add(kLocal, "check", "Check monitor files without running anything",
+        "  riarc check rules.riarc monitors/*.riarc", [this] { return check_command(files_); })
+        .add_option("FILE", files_, "Monitor files, checked together")
+        ->option_text("...");
+    add(kLocal, "doctor", "See whether this machine and this user can trace", "  sudo riarc doctor", [this] {
+      return doctor_command(live_.report.json);
+    }).add_flag("--json", live_.report.json, "Write JSON Lines");
+  }
+
+  void add_id(CLI::App& command, const char* name, const char* meaning) {
+    command.add_option(name, id_, meaning)->required()->transform(whole_number(1))->option_text(" ");
+  }
+
+  void add_watches() {
+    CLI::App& watch = add(kRemote, "watch", "Have the daemon watch a command, and become that command",
+                          "  riarc watch -- nginx -g 'daemon off;'",
+                          [this] { return watch_command(remote_, live_.command); });
+    launches(watch);
+    add_socket(watch);
+    CLI::App& unwatch = add(kRemote, "unwatch", "End a watch; its processes run on", "  riarc unwatch 3",
+                            [this] { return unwatch_command(remote_, id_); });
+    add_id(unwatch, "ID", "As `riarc watches` shows it");
+    add_socket(unwatch);
+  }
+
+  void add_listings() {
+    add_listing("watches", "List the watches", "  riarc watches --json | jq .id",
+                [this] { return watches_command(remote_); });
+    add_listing("monitors", "List the daemon's monitors, with the verdicts of each rule", "  riarc monitors",
+                [this] { return monitors_command(remote_); });
+    add_listing("status", "Show the daemon's counters", "  riarc status --json | jq .lost",
+                [this] { return status_command(remote_); });
+    add_listing("tree", "Show the watched processes and their tracers",
+                "  riarc tree\n  riarc tree --tracers", [this] { return tree_command(remote_, tracers_); })
+        .add_flag("--tracers", tracers_, "List the tracers instead, with their modes and routes");
+  }
+
+  void add_verdicts() {
+    CLI::App& verdicts = add_listing("verdicts", "List violated and inconclusive rules",
+                                     "  riarc verdicts --since 10m --monitor web_workers\n"
+                                     "  riarc verdicts --json --follow --after 41\n"
+                                     "  riarc verdicts --verdict pending --pid 4711",
+                                     [this] { return verdicts_command(remote_, verdicts_); });
+    verdicts.add_flag("-f,--follow", verdicts_.follow, "Then wait for new ones");
+    verdicts.add_option("--after", verdicts_.after, "Only those after the verdict with this id")
+        ->transform(whole_number(0))
+        ->option_text("CURSOR");
+    verdicts.add_option("--monitor", verdicts_.monitor, "Only this monitor's")
+        ->check(not_empty())
+        ->option_text("NAME");
+    const auto outcome = [this](const std::string& name) { verdicts_.outcome = parse_outcome(name); };
+    verdicts
+        .add_option_function<std::string>("--verdict", outcome,
+                                          "violated, inconclusive, satisfied (the latest) or pending")
+        ->check(CLI::IsMember({"violated", "inconclusive", "satisfied", "pending"}))
+        ->option_text("V");
+    verdicts.add_option("--pid", verdicts_.pid, "Only this process's")
+        ->transform(whole_number(1, std::numeric_limits<pid_t>::max()))
+        ->option_text("N");
+    const auto since = [this](const std::string& text) {
+      verdicts_.since_unix_ns = parse_time(text, now_unix_ns());
+      if (verdicts_.since_unix_ns) return;
+      throw CLI::ValidationError(
+          "--since", quote(text) + " is not a time such as 10m, 2026-03-01 or 2026-03-01T09:30:00Z");
+    };
+    verdicts
+        .add_option_function<std::string>("--since", since,
+                                          "Not before this time: 10m, 2h, \"2026-03-01 09:30\"")
+        ->option_text("TIME");
+    add_id(add_listing("explain", "Show all that led to a verdict", "  riarc explain 42",
+                       [this] { return explain_command(remote_, id_); }),
+           "VERDICT_ID", "As `riarc verdicts` shows it");
+  }
+
+  CLI::App app_{"Checks running process trees against rules.", "riarc"};
+  std::map<const CLI::App*, std::function<int()>> actions_;
+  LiveOptions live_;
+  RunOptions run_;
+  TraceOptions trace_;
+  RemoteOptions remote_;
+  VerdictsOptions verdicts_;
+  std::vector<std::string> files_;
+  std::uint64_t id_ = 0;
+  bool tracers_ = false;
+};
+
+}  // namespace
+
+Invocation parse_command_line(const std::vector<std::string>& arguments) {
+  const auto line = std::make_shared<CommandLine>();
+  std::function<int()> action;
+  std::string mistake;
+  try {
+    action = line->parse(arguments);
+  } catch (const CLI::ParseError& error) {
+    mistake = printable(error.what());
+  }
+  const std::string name = line->chosen() != nullptr ? line->chosen()->get_name() : "";
+  const bool passes_status = name == "run" || name == "trace";
+  if (!action) {
+    throw ExitError(passes_status ? kExitOwnFailure : kExitUsage,
+                    Error(mistake, fmt::format("See `riarc {}--help`.", name.empty() ? "" : name + ' ')));
+  }
+  return {[line, action] { return action(); }, passes_status ? kExitOwnFailure : 1};
+}
+
+}  // namespace riarc::cli

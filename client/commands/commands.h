@@ -1,0 +1,64 @@
+// riarc's commands, with their options already parsed. Each returns its exit status or throws.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "client/view/report.h"
+#include "engine/engine.h"
+#include "proto/socket.h"
+
+namespace riarc::cli {
+
+// The engine runs in this process.
+
+struct LiveOptions {
+  std::vector<std::string> command;
+  std::optional<std::string> user;
+  EngineOptions engine;
+  ReportOptions report;
+};
+
+struct RunOptions {
+  std::vector<std::string> monitors;
+  bool stop_on_violation = false;
+};
+
+struct TraceOptions {
+  std::uint32_t payload_bytes = 32;
+  Placement placement = Placement::kEach;
+};
+
+int run_command(const LiveOptions& live, const RunOptions& options);
+int trace_command(const LiveOptions& live, const TraceOptions& options);
+int check_command(const std::vector<std::string>& files);
+int doctor_command(bool json);
+
+// These ask the daemon.
+
+struct RemoteOptions {
+  std::string socket = proto::kDefaultSocket;
+  bool json = false;
+};
+
+struct VerdictsOptions {
+  bool follow = false;
+  std::uint64_t after = 0;
+  std::string monitor;
+  std::optional<Outcome> outcome;
+  Pid pid = 0;
+  std::optional<std::int64_t> since_unix_ns;
+};
+
+int watch_command(const RemoteOptions& remote, const std::vector<std::string>& command);
+int unwatch_command(const RemoteOptions& remote, WatchId id);
+int watches_command(const RemoteOptions& remote);
+int monitors_command(const RemoteOptions& remote);
+int status_command(const RemoteOptions& remote);
+int tree_command(const RemoteOptions& remote, bool tracers);
+int verdicts_command(const RemoteOptions& remote, const VerdictsOptions& options);
+int explain_command(const RemoteOptions& remote, std::uint64_t id);
+
+}  // namespace riarc::cli

@@ -1,0 +1,161 @@
+// `run` and `trace`: launch a command, and follow its tree to the end.
+#include <fcntl.h>
+#include <fmt/core.h>
+
+#include <atomic>
+#include <chrono>
+#include <filesystem>
+
+#include "client/commands/commands.h"
+#include "client/launch/paused_command.h"
+#include "client/launch/wakeups.h"
+#include "client/view/times.h"
+#include "engine/monitor_files.h"
+
+namespace riarc::cli {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+// After a signal, the tree has this long to end by itself: the terminal has sent it the same signal.
+constexpr std::chrono::seconds kGraceTime{2};
+// Past this, the output must be stuck, and a further signal ends riarc without its report.
+constexpr std::chrono::seconds kPatienceTime{5};
+constexpr std::chrono::milliseconds kTick{20};
+
+// Passes what the engine sees to the report, and tells the main thread what it has to act on.
+class RunObserver : public WatchObserver {
+ public:
+  RunObserver(const ReportOptions& options, const Engine& engine) : report(options, engine.wall_time_ns(0)) {}
+
+  void on_event(const Event& event, TracerId tracer) override {
+    if (!muted) report.event(event, tracer);
+  }
+
+  void on_verdict(WatchId /*watch*/, Verdict verdict) override {
+    if (muted) return;
+    const bool violation = verdict.outcome == Outcome::kViolated;
+    // A child not reaped or a request not answered is then riarc's doing, not the program's.
+    if (violation && verdict.time_ns >= killing_since_ns) {
+      verdict.outcome = Outcome::kInconclusive;
+      verdict.reason =
+          "riarc was ending the tree after a violation, which may be the cause of this: " + verdict.reason;
+    }
+    report.verdict(std::move(verdict));
+    if (violation && !violated.exchange(true)) wakeups.nudge();
+  }
+
+  void on_finished(WatchId /*watch*/, const std::vector<std::string>& monitors) override {
+    unused = monitors;
+    finished = true;
+    wakeups.nudge();
+  }
+
+  Report report;
+  Wakeups wakeups;
+  std::atomic<bool> muted = false;
+  std::atomic<bool> violated = false;
+  std::atomic<std::uint64_t> killing_since_ns = UINT64_MAX;
+  std::atomic<bool> finished = false;
+  std::vector<std::string> unused;  // to be read once finished
+};
+
+// A reader or writer at the other end should see the command close these, not wait for riarc.
+void let_go_of_standard_streams() {
+  const proto::Fd null(open("/dev/null", O_RDWR | O_CLOEXEC));
+  for (const int fd : {STDIN_FILENO, STDOUT_FILENO}) dup2(null.get(), fd);
+}
+
+class LiveRun {
+ public:
+  LiveRun(const LiveOptions& options, WatchSpec spec, bool stop_on_violation)
+      : stop_on_violation_(stop_on_violation),
+        executable_(options.command, options.user ? std::optional(find_user(*options.user)) : std::nullopt),
+        engine_(options.engine),
+        observer_(std::make_shared<RunObserver>(options.report, engine_)),
+        command_(executable_) {
+    observer_->wakeups.catch_signals();
+    if (spec.monitors) observer_->report.warn_about_files(spec.monitors->warnings());
+    spec.label = command_line(options.command);
+    spec.observer = observer_;
+    watch_ = engine_.watch(command_.pid(), std::move(spec));
+    try {
+      command_.release();
+    } catch (const Error&) {
+      observer_->muted = true;  // what never ran has no trace
+      throw;
+    }
+    let_go_of_standard_streams();
+  }
+
+  // Returns the exit status.
+  int follow() {
+    while (!observer_->finished) {
+      const bool stopping = stop_on_violation_ && observer_->violated;
+      if (stopping) kill_tree();
+      if (signal_ != 0) wind_up();
+      const int signal =
+          observer_->wakeups.wait(stopping || signal_ != 0 ? std::optional(kTick) : std::nullopt);
+      if (signal != 0 && signal_ == 0) {
+        signal_ = signal;
+        signalled_at_ = Clock::now();
+      }
+      command_.poll_status();
+    }
+    const std::optional<int> status = unwatched_ ? command_.poll_status() : command_.wait_status();
+    Report& report = observer_->report;
+    observer_->wakeups.release_signals();
+    report.warn_unused(observer_->unused);
+    if (unwatched_)
+      report.warn(fmt::format("stopped by {}; the processes that are left run on", signal_name(signal_)));
+    report.finish(engine_.counters(), status);
+    return report.exit_status(unwatched_ ? 128 + signal_ : *status);
+  }
+
+ private:
+  // Done again at every tick, as forks may still be on their way.
+  void kill_tree() {
+    if (observer_->killing_since_ns == UINT64_MAX) {
+      observer_->killing_since_ns = now_unix_ns() - engine_.wall_time_ns(0);
+      observer_->report.warn("a rule was violated: ending the tree with SIGKILL");
+    }
+    for (const ProcessStatus& process : engine_.processes()) engine_.signal(process.process, SIGKILL);
+  }
+
+  void wind_up() {
+    const Clock::duration waited = Clock::now() - signalled_at_;
+    if (waited >= kGraceTime && !unwatched_) {
+      unwatched_ = engine_.unwatch(watch_, "riarc was stopped by " + signal_name(signal_));
+    }
+    if (waited >= kPatienceTime) observer_->wakeups.release_signals();
+  }
+
+  bool stop_on_violation_;
+  Executable executable_;
+  Engine engine_;
+  std::shared_ptr<RunObserver> observer_;
+  PausedCommand command_;
+  WatchId watch_ = 0;
+  int signal_ = 0;
+  Clock::time_point signalled_at_;
+  bool unwatched_ = false;
+};
+
+}  // namespace
+
+int run_command(const LiveOptions& live, const RunOptions& options) {
+  for (const std::string& file : options.monitors) {
+    if (std::error_code unknown; std::filesystem::equivalent(file, live.report.output, unknown)) {
+      throw Error("the report would overwrite the monitor file " + escape(file), "Give -o another file.");
+    }
+  }
+  return LiveRun(live, {.monitors = load_monitors(options.monitors)}, options.stop_on_violation).follow();
+}
+
+int trace_command(const LiveOptions& live, const TraceOptions& options) {
+  const Capture capture{KindSet::all(), options.payload_bytes};
+  return LiveRun(live, {.placement = options.placement, .capture = capture, .observe_events = true}, false)
+      .follow();
+}
+
+}  // namespace riarc::cli

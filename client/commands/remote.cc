@@ -1,0 +1,148 @@
+// The commands that ask the daemon.
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "client/commands/commands.h"
+#include "client/launch/executable.h"
+#include "client/lib/client.h"
+#include "client/view/decode.h"
+#include "client/view/listings.h"
+
+namespace riarc::cli {
+namespace {
+
+using EachReply = std::function<void(const v1::Reply&)>;
+
+constexpr std::size_t kLabelBytes = 1024;
+
+void ask(
+    const RemoteOptions& remote, const v1::Request& request,
+    const EachReply& each = [](const v1::Reply&) {}) {
+  try {
+    client::Client(remote.socket).call(request, each);
+  } catch (const client::Failure& failure) {
+    throw Error(printable(failure.what()), printable(failure.remedy()));
+  }
+}
+
+// Makes a call that has no arguments, and gathers one body from each reply.
+template <typename Call, typename Item>
+std::vector<Item> fetch(const RemoteOptions& remote, Call* (v1::Request::*call)(),
+                        const Item& (v1::Reply::*body)() const) {
+  v1::Request request;
+  (request.*call)();
+  std::vector<Item> items;
+  ask(remote, request, [&](const v1::Reply& reply) {
+    // A reply with another body, as from a newer daemon, gives the default instance.
+    if (const Item& item = (reply.*body)(); &item != &Item::default_instance()) items.push_back(item);
+  });
+  return items;
+}
+
+Format format_of(const RemoteOptions& remote) {
+  return {remote.json, Style::of(STDOUT_FILENO)};
+}
+
+v1::Outcome wire_outcome(Outcome outcome) {
+  std::string name(to_string(outcome));
+  for (char& letter : name) letter = static_cast<char>(std::toupper(letter));
+  v1::Outcome value = v1::OUTCOME_UNSET;
+  v1::Outcome_Parse(name, &value);
+  return value;
+}
+
+}  // namespace
+
+int watch_command(const RemoteOptions& remote, const std::vector<std::string>& command) {
+  Executable executable(command);
+  v1::Request request;
+  request.mutable_watch()->mutable_caller();
+  const std::string line = command_line(command);
+  request.mutable_watch()->set_label(
+      line.size() <= kLabelBytes ? line : printable(line.substr(0, kLabelBytes)) + "...");
+  ask(remote, request);
+  executable.raise(executable.exec());
+}
+
+int unwatch_command(const RemoteOptions& remote, WatchId id) {
+  v1::Request request;
+  request.mutable_unwatch()->set_watch(id);
+  ask(remote, request);
+  return 0;
+}
+
+int watches_command(const RemoteOptions& remote) {
+  print(show_watches(fetch(remote, &v1::Request::mutable_watches, &v1::Reply::watch), format_of(remote)));
+  return 0;
+}
+
+int monitors_command(const RemoteOptions& remote) {
+  print(show_monitors(fetch(remote, &v1::Request::mutable_monitors, &v1::Reply::monitor), format_of(remote)));
+  return 0;
+}
+
+int status_command(const RemoteOptions& remote) {
+  for (const v1::Status& status : fetch(remote, &v1::Request::mutable_status, &v1::Reply::status)) {
+    print(show_status(status, format_of(remote)));
+  }
+  return 0;
+}
+
+int tree_command(const RemoteOptions& remote, bool tracers) {
+  if (tracers) {
+    print(show_tracers(fetch(remote, &v1::Request::mutable_tracers, &v1::Reply::tracer), format_of(remote)));
+    return 0;
+  }
+  std::vector<ProcessStatus> processes;
+  for (const v1::Process& process : fetch(remote, &v1::Request::mutable_processes, &v1::Reply::process)) {
+    processes.push_back(decode(process));
+  }
+  print(show_tree(std::move(processes), format_of(remote)));
+  return 0;
+}
+
+int verdicts_command(const RemoteOptions& remote, const VerdictsOptions& options) {
+  if (!options.monitor.empty()) {
+    const auto monitors = fetch(remote, &v1::Request::mutable_monitors, &v1::Reply::monitor);
+    if (std::ranges::count(monitors, options.monitor, &v1::Monitor::name) == 0) {
+      print_warning("riarcd has no monitor named " + quote(options.monitor));
+    }
+  }
+  v1::Request request;
+  v1::ListVerdicts& query = *request.mutable_verdicts();
+  query.set_follow(options.follow);
+  query.set_after(options.after);
+  query.set_monitor(printable(options.monitor));
+  query.set_pid(options.pid);
+  if (options.outcome) query.set_outcome(wire_outcome(*options.outcome));
+  if (options.since_unix_ns) query.set_since_unix_ns(*options.since_unix_ns);
+
+  const Style style = Style::of(STDOUT_FILENO);
+  std::string headings = remote.json ? "" : verdict_headings(style);  // held until the daemon has agreed
+  ask(remote, request, [&](const v1::Reply& reply) {
+    print(std::exchange(headings, ""));
+    if (reply.has_missed()) {
+      print_warning(fmt::format("missed {} that riarcd no longer keeps",
+                                counted(reply.missed().count(), "verdict", "verdicts")));
+    } else if (reply.has_verdict()) {
+      const VerdictRecord record = decode(reply.verdict());
+      print(remote.json ? verdict_json(record) : verdict_row(record, style));
+    }
+  });
+  print(headings);
+  return 0;
+}
+
+int explain_command(const RemoteOptions& remote, std::uint64_t id) {
+  v1::Request request;
+  request.mutable_explain()->set_verdict(id);
+  ask(remote, request, [&](const v1::Reply& reply) {
+    if (!reply.has_verdict()) return;
+    const VerdictRecord record = decode(reply.verdict());
+    print(remote.json ? verdict_json(record) : explain_verdict(record, Style::of(STDOUT_FILENO)));
+  });
+  return 0;
+}
+
+}  // namespace riarc::cli

@@ -1,0 +1,60 @@
+#include "client/launch/wakeups.h"
+
+#include <poll.h>
+#include <sys/eventfd.h>
+#include <sys/signalfd.h>
+
+#include <array>
+#include <cerrno>
+
+#include "engine/vocabulary.h"
+
+namespace riarc::cli {
+
+Wakeups::Wakeups() : nudges_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {
+  if (!nudges_) throw os_error("cannot make an eventfd", errno);
+  sigemptyset(&stop_signals_);
+}
+
+void Wakeups::catch_signals() {
+  for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGQUIT}) {
+    struct sigaction action {};
+    sigaction(number, nullptr, &action);
+    if (action.sa_handler != SIG_IGN) sigaddset(&stop_signals_, number);
+  }
+  // A warning must get neither riarc killed nor, once the command has taken the terminal, stopped.
+  for (const int number : {SIGPIPE, SIGXFSZ, SIGTTOU}) std::signal(number, SIG_IGN);
+  sigset_t caught = stop_signals_;
+  sigaddset(&caught, SIGCHLD);
+  pthread_sigmask(SIG_BLOCK, &caught, nullptr);
+  signals_ = proto::Fd(signalfd(-1, &caught, SFD_CLOEXEC | SFD_NONBLOCK));
+  if (!signals_) throw os_error("cannot make a signalfd", errno);
+}
+
+void Wakeups::release_signals() {
+  take_signals();
+  pthread_sigmask(SIG_UNBLOCK, &stop_signals_, nullptr);
+}
+
+void Wakeups::nudge() const {
+  eventfd_write(nudges_.get(), 1);
+}
+
+int Wakeups::wait(std::optional<std::chrono::milliseconds> limit) const {
+  std::array<pollfd, 2> sources{
+      {{.fd = signals_.get(), .events = POLLIN}, {.fd = nudges_.get(), .events = POLLIN}}};
+  poll(sources.data(), sources.size(), limit ? static_cast<int>(limit->count()) : -1);
+  eventfd_t count = 0;
+  eventfd_read(nudges_.get(), &count);
+  return take_signals();
+}
+
+int Wakeups::take_signals() const {
+  int stop = 0;
+  for (signalfd_siginfo info{}; read(signals_.get(), &info, sizeof info) == sizeof info;) {
+    if (info.ssi_signo != SIGCHLD) stop = static_cast<int>(info.ssi_signo);
+  }
+  return stop;
+}
+
+}  // namespace riarc::cli

@@ -1,0 +1,36 @@
+// All that the main thread waits for during a run: a request to stop, the command's end, or another
+// thread's nudge.
+#pragma once
+
+#include <chrono>
+#include <csignal>
+#include <optional>
+
+#include "proto/socket.h"
+
+namespace riarc::cli {
+
+class Wakeups {
+ public:
+  Wakeups();
+
+  // Takes over SIGINT, SIGTERM, SIGHUP and SIGQUIT, except those that riarc was told to ignore, as by
+  // nohup. Call it after the fork, so that the command does not inherit the change.
+  void catch_signals();
+  // From now on those signals end riarc again.
+  void release_signals();
+
+  // From any thread.
+  void nudge() const;
+  // Returns the signal that asks riarc to stop, or 0 if something else ended the wait.
+  int wait(std::optional<std::chrono::milliseconds> limit) const;
+
+ private:
+  int take_signals() const;
+
+  sigset_t stop_signals_{};
+  proto::Fd signals_;
+  proto::Fd nudges_;
+};
+
+}  // namespace riarc::cli

@@ -1,0 +1,128 @@
+#include "client/view/decode.h"
+
+#include <algorithm>
+
+namespace riarc::cli {
+namespace {
+
+std::shared_ptr<const Program> decode_program(const v1::Program& message) {
+  return std::make_shared<Program>(Program{.path = message.path(),
+                                           .file = message.file(),
+                                           .name = message.name(),
+                                           .argv = {message.argv().begin(), message.argv().end()},
+                                           .uid = message.uid(),
+                                           .path_truncated = message.path_truncated(),
+                                           .argv_truncated = message.argv_truncated()});
+}
+
+Address decode_address(const v1::Address& message) {
+  Address address{.port = static_cast<std::uint16_t>(message.port()), .path = message.path()};
+  if (message.ip().size() == address.ip.size()) {
+    address.family = Address::Family::kInet;
+    std::ranges::copy(message.ip(), address.ip.begin());
+  } else if (!address.path.empty()) {
+    address.family = Address::Family::kUnix;
+  }
+  return address;
+}
+
+Event decode_event(const v1::Event& message, Kind kind) {
+  Event event{.process = message.process(),
+              .seq = message.seq(),
+              .time_ns = message.time_ns(),
+              .pid = message.pid(),
+              .tid = message.tid(),
+              .kind = kind,
+              .transport = parse_transport(message.transport()).value_or(Transport::kNone),
+              .core = message.core(),
+              .discarded = message.discarded(),
+              .ongoing = message.ongoing(),
+              .lost = message.lost(),
+              .child = message.child(),
+              .other_pid = message.other_pid(),
+              .code = message.code(),
+              .signal = message.signal(),
+              .fd = message.has_fd() ? message.fd() : -1,
+              .channel = message.channel(),
+              .bytes = message.bytes(),
+              .data = kTransferKinds.contains(kind) ? message.data() : message.reason()};
+  if (kind == Kind::kExec) event.program = decode_program(message.program());
+  if (message.has_local() || message.has_remote()) {
+    event.addresses = std::make_shared<Addresses>(
+        Addresses{decode_address(message.local()), decode_address(message.remote())});
+  }
+  return event;
+}
+
+Outcome decode_outcome(v1::Outcome outcome) {
+  switch (outcome) {
+    case v1::PENDING: return Outcome::kPending;
+    case v1::SATISFIED: return Outcome::kSatisfied;
+    case v1::VIOLATED: return Outcome::kViolated;
+    default: return Outcome::kInconclusive;
+  }
+}
+
+}  // namespace
+
+VerdictRecord decode(const v1::Verdict& message) {
+  VerdictRecord record{
+      .id = message.id(),
+      .watch = message.watch(),
+      .unix_ns = message.unix_ns(),
+      .abridged = message.abridged(),
+      .verdict = {.monitor = message.monitor(),
+                  .rule = message.rule(),
+                  .outcome = decode_outcome(message.outcome()),
+                  .pid = message.pid(),
+                  .process = message.process(),
+                  .program = message.has_program() ? decode_program(message.program()) : nullptr,
+                  .time_ns = message.time_ns(),
+                  .reason = message.reason(),
+                  .rule_text = message.rule_text(),
+                  .repeats = message.repeats()}};
+  Verdict& verdict = record.verdict;
+  for (const auto& ancestor : message.ancestors())
+    verdict.ancestors.push_back({ancestor.pid(), ancestor.exe()});
+  for (const auto& binding : message.bindings())
+    verdict.bindings.push_back({binding.name(), binding.value()});
+  for (const v1::Event& event : message.evidence()) {
+    if (const std::optional<Kind> kind = parse_kind(event.kind())) {
+      verdict.evidence.push_back(decode_event(event, *kind));
+    } else {
+      record.abridged = true;
+    }
+  }
+  return record;
+}
+
+ProcessStatus decode(const v1::Process& message) {
+  return {.watch = message.watch(),
+          .process = message.process(),
+          .parent = message.parent(),
+          .pid = message.pid(),
+          .program = message.has_program() ? decode_program(message.program()) : nullptr,
+          .tracer = message.tracer(),
+          .events = message.events(),
+          .lost = message.lost()};
+}
+
+Counters decode(const v1::Counters& message) {
+  return {.processes = message.processes(),
+          .events = message.events(),
+          .lost = message.lost(),
+          .routed = message.routed(),
+          .tracers_created = message.tracers_created(),
+          .tracers_live = message.tracers_live(),
+          .violated = message.violated(),
+          .satisfied = message.satisfied(),
+          .inconclusive = message.inconclusive(),
+          .processes_live = message.processes_live(),
+          .routes_live = message.routes_live(),
+          .rings_live = message.rings_live(),
+          .ring_bytes = message.ring_bytes(),
+          .spilled = message.spilled(),
+          .tracer_faults = message.tracer_faults()};
+}
+
+}  // namespace riarc::cli

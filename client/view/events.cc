@@ -1,0 +1,79 @@
+#include "client/view/events.h"
+
+#include <array>
+#include <variant>
+#include <vector>
+
+namespace riarc::cli {
+namespace {
+
+const std::vector<const Field*>& fields_of(Kind kind) {
+  static const auto by_kind = [] {
+    std::array<std::vector<const Field*>, kKindCount> table;
+    for (unsigned i = 0; i < kKindCount; ++i) {
+      for (const Field& field : fields()) {
+        if (field.kinds.contains(static_cast<Kind>(i))) table[i].push_back(&field);
+      }
+    }
+    return table;
+  }();
+  return by_kind.at(static_cast<std::size_t>(kind));
+}
+
+struct FieldWriter {
+  Json& json;
+  std::string_view name;
+
+  void operator()(std::monostate /*absent*/) const {}
+  void operator()(const std::vector<std::string>* list) const { json.field(name, *list); }
+  void operator()(const Ip* ip) const { json.field(name, to_string(*ip)); }
+  void operator()(const Address* address) const { json.field(name, to_string(*address)); }
+  void operator()(const auto& plain) const { json.field(name, plain); }
+};
+
+Colour kind_colour(Kind kind) {
+  if (kind == Kind::kGap) return Colour::kRed;
+  if (kind == Kind::kKill || kind == Kind::kSignal) return Colour::kYellow;
+  return kChannelKinds.contains(kind) ? Colour::kCyan : Colour::kGreen;
+}
+
+}  // namespace
+
+void write_event(Json& json, const Event& event, TracerId tracer) {
+  json.open('{').field("kind", to_string(event.kind));
+  for (const Field* field : fields_of(event.kind))
+    std::visit(FieldWriter{json, field->name}, field->read(event));
+  if (tracer != 0) json.field("tracer", tracer);
+  json.close('}');
+}
+
+std::string event_text(const Event& event, const Style& style) {
+  return style.paint(kind_colour(event.kind), fmt::format("{:<7}", to_string(event.kind))) + ' ' +
+         describe(event);
+}
+
+std::string EventLines::line(const Event& event, TracerId tracer) {
+  std::string out;
+  std::string name;
+  std::int64_t elapsed_ns = 0;
+  {
+    const std::lock_guard lock(mutex_);
+    if (!start_ns_) {
+      start_ns_ = event.time_ns;
+      out = style_.paint(Colour::kBold, fmt::format("{:>11} {:>6} {:>7} {:<15} {}", "SECONDS", "TRACER",
+                                                    "PID", "NAME", "EVENT")) +
+            '\n';
+    }
+    elapsed_ns = static_cast<std::int64_t>(event.time_ns - *start_ns_);
+    if (event.kind == Kind::kExec) names_[event.process] = escape(event.program->name);
+    name = names_.try_emplace(event.process, "?").first->second;
+    if (event.kind == Kind::kFork) names_[event.child] = name;
+    if (event.is_last()) names_.erase(event.process);
+  }
+  if (event.kind == Kind::kEnd) return out;
+  const std::string when = fmt::format("{:11.6f} {:>6}", static_cast<double>(elapsed_ns) / 1e9, tracer);
+  return fmt::format("{}{} {:>7} {:<15.15} {}\n", out, style_.paint(Colour::kDim, when), event.pid, name,
+                     event_text(event, style_));
+}
+
+}  // namespace riarc::cli

@@ -1,0 +1,37 @@
+// Events as JSON and as lines for people.
+#pragma once
+
+#include <cstdint>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <unordered_map>
+
+#include "client/view/json.h"
+#include "client/view/style.h"
+#include "engine/vocabulary.h"
+
+namespace riarc::cli {
+
+// One object. A tracer of 0 is left out.
+void write_event(Json& json, const Event& event, TracerId tracer = 0);
+
+// The kind, padded, and what happened.
+std::string event_text(const Event& event, const Style& style);
+
+// A trace in columns. Remembers the name of each live process, and may be used by several threads at once.
+class EventLines {
+ public:
+  explicit EventLines(const Style& style) : style_(style) {}
+
+  // The first comes with the headings, and an end event gives "".
+  std::string line(const Event& event, TracerId tracer);
+
+ private:
+  Style style_;
+  std::mutex mutex_;
+  std::optional<std::uint64_t> start_ns_;
+  std::unordered_map<ProcessId, std::string> names_;
+};
+
+}  // namespace riarc::cli

@@ -1,0 +1,107 @@
+#include "client/view/report.h"
+
+#include "client/view/counters.h"
+#include "client/view/verdicts.h"
+
+namespace riarc::cli {
+
+Report::Report(const ReportOptions& options, std::int64_t unix_offset_ns)
+    : options_(options), unix_offset_ns_(unix_offset_ns), output_(options.output), lines_(output_.style()) {}
+
+void Report::event(const Event& event, TracerId tracer) {
+  if (!options_.json) {
+    output_.write(lines_.line(event, tracer));
+  } else if (event.kind != Kind::kEnd) {
+    Json json;
+    write_event(json, event, tracer);
+    output_.write(json.line());
+  }
+}
+
+void Report::verdict(Verdict verdict) {
+  const std::lock_guard lock(mutex_);
+  if (verdict.outcome == Outcome::kViolated) ++violated_;
+  if (verdict.outcome == Outcome::kInconclusive) ++inconclusive_;
+  if (verdict.outcome == Outcome::kSatisfied) {
+    ++satisfied_;
+    if (!options_.all) return;
+  }
+  const std::int64_t unix_ns = static_cast<std::int64_t>(verdict.time_ns) + unix_offset_ns_;
+  const VerdictRecord record{.id = ++last_id_, .unix_ns = unix_ns, .verdict = std::move(verdict)};
+  output_.write(options_.json ? verdict_json(record) : explain_verdict(record, output_.style()));
+}
+
+void Report::warn(const std::string& text) {
+  warnings_.push_back(text);
+  show_warning(warning_text(text));
+}
+
+void Report::warn_about_files(const std::string& diagnostics) {
+  if (diagnostics.empty()) return;
+  warnings_.push_back(diagnostics);
+  show_warning(diagnostics);
+}
+
+void Report::show_warning(const std::string& lines) {
+  if (!output_.is_standard_error()) {
+    print_aside(lines);
+  } else if (!options_.json) {
+    output_.write(lines);
+  }
+}
+
+void Report::warn_unused(const std::vector<std::string>& monitors) {
+  unused_ = monitors;
+  for (const std::string& name : monitors) {
+    warn(fmt::format("monitor {} selected no process, so its rules were not checked", printable(name)));
+  }
+}
+
+void Report::finish(Counters counters, std::optional<int> command_status) {
+  {
+    const std::lock_guard lock(mutex_);
+    counters.violated = violated_;
+    counters.satisfied = satisfied_;
+    counters.inconclusive = inconclusive_;
+  }
+  output_.write(options_.json ? summary_json(counters, command_status)
+                              : summary_text(counters, command_status));
+  output_.close();
+}
+
+int Report::exit_status(int otherwise) const {
+  const std::lock_guard lock(mutex_);
+  if (violated_ != 0) return kExitViolated;
+  return inconclusive_ != 0 ? kExitInconclusive : otherwise;
+}
+
+std::string Report::summary_json(const Counters& counters, std::optional<int> command_status) const {
+  Json json;
+  json.open('{').key("summary").open('{');
+  for (const auto& [name, member] : kCounters) json.field(name, counters.*member);
+  if (command_status) json.field("command_status", *command_status);
+  json.field("unused_monitors", unused_).field("warnings", warnings_);
+  return std::string(json.close('}').close('}').line());
+}
+
+std::string Report::summary_text(const Counters& counters, std::optional<int> command_status) const {
+  const auto figure = [this](std::uint64_t count, std::string_view what, Colour colour) {
+    return output_.style().paint(count != 0 ? colour : Colour::kPlain, fmt::format("{} {}", count, what));
+  };
+  std::string text = "riarc: ";
+  if (counters.violated + counters.inconclusive + counters.satisfied != 0) {
+    text += fmt::format("{}, {}, {}; ", figure(counters.violated, "violated", Colour::kRed),
+                        figure(counters.inconclusive, "inconclusive", Colour::kYellow),
+                        figure(counters.satisfied, "satisfied", Colour::kGreen));
+  }
+  text +=
+      fmt::format("{}, {}, {}, {}", counted(counters.processes, "process", "processes"),
+                  counted(counters.tracers_created, "tracer", "tracers"),
+                  counted(counters.events, "event", "events"), figure(counters.lost, "lost", Colour::kRed));
+  if (counters.tracer_faults != 0)
+    text += ", " + counted(counters.tracer_faults, "tracer fault", "tracer faults");
+  if (command_status.value_or(0) != 0) text += fmt::format("; the command's status was {}", *command_status);
+  return text + '\n';
+}
+
+}  // namespace riarc::cli

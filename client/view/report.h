@@ -1,0 +1,65 @@
+// The account of one run of the engine in this process: its events or verdicts as they come, then warnings
+// and a summary. It does not care where the events come from.
+#pragma once
+
+#include <cstdint>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "client/view/events.h"
+#include "client/view/output.h"
+#include "engine/status.h"
+
+namespace riarc::cli {
+
+inline constexpr int kExitViolated = 120;
+inline constexpr int kExitInconclusive = 121;
+
+struct ReportOptions {
+  std::string output;  // a file; standard error if empty
+  bool json = false;
+  bool all = false;  // satisfied verdicts too
+};
+
+class Report {
+ public:
+  // `unix_offset_ns` turns a time on the events' clock into a wall-clock time.
+  Report(const ReportOptions& options, std::int64_t unix_offset_ns);
+
+  // These two may be called by several threads at once.
+  void event(const Event& event, TracerId tracer);
+  void verdict(Verdict verdict);
+
+  // These go to standard error, unless JSON Lines do: then they are only in the summary.
+  void warn(const std::string& text);
+  void warn_about_files(const std::string& diagnostics);
+  void warn_unused(const std::vector<std::string>& monitors);
+
+  // Writes the summary, with the verdicts counted here. Throws Error if any of the report was not written.
+  // `command_status` is empty if there was no command, or it still runs.
+  void finish(Counters counters, std::optional<int> command_status);
+  // 120 or 121 if the verdicts call for it.
+  int exit_status(int otherwise) const;
+
+ private:
+  void show_warning(const std::string& lines);
+  std::string summary_json(const Counters& counters, std::optional<int> command_status) const;
+  std::string summary_text(const Counters& counters, std::optional<int> command_status) const;
+
+  ReportOptions options_;
+  std::int64_t unix_offset_ns_;
+  Output output_;
+  EventLines lines_;
+  std::vector<std::string> warnings_;
+  std::vector<std::string> unused_;
+
+  mutable std::mutex mutex_;  // for what follows, and keeps the ids in order
+  std::uint64_t last_id_ = 0;
+  std::uint64_t violated_ = 0;
+  std::uint64_t satisfied_ = 0;
+  std::uint64_t inconclusive_ = 0;
+};
+
+}  // namespace riarc::cli

@@ -1,0 +1,156 @@
+#include "client/view/verdicts.h"
+
+#include <algorithm>
+#include <sstream>
+#include <vector>
+
+#include "client/view/events.h"
+#include "client/view/json.h"
+#include "client/view/times.h"
+
+namespace riarc::cli {
+namespace {
+
+std::string rule_name(const Verdict& verdict) {
+  return printable(verdict.monitor + '.' + verdict.rule);
+}
+
+std::string process_name(const Verdict& verdict) {
+  return fmt::format("{}[{}]", verdict.program ? escape(verdict.program->name) : "?", verdict.pid);
+}
+
+std::string outcome_word(Outcome outcome, const Style& style) {
+  return style.paint(outcome_colour(outcome), fmt::format("{:<12}", to_string(outcome)));
+}
+
+std::vector<std::string> rule_lines(const std::string& text) {
+  std::vector<std::string> lines;
+  std::istringstream stream(text);
+  std::size_t indent = std::string::npos;  // that the lines after the first have in common
+  for (std::string line; std::getline(stream, line);) {
+    std::ranges::replace(line, '\t', ' ');
+    line.erase(line.find_last_not_of(" \r") + 1);
+    if (line.empty()) continue;
+    if (!lines.empty()) indent = std::min(indent, line.find_first_not_of(' '));
+    lines.push_back(printable(line));
+  }
+  for (std::size_t i = 1; i < lines.size(); ++i) lines[i].erase(0, indent);
+  return lines;
+}
+
+std::vector<std::string> evidence_lines(const Verdict& verdict, const Style& style) {
+  std::vector<std::string> lines;
+  for (const Event& event : verdict.evidence) {
+    if (event.kind == Kind::kEnd) continue;
+    const auto offset_ns = static_cast<std::int64_t>(event.time_ns - verdict.time_ns);
+    const std::string when = fmt::format("{:+10.6f}s", static_cast<double>(offset_ns) / 1e9);
+    lines.push_back(
+        fmt::format("{} {:>7} {}", style.paint(Colour::kDim, when), event.pid, event_text(event, style)));
+  }
+  return lines;
+}
+
+}  // namespace
+
+Colour outcome_colour(Outcome outcome) {
+  switch (outcome) {
+    case Outcome::kViolated: return Colour::kRed;
+    case Outcome::kSatisfied: return Colour::kGreen;
+    case Outcome::kInconclusive: return Colour::kYellow;
+    case Outcome::kPending: break;
+  }
+  return Colour::kCyan;
+}
+
+std::string command_text(const Program* program) {
+  if (program == nullptr) return "(no exec seen)";
+  if (program->argv.empty()) return escape(program->path);
+  return command_line(program->argv) + (program->argv_truncated ? "..." : "");
+}
+
+void write_program(Json& json, const Program* program) {
+  if (program != nullptr) {
+    json.field("exe", program->path).field("argv", program->argv);
+  } else {
+    json.key("exe").null().key("argv").null();
+  }
+}
+
+std::string verdict_json(const VerdictRecord& record) {
+  const Verdict& verdict = record.verdict;
+  Json json;
+  json.open('{').key("id");
+  record.id != 0 ? json.value(record.id) : json.null();
+  json.field("monitor", verdict.monitor)
+      .field("rule", verdict.rule)
+      .field("verdict", to_string(verdict.outcome));
+  json.field("pid", verdict.pid).field("process", verdict.process);
+  write_program(json, verdict.program.get());
+  json.field("time", rfc3339(record.unix_ns))
+      .field("time_ns", verdict.time_ns)
+      .field("reason", verdict.reason);
+  json.field("rule_text", verdict.rule_text).key("bindings").open('[');
+  for (const auto& [name, value] : verdict.bindings)
+    json.open('{').field("name", name).field("value", value).close('}');
+  json.close(']').key("ancestors").open('[');
+  for (const auto& [pid, exe] : verdict.ancestors)
+    json.open('{').field("pid", pid).field("exe", exe).close('}');
+  json.close(']').field("repeats", verdict.repeats).key("evidence").open('[');
+  for (const Event& event : verdict.evidence) {
+    if (event.kind != Kind::kEnd) write_event(json, event);
+  }
+  json.close(']');
+  if (record.watch != 0) json.field("watch", record.watch);
+  if (record.abridged) json.field("abridged", true);
+  return std::string(json.close('}').line());
+}
+
+std::string verdict_headings(const Style& style) {
+  return style.paint(Colour::kBold, fmt::format("{:>6}  {:<23}  {:<12}  {:<24}  {:<18}  {}", "ID", "TIME",
+                                                "VERDICT", "RULE", "PROCESS", "REASON")) +
+         '\n';
+}
+
+std::string verdict_row(const VerdictRecord& record, const Style& style) {
+  const Verdict& verdict = record.verdict;
+  std::string row =
+      fmt::format("{:>6}  {}  {}  {:<24}  {:<18}  {}", record.id != 0 ? std::to_string(record.id) : "-",
+                  local_time(record.unix_ns), outcome_word(verdict.outcome, style), rule_name(verdict),
+                  process_name(verdict), printable(verdict.reason));
+  return row.erase(row.find_last_not_of(' ') + 1) + '\n';
+}
+
+std::string explain_verdict(const VerdictRecord& record, const Style& style) {
+  const Verdict& verdict = record.verdict;
+  std::string out = fmt::format("{} {} in {}\n", outcome_word(verdict.outcome, style),
+                                style.paint(Colour::kBold, rule_name(verdict)), process_name(verdict));
+  if (verdict.outcome == Outcome::kSatisfied) return out;
+
+  const auto section = [&](std::string_view label, const std::vector<std::string>& lines) {
+    for (const std::string& line : lines) {
+      out += fmt::format("  {} {}\n", style.paint(Colour::kDim, fmt::format("{:<10}", label)), line);
+      label = "";
+    }
+  };
+  std::vector<std::string> values;
+  values.reserve(verdict.bindings.size());
+  for (const auto& [name, value] : verdict.bindings)
+    values.push_back(printable(fmt::format("{} = {}", name, value)));
+  std::string ancestors;
+  for (const auto& [pid, exe] : verdict.ancestors) {
+    ancestors += fmt::format("{}{}[{}]", ancestors.empty() ? "" : " < ", escape(exe), pid);
+  }
+  section("reason", {printable(verdict.reason)});
+  section("rule", rule_lines(verdict.rule_text));
+  section("values", values);
+  section("command", {command_text(verdict.program.get())});
+  if (!ancestors.empty()) section("ancestors", {ancestors});
+  section("time", {local_time(record.unix_ns)});
+  section("evidence", evidence_lines(verdict, style));
+  if (verdict.repeats != 0)
+    section("repeats", {counted(verdict.repeats, "further violation", "further violations")});
+  if (record.abridged) section("note", {"long texts and lists were cut to fit the protocol's frame"});
+  return out;
+}
+
+}  // namespace riarc::cli

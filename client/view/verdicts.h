@@ -1,0 +1,35 @@
+// Verdicts as JSON and as text, the same whether they come from the daemon or from an engine in this process.
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "client/view/json.h"
+#include "client/view/style.h"
+#include "engine/vocabulary.h"
+
+namespace riarc::cli {
+
+struct VerdictRecord {
+  std::uint64_t id = 0;  // 0: it has none
+  WatchId watch = 0;
+  std::int64_t unix_ns = 0;
+  bool abridged = false;
+  Verdict verdict;
+};
+
+// Each ends in a newline.
+std::string verdict_json(const VerdictRecord& record);
+std::string verdict_headings(const Style& style);
+// Fixed columns, so that a follower's lines align.
+std::string verdict_row(const VerdictRecord& record, const Style& style);
+// All that is known, on several lines. A satisfied verdict takes one.
+std::string explain_verdict(const VerdictRecord& record, const Style& style);
+
+Colour outcome_colour(Outcome outcome);
+// The arguments, or what stands in for them.
+std::string command_text(const Program* program);
+// The fields `exe` and `argv`, null if the program is not known.
+void write_program(Json& json, const Program* program);
+
+}  // namespace riarc::cli

@@ -1,0 +1,62 @@
+// What the socket asks of the daemon behind it. All of it is called on the socket's thread.
+//
+// Answers are pulled, a reply at a time, and only while the client keeps reading. So a slow client costs a
+// position in a listing, never a queue.
+#pragma once
+
+#include <sys/types.h>
+
+#include <cstdint>
+#include <functional>
+#include <string>
+
+#include "engine/vocabulary.h"
+
+namespace riarc::v1 {
+class Reply;
+class Request;
+enum Error_Code : int;
+}  // namespace riarc::v1
+
+namespace riarc::server {
+
+// From the kernel, as they were when the client connected. The pid is 0 outside the daemon's pid namespace.
+struct Peer {
+  pid_t pid = 0;
+  uid_t uid = 0;
+  gid_t gid = 0;
+};
+
+// An Error with the code that the client gets. Any other exception reaches it as FAILED.
+class Refusal : public Error {
+ public:
+  Refusal(v1::Error_Code code, const std::string& cause, std::string remedy = {})
+      : Error(cause, std::move(remedy)), code_(code) {}
+
+  v1::Error_Code code() const { return code_; }
+
+ private:
+  v1::Error_Code code_;
+};
+
+enum class Step : std::uint8_t {
+  kMore,  // the reply is filled in, and others follow
+  kLast,  // the reply ends the call
+  kWait,  // nothing to send until Server::wake()
+};
+
+// Fills in the body of a call's next reply. An exception ends the call.
+using Answer = std::function<Step(v1::Reply&)>;
+
+class Handler {
+ public:
+  virtual ~Handler() = default;
+
+  // Throws if the peer may not connect.
+  virtual void admit(const Peer& peer) = 0;
+  virtual Answer call(const v1::Request& request, const Peer& peer) = 0;
+  // No call follows. Once this returns, no answer may wait any more.
+  virtual void stop() = 0;
+};
+
+}  // namespace riarc::server

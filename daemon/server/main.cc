@@ -1,0 +1,69 @@
+// riarcd's command line.
+#include <fmt/core.h>
+
+#include <CLI/CLI.hpp>
+#include <cstdio>
+
+#include "server/daemon.h"
+
+namespace riarc::server {
+namespace {
+
+constexpr const char* kExamples = R"(Examples:
+  riarcd --monitors ./monitors                 serve on the default socket
+  riarcd --monitors ./monitors --check-config  check the monitors and exit
+  riarc watch -- nginx -g 'daemon off;'        have the daemon watch a command)";
+
+int complain(const std::string& cause, const std::string& remedy, int status) {
+  const std::string ending = cause.ends_with('\n') ? "" : "\n";
+  std::fputs(("riarcd: " + cause + ending + (remedy.empty() ? "" : "  " + remedy + "\n")).c_str(), stderr);
+  return status;
+}
+
+int run(int argc, char** argv) {
+  DaemonOptions options;
+  bool check_only = false;
+  CLI::App app("Checks the process trees that it is asked to watch against the monitors in a folder.",
+               "riarcd");
+  app.footer(kExamples);
+  app.set_version_flag("--version", "riarcd " RIARC_VERSION);
+  app.add_option("--socket", options.socket,
+                 fmt::format("Where to listen (default {})", proto::kDefaultSocket))
+      ->option_text("PATH");
+  app.add_option("--monitors", options.monitors,
+                 fmt::format("Load *.riarc from here (default {})", kDefaultMonitors))
+      ->option_text("DIR");
+  app.add_option("--threads", options.engine.threads, "Tracer threads (default: one per CPU, at most 8)")
+      ->check(CLI::Range(1U, kMaxThreads))
+      ->option_text("N");
+  app.add_option("--buffer", options.engine.buffer_bytes, "Budget for all rings, 16K to 4G (default 64M)")
+      ->transform(CLI::AsSizeValue(false))
+      ->check(CLI::Range(kMinBufferBytes, kMaxBufferBytes))
+      ->option_text("SIZE");
+  app.add_flag("--check-config", check_only, "Check the settings and monitors, then exit");
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    if (error.get_exit_code() == 0) return app.exit(error);
+    return complain(printable(error.what()), "See `riarcd --help`.", 2);
+  }
+  if (check_only) {
+    check_configuration(options);
+  } else {
+    run_daemon(options);
+  }
+  return 0;
+}
+
+}  // namespace
+}  // namespace riarc::server
+
+int main(int argc, char** argv) {
+  try {
+    return riarc::server::run(argc, argv);
+  } catch (const riarc::Error& error) {
+    return riarc::server::complain(error.what(), error.remedy(), 1);
+  } catch (const std::exception& error) {
+    return riarc::server::complain(error.what(), "", 1);
+  }
+}

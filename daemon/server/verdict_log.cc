@@ -1,0 +1,62 @@
+#include "server/verdict_log.h"
+
+#include <algorithm>
+
+namespace riarc::server {
+namespace {
+
+std::size_t weight(const std::shared_ptr<const Program>& program) {
+  if (!program) return 0;
+  std::size_t bytes = sizeof(Program) + program->path.size() + program->file.size();
+  for (const std::string& argument : program->argv) bytes += sizeof(std::string) + argument.size();
+  return bytes;
+}
+
+// About the memory that it holds. What it shares with others is counted in full.
+std::size_t weight(const Verdict& verdict) {
+  std::size_t bytes =
+      sizeof(LoggedVerdict) + verdict.reason.size() + verdict.rule_text.size() + weight(verdict.program);
+  for (const Ancestor& ancestor : verdict.ancestors) bytes += sizeof ancestor + ancestor.exe.size();
+  for (const Binding& binding : verdict.bindings) bytes += sizeof binding + binding.value.size();
+  for (const Event& event : verdict.evidence)
+    bytes += sizeof event + event.data.size() + weight(event.program);
+  return bytes;
+}
+
+}  // namespace
+
+std::uint64_t VerdictLog::append(WatchId watch, std::int64_t unix_ns, Verdict verdict) {
+  const auto entry = std::make_shared<LoggedVerdict>(LoggedVerdict{0, watch, unix_ns, std::move(verdict)});
+  const std::lock_guard lock(mutex_);
+  entry->id = ++last_id_;
+  entries_.push_back(entry);
+  bytes_ += weight(entry->verdict);
+  while (entries_.size() > 1 && (entries_.size() > max_verdicts_ || bytes_ > max_bytes_)) {
+    bytes_ -= weight(entries_.front()->verdict);
+    entries_.pop_front();
+  }
+  return last_id_;
+}
+
+void VerdictLog::close() {
+  const std::lock_guard lock(mutex_);
+  closed_ = true;
+}
+
+std::shared_ptr<const LoggedVerdict> VerdictLog::after(std::uint64_t id) const {
+  const std::lock_guard lock(mutex_);
+  if (id >= last_id_) return nullptr;
+  return entries_[entries_.size() - std::min<std::uint64_t>(last_id_ - id, entries_.size())];
+}
+
+std::uint64_t VerdictLog::last_id() const {
+  const std::lock_guard lock(mutex_);
+  return last_id_;
+}
+
+bool VerdictLog::closed() const {
+  const std::lock_guard lock(mutex_);
+  return closed_;
+}
+
+}  // namespace riarc::server

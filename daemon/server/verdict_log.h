@@ -1,0 +1,50 @@
+// The latest verdicts, numbered from 1 without holes. Any thread may use it.
+//
+// A reader needs no more than the id of the last verdict it has: if the next one it gets is not the one
+// after, it knows how many it missed.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <memory>
+#include <mutex>
+
+#include "engine/vocabulary.h"
+
+namespace riarc::server {
+
+struct LoggedVerdict {
+  std::uint64_t id = 0;
+  WatchId watch = 0;
+  std::int64_t unix_ns = 0;
+  Verdict verdict;
+};
+
+class VerdictLog {
+ public:
+  // Past either limit the oldest verdicts go, but never the newest.
+  VerdictLog(std::size_t max_verdicts, std::size_t max_bytes)
+      : max_verdicts_(max_verdicts), max_bytes_(max_bytes) {}
+
+  // Returns its id.
+  std::uint64_t append(WatchId watch, std::int64_t unix_ns, Verdict verdict);
+  // Nothing more will be appended.
+  void close();
+
+  // The oldest verdict with an id above `id`, or null.
+  std::shared_ptr<const LoggedVerdict> after(std::uint64_t id) const;
+  std::uint64_t last_id() const;
+  bool closed() const;
+
+ private:
+  const std::size_t max_verdicts_;
+  const std::size_t max_bytes_;
+  mutable std::mutex mutex_;
+  std::deque<std::shared_ptr<const LoggedVerdict>> entries_;
+  std::size_t bytes_ = 0;
+  std::uint64_t last_id_ = 0;
+  bool closed_ = false;
+};
+
+}  // namespace riarc::server

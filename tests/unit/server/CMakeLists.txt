@@ -1,0 +1,2 @@
+riarc_test(server_test LABEL unit SOURCES server_test.cc verdict_book_test.cc
+           LIBRARIES riarc_server riarc_client riarc_test_support)
