@@ -48,7 +48,7 @@ class Actor::Turn final : public tracer::Host {
 
   bool analyse(const Event& event) override {
     count(event);
-    if (spec_.observe_events && event.kind != Kind::kEnd) spec_.observer->on_event(event, actor_.id());
+    if (spec_.observe_events) show(event);
     if (!actor_.partition_) return spec_.placement == Placement::kEach && event.kind == Kind::kFork;
     spawned_partition_ = actor_.partition_->observe(event);
     return spawned_partition_ != nullptr;
@@ -77,6 +77,14 @@ class Actor::Turn final : public tracer::Host {
   }
 
  private:
+  void show(const Event& event) {
+    if (event.kind == Kind::kEnd) {
+      spec_.observer->on_end(event, actor_.id());
+    } else {
+      spec_.observer->on_event(event, actor_.id());
+    }
+  }
+
   void count(const Event& event) {
     if (event.kind == Kind::kGap) {
       lost_ += event.lost;
@@ -139,7 +147,7 @@ Actor::After Actor::run(TracerPool& pool) {
   closed_ = tracer_.collected();
   if (closed_) read_bytes = backlog_bytes_;  // ticks can be left over
   backlog_bytes_ -= read_bytes;
-  pool.backlog_bytes() -= read_bytes;
+  pool.reduce_backlog(read_bytes);
   if (closed_) return After::kCollected;
   tracer_.mailbox().splice(inbox_);
   due_ = tracer_.can_step();

@@ -1,5 +1,7 @@
 #include "engine/courier.h"
 
+#include "source/recording/recorder.h"
+
 namespace riarc::engine {
 namespace {
 
@@ -11,6 +13,7 @@ constexpr std::size_t kBatchMessages = 512;
 void Courier::deliver(TracerId to, Event&& event) {
   if (event.kind == Kind::kFork) ++pool_.totals().processes;
   if (event.is_last()) ++pool_.totals().processes_ended;
+  if (source::Recorder* recorder = stage(to).recorder) recorder->event(event);
   add(to, {std::move(event)});
 }
 
@@ -26,17 +29,29 @@ void Courier::add(TracerId to, tracer::Message&& message) {
   batch.messages.reserve(kBatchMessages);
 }
 
-// When the mailboxes together are half full, those that hold much are cut off first.
 Courier::Stage& Courier::stage(TracerId to) {
   if (latest_.first == to) return *latest_.second;
   const auto [entry, is_new] = stages_.try_emplace(to);
-  if (const std::size_t total = pool_.backlog_bytes(); is_new && total > backlog_bytes_) {
-    const std::shared_ptr<Actor> actor = pool_.find(to);
-    const std::size_t limit = total > 2 * backlog_bytes_ ? backlog_bytes_ / 256 : backlog_bytes_;
-    entry->second.room = !actor || actor->backlog_bytes() <= (congested() ? 0 : limit);
+  if (is_new) {
+    entry->second.room = finds_room(to);
+    if (const std::shared_ptr<Actor> actor = recorders_.empty() ? nullptr : pool_.find(to))
+      entry->second.recorder = actor->watch()->spec().recorder.get();
   }
   latest_ = {to, &entry->second};
   return entry->second;
+}
+
+// When the mailboxes together are half full, those that hold much are cut off first.
+bool Courier::finds_room(TracerId to) const {
+  const std::size_t total = pool_.backlog_bytes();
+  if (!backlog_bytes_ || total <= *backlog_bytes_) return true;
+  const std::shared_ptr<Actor> actor = pool_.find(to);
+  const std::size_t limit = total > 2 * *backlog_bytes_ ? *backlog_bytes_ / 256 : *backlog_bytes_;
+  return !actor || actor->backlog_bytes() <= (congested() ? 0 : limit);
+}
+
+void Courier::record_settled(std::uint64_t time_ns) {
+  for (source::Recorder* recorder : recorders_) recorder->settled(time_ns);
 }
 
 void Courier::flush() {

@@ -1,5 +1,6 @@
 // Carries what the sequencer releases to the tracers' mailboxes, in batches, and keeps those within their
-// limits. It also sends the ticks that tracers have asked for. Only the source's thread uses it.
+// limits. It also sends the ticks that tracers have asked for, and shows each watch's recorder what it
+// carries. Only the source's thread uses it.
 #pragma once
 
 #include <boost/unordered/unordered_flat_map.hpp>
@@ -14,19 +15,26 @@ namespace riarc::engine {
 
 class Courier final : public source::Delivery {
  public:
-  Courier(TracerPool& pool, std::size_t backlog_bytes) : pool_(pool), backlog_bytes_(backlog_bytes) {}
+  // With no `backlog_bytes` there is always room, and the source has to wait while congested().
+  Courier(TracerPool& pool, std::optional<std::size_t> backlog_bytes)
+      : pool_(pool), backlog_bytes_(backlog_bytes) {}
 
   void deliver(TracerId to, Event&& event) override;
   void deliver(TracerId to, const Detach& request) override;
   // The answer stands until flush(), so a tracer is never ticked past a gap that is being held back.
   bool has_room(TracerId to) override { return stage(to).room; }
   // All mailboxes together are at their limit.
-  bool congested() const { return pool_.backlog_bytes() > 4 * backlog_bytes_; }
+  bool congested() const { return pool_.congested(); }
 
   void tick_at(TracerId tracer, std::uint64_t time_ns);
   void cancel_tick(TracerId tracer);
   void send_ticks(std::uint64_t settled_ns);
   std::optional<std::uint64_t> next_tick_ns() const;
+
+  void add_recorder(source::Recorder& recorder) { recorders_.push_back(&recorder); }
+  void remove_recorder(source::Recorder* recorder) { std::erase(recorders_, recorder); }
+  // Every event earlier than `time_ns`, gaps too, has been delivered.
+  void record_settled(std::uint64_t time_ns);
 
   void flush();
 
@@ -37,13 +45,16 @@ class Courier final : public source::Delivery {
   struct Stage {
     Batch batch;
     bool room = true;
+    source::Recorder* recorder = nullptr;
   };
 
   Stage& stage(TracerId to);
+  bool finds_room(TracerId to) const;
   void add(TracerId to, tracer::Message&& message);
 
   TracerPool& pool_;
-  std::size_t backlog_bytes_;
+  std::optional<std::size_t> backlog_bytes_;
+  std::vector<source::Recorder*> recorders_;
   boost::unordered_flat_map<TracerId, Stage> stages_;
   std::pair<TracerId, Stage*> latest_{};  // events come in runs for one tracer
   std::set<std::pair<std::uint64_t, TracerId>> ticks_;

@@ -4,30 +4,19 @@
 
 #include <algorithm>
 #include <condition_variable>
-#include <csignal>
 #include <map>
 
 #include "engine/pump.h"
+#include "engine/trace.h"
 #include "source/kernel/kernel_source.h"
+#include "source/recording/replay_source.h"
+#include "source/signals_blocked.h"
 
 namespace riarc {
 namespace {
 
-// Threads inherit the mask, so signals stay with the program's own threads.
-class SignalsBlocked {
- public:
-  SignalsBlocked() {
-    sigset_t all;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before_);
-  }
-  SignalsBlocked(const SignalsBlocked&) = delete;
-  SignalsBlocked& operator=(const SignalsBlocked&) = delete;
-  ~SignalsBlocked() { pthread_sigmask(SIG_SETMASK, &before_, nullptr); }
-
- private:
-  sigset_t before_{};
-};
+// Small enough for a replay's events to be still in the cache when their tracer reads them.
+constexpr std::size_t kReplayBacklogBytes = std::size_t{1} << 20U;
 
 EngineOptions with_defaults(EngineOptions options) {
   if (options.threads > kMaxThreads)
@@ -42,16 +31,30 @@ EngineOptions with_defaults(EngineOptions options) {
   return options;
 }
 
+// A rule about events that were never gathered would seem to hold.
+void require_recorded(KindSet wanted, const TraceInfo& info) {
+  for (unsigned number = 0; number < static_cast<unsigned>(Kind::kGap); ++number) {
+    const auto kind = static_cast<Kind>(number);
+    if (!wanted.contains(kind) || (info.capture.kinds | kLifecycleKinds).contains(kind)) continue;
+    throw Error(
+        fmt::format("a monitor reads {} events, which this recording was made without", to_string(kind)),
+        "Record the command again.");
+  }
+}
+
 }  // namespace
 
 // The source, the sequencer, the courier and `watches` belong to the pump's thread.
 class Engine::Impl final : public engine::SourceLinks {
+  std::shared_ptr<Trace> trace_;  // null if live; outlives the source
+
  public:
-  explicit Impl(const EngineOptions& options)
-      : pool(options.threads, *this, totals),
-        courier(pool, options.backlog_bytes),
+  Impl(const EngineOptions& options, std::shared_ptr<Trace> trace)
+      : trace_(std::move(trace)),
+        pool(options.threads, 4 * options.backlog_bytes, *this, totals),
+        courier(pool, trace_ ? std::nullopt : std::optional(options.backlog_bytes)),
         sequencer(courier),
-        source(source::open_kernel_source(sequencer, options.buffer_bytes)),
+        source(open_source(options)),
         pump(*source, sequencer, courier, totals) {}
 
   ~Impl() override {
@@ -66,22 +69,36 @@ class Engine::Impl final : public engine::SourceLinks {
   }
 
   WatchId add(Pid pid, WatchSpec spec) {
-    const auto watch = std::make_shared<engine::Watch>(
-        last_watch_ + 1, std::move(spec), totals,
-        [this](ProcessId process, int number) { pump.post([=, this] { source->signal(process, number); }); });
+    auto* live = dynamic_cast<source::LiveSource*>(source.get());
+    if (live == nullptr) throw Error("an engine over a trace cannot watch a process");
+    const std::shared_ptr<engine::Watch> watch = make_watch(std::move(spec));
     const TracerId tracer = pool.new_id();
-    const ProcessId root = source->trace(pid, watch->id(), tracer, watch->capture());
-    watch->root_pid = pid;
-    watch->started_ns = source->now_ns();
-    watches.emplace(++last_watch_, watch);
-    ++totals.processes;
-
-    std::unique_ptr<monitor::Partition> partition;
-    if (watch->spec().monitors)
-      partition = std::make_unique<monitor::Partition>(watch->spec().monitors, *watch, root);
-    pool.start(tracer::Tracer(tracer, {root, 0}, 0), watch, std::move(partition));
+    const ProcessId root = live->trace(pid, watch->id(), tracer, watch->capture());
+    watch->started_ns = live->now_ns();
+    enter(watch);
+    start_root(watch, tracer, root, pid);
     return watch->id();
   }
+
+  WatchId replay(WatchSpec spec) {
+    if (!trace_ || last_watch_ != 0)
+      throw Error("an engine can replay only the trace that it was made for, once");
+    const std::shared_ptr<engine::Watch> watch = make_watch(std::move(spec));
+    if (watch->spec().monitors) require_recorded(watch->spec().monitors->capture().kinds, trace_->info());
+    enter(watch);
+    // The trace counts as a tracer, as a root can come after all others have ended.
+    ++watch->tracers_live;
+    static_cast<source::ReplaySource&>(*source).start(
+        watch->id(),
+        [=, this](ProcessId root, Pid pid) { return start_root(watch, pool.new_id(), root, pid); },
+        [=, this](const std::optional<Error>& failure) {
+          trace_->failure_ = failure;
+          if (--watch->tracers_live == 0) finished(watch->id());
+        });
+    return watch->id();
+  }
+
+  void relieved() override { source->wake(); }
 
   void detach(const Detach& request, TracerId dispatcher) override {
     pump.post([=, this] { source->preempt(request, dispatcher); });
@@ -102,6 +119,7 @@ class Engine::Impl final : public engine::SourceLinks {
     pump.post([=, this] {
       const std::shared_ptr<engine::Watch> watch = watches.extract(id).mapped();
       source->forget(id);
+      courier.remove_recorder(watch->spec().recorder.get());
       pump.publish_status();
       watch->spec().observer->on_finished(id, watch->unused_monitors());
       report_if_drained();
@@ -113,10 +131,40 @@ class Engine::Impl final : public engine::SourceLinks {
   engine::TracerPool pool;
   engine::Courier courier;
   source::Sequencer sequencer;
-  std::unique_ptr<source::LiveSource> source;
+  std::unique_ptr<source::Source> source;
   engine::Pump pump;
 
  private:
+  std::unique_ptr<source::Source> open_source(const EngineOptions& options) {
+    if (trace_) return std::make_unique<source::ReplaySource>(sequencer, *trace_->reader_);
+    return source::open_kernel_source(sequencer, options.buffer_bytes);
+  }
+
+  std::shared_ptr<engine::Watch> make_watch(WatchSpec spec) {
+    return std::make_shared<engine::Watch>(
+        last_watch_ + 1, std::move(spec), totals,
+        [this](ProcessId process, int number) { pump.post([=, this] { source->signal(process, number); }); });
+  }
+
+  void enter(const std::shared_ptr<engine::Watch>& watch) {
+    watches.emplace(++last_watch_, watch);
+    if (const auto& recorder = watch->spec().recorder) {
+      recorder->begin(watch->capture(), watch->spec().label);
+      courier.add_recorder(*recorder);
+    }
+  }
+
+  TracerId start_root(const std::shared_ptr<engine::Watch>& watch, TracerId tracer, ProcessId root, Pid pid) {
+    const WatchSpec& spec = watch->spec();
+    if (watch->root_pid == 0) watch->root_pid = pid;
+    if (spec.recorder) spec.recorder->root(root, pid);
+    ++totals.processes;
+    std::unique_ptr<monitor::Partition> partition;
+    if (spec.monitors) partition = std::make_unique<monitor::Partition>(spec.monitors, *watch, root);
+    pool.start(tracer::Tracer(tracer, {root, 0}, 0), watch, std::move(partition));
+    return tracer;
+  }
+
   void report_if_drained() {
     if (on_drained_ != nullptr && watches.empty()) std::exchange(on_drained_, nullptr)->set_value();
   }
@@ -126,14 +174,25 @@ class Engine::Impl final : public engine::SourceLinks {
 };
 
 Engine::Engine(const EngineOptions& options) {
-  const SignalsBlocked blocked;
-  impl_ = std::make_unique<Impl>(with_defaults(options));
+  const source::SignalsBlocked blocked;
+  impl_ = std::make_unique<Impl>(with_defaults(options), nullptr);
+}
+
+Engine::Engine(const EngineOptions& options, std::shared_ptr<Trace> trace) {
+  EngineOptions chosen = options;
+  if (chosen.backlog_bytes == 0) chosen.backlog_bytes = kReplayBacklogBytes;
+  const source::SignalsBlocked blocked;
+  impl_ = std::make_unique<Impl>(with_defaults(chosen), std::move(trace));
 }
 
 Engine::~Engine() = default;
 
 WatchId Engine::watch(Pid pid, WatchSpec spec) {
   return impl_->pump.call([&] { return impl_->add(pid, std::move(spec)); });
+}
+
+WatchId Engine::replay(WatchSpec spec) {
+  return impl_->pump.call([&] { return impl_->replay(std::move(spec)); });
 }
 
 bool Engine::unwatch(WatchId id, const std::string& reason) {

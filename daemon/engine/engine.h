@@ -14,6 +14,11 @@
 
 namespace riarc {
 
+namespace source {
+class Recorder;
+}
+class Trace;
+
 inline constexpr unsigned kMaxThreads = 256;
 inline constexpr std::size_t kMinBufferBytes = std::size_t{16} << 10U;
 inline constexpr std::size_t kMaxBufferBytes = std::size_t{4} << 30U;
@@ -22,7 +27,8 @@ struct EngineOptions {
   unsigned threads = 0;                               // tracer threads; 0: one per CPU, at most 8
   std::size_t buffer_bytes = std::size_t{64} << 20U;  // all rings together
   // What one tracer may have waiting before its events are dropped for a gap. All tracers together may
-  // have four times as much. 0: twice `buffer_bytes`, and at least 128 MiB.
+  // have four times as much. 0: twice `buffer_bytes`, and at least 128 MiB. A replay drops nothing: it waits
+  // for the tracers when they have four times as much, and there 0 is 1 MiB.
   std::size_t backlog_bytes = 0;
 };
 
@@ -33,6 +39,8 @@ class WatchObserver {
 
   // Only if WatchSpec::observe_events. Each process's events come in order, a fork before its child's.
   virtual void on_event(const Event& /*event*/, TracerId /*tracer*/) {}
+  // As on_event, for the Kind::kEnd of a process that had not exited when its trace stopped.
+  virtual void on_end(const Event& /*end*/, TracerId /*tracer*/) {}
   virtual void on_verdict(WatchId /*watch*/, Verdict /*verdict*/) {}
   // The last call: every process has ended and every tracer is collected. `unused` names the monitors
   // that selected no process.
@@ -49,17 +57,24 @@ struct WatchSpec {
   Placement placement = Placement::kByMonitors;
   Capture capture;  // beyond what the monitors read
   bool observe_events = false;
+  // Gets the whole trace, and makes the watch capture every kind. Close it after on_finished.
+  std::shared_ptr<source::Recorder> recorder;
 };
 
 class Engine {
  public:
   // Loads the probes; they are attached only while there is a watch. The engine's threads block all signals.
   explicit Engine(const EngineOptions& options);
+  // Over a trace (engine/trace.h) in place of the kernel: it needs no privilege, and signals nothing.
+  Engine(const EngineOptions& options, std::shared_ptr<Trace> trace);
   // Ends the remaining watches as unwatch() does, and waits for their verdicts.
   ~Engine();
 
   // Traces `pid` from its next exec on, with all it then forks. Tracing is on when this returns.
   WatchId watch(Pid pid, WatchSpec spec);
+  // In place of watch(), once, for an engine over a trace. All the roots of the trace are in this one watch.
+  // After on_finished, ask the trace whether it was whole.
+  WatchId replay(WatchSpec spec);
   // Stops tracing, and ends open rules as inconclusive for `reason`. on_finished follows.
   // False if there is no such watch.
   bool unwatch(WatchId id, const std::string& reason);

@@ -45,6 +45,8 @@ void Pump::pass() {
   if (const std::optional<std::uint64_t> settled_ns = source_.poll(courier_.congested())) {
     settled_ns_ = *settled_ns;
     sequencer_.settle(settled_ns_);
+    // A gap that waits for room keeps its earlier time.
+    if (!sequencer_.has_waiting_gaps()) courier_.record_settled(settled_ns_);
     courier_.send_ticks(settled_ns_);
   }
   publish_status();

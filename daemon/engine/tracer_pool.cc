@@ -10,8 +10,11 @@ struct TracerPool::Threads : boost::asio::thread_pool {
   using thread_pool::thread_pool;
 };
 
-TracerPool::TracerPool(unsigned threads, SourceLinks& links, Totals& totals)
-    : links_(links), totals_(totals), threads_(std::make_unique<Threads>(threads)) {}
+TracerPool::TracerPool(unsigned threads, std::size_t max_backlog_bytes, SourceLinks& links, Totals& totals)
+    : max_backlog_bytes_(max_backlog_bytes),
+      links_(links),
+      totals_(totals),
+      threads_(std::make_unique<Threads>(threads)) {}
 
 TracerPool::~TracerPool() = default;
 
@@ -31,6 +34,11 @@ void TracerPool::start(tracer::Tracer tracer, std::shared_ptr<Watch> watch,
 void TracerPool::send(TracerId to, Batch batch) {
   std::shared_ptr<Actor> actor = find(to);
   if (actor && actor->receive(std::move(batch), *this)) schedule(std::move(actor));
+}
+
+void TracerPool::reduce_backlog(std::size_t bytes) {
+  const std::size_t before = backlog_bytes_.fetch_sub(bytes);
+  if (before > max_backlog_bytes_ && before - bytes <= max_backlog_bytes_) links_.relieved();
 }
 
 void TracerPool::join() {

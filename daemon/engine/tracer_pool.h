@@ -19,6 +19,8 @@ class SourceLinks {
   virtual void detach(const Detach& request, TracerId dispatcher) = 0;
   // One tick, once every event before `time_ns` is delivered. Replaces the tracer's earlier request.
   virtual void tick_at(TracerId tracer, std::uint64_t time_ns) = 0;
+  // The mailboxes together have come back within their limit.
+  virtual void relieved() = 0;
   virtual void collected(TracerId tracer) = 0;
   // Follows collected() for the watch's last tracer.
   virtual void finished(WatchId watch) = 0;
@@ -26,7 +28,7 @@ class SourceLinks {
 
 class TracerPool {
  public:
-  TracerPool(unsigned threads, SourceLinks& links, Totals& totals);
+  TracerPool(unsigned threads, std::size_t max_backlog_bytes, SourceLinks& links, Totals& totals);
   ~TracerPool();
 
   TracerId new_id() { return ++last_id_; }
@@ -43,6 +45,9 @@ class TracerPool {
   SourceLinks& links() { return links_; }
   Totals& totals() { return totals_; }
   std::atomic<std::size_t>& backlog_bytes() { return backlog_bytes_; }
+  void reduce_backlog(std::size_t bytes);
+  // All mailboxes together are over their limit.
+  bool congested() const { return backlog_bytes_ > max_backlog_bytes_; }
 
  private:
   struct Threads;
@@ -50,6 +55,7 @@ class TracerPool {
   void schedule(std::shared_ptr<Actor> actor);
   void retire(const Actor& actor);
 
+  const std::size_t max_backlog_bytes_;
   SourceLinks& links_;
   Totals& totals_;
   std::atomic<TracerId> last_id_ = 0;

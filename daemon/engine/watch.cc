@@ -28,6 +28,7 @@ Watch::Watch(WatchId id, WatchSpec spec, Totals& totals, React react)
     : id_(id), spec_(std::move(spec)), totals_(totals), react_(std::move(react)) {
   if (!spec_.observer) spec_.observer = std::make_shared<WatchObserver>();
   if (spec_.placement != Placement::kByMonitors) spec_.monitors.reset();
+  if (spec_.recorder) spec_.capture.kinds = KindSet::all();
   if (spec_.monitors) selected_ = std::vector<std::atomic<bool>>(spec_.monitors->monitors().size());
 }
 

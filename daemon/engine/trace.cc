@@ -1,0 +1,40 @@
+#include "engine/trace.h"
+
+#include "source/recording/input.h"
+#include "source/recording/player.h"
+
+namespace riarc {
+namespace {
+
+// Holds the events of one piece, so that what the visitor throws is not taken for a fault of the trace.
+class Inbox final : public source::Delivery {
+ public:
+  void deliver(TracerId /*to*/, Event&& event) override { events.push_back(std::move(event)); }
+  void deliver(TracerId /*to*/, const Detach& /*request*/) override {}
+  bool has_room(TracerId /*to*/) override { return true; }
+
+  std::vector<Event> events;
+};
+
+}  // namespace
+
+Trace::Trace(const std::string& path, Progress progress)
+    : reader_(source::open_trace(source::Input(path, std::move(progress)))) {}
+
+void Trace::read(const std::function<void(const Event&)>& visit) {
+  Inbox inbox;
+  source::Sequencer sequencer(inbox);
+  source::Player player(*reader_, sequencer, 1, [](ProcessId, Pid) { return TracerId{1}; });
+  while (!player.finished()) {
+    player.play();
+    for (const Event& event : inbox.events) visit(event);
+    inbox.events.clear();
+  }
+  failure_ = player.failure();
+}
+
+void Trace::check() const {
+  if (failure_) throw Error(*failure_);
+}
+
+}  // namespace riarc

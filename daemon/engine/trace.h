@@ -1,0 +1,44 @@
+// Traces in files: writing a recording, and reading a recording or JSON Lines. Neither needs privilege.
+// To run tracers and monitors over a trace, give it to an Engine.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "engine/vocabulary.h"
+#include "source/recording/recorder.h"      // IWYU pragma: export
+#include "source/recording/trace_reader.h"  // IWYU pragma: export
+
+namespace riarc {
+
+using source::Progress;
+using source::Recorder;
+using source::TraceInfo;
+
+// To be read once: by read() or by an Engine.
+class Trace {
+ public:
+  // "-" is standard input. Throws Error, for any faulty line of JSON Lines too.
+  explicit Trace(const std::string& path, Progress progress = {});
+
+  const TraceInfo& info() const { return reader_->info(); }
+
+  // Gives each process's events in order, with a fork before its child's, in bounded memory. Each process's
+  // last is an exit or a Kind::kEnd. Damage ends the events early: call check() afterwards.
+  void read(const std::function<void(const Event&)>& visit);
+
+  // Once it has been read: a sentence if the file was cut short, else "".
+  const std::string& cut() const { return reader_->cut(); }
+  // Once it has been read: throws Error if that stopped at damage.
+  void check() const;
+
+ private:
+  friend class Engine;
+
+  std::unique_ptr<source::TraceReader> reader_;
+  std::optional<Error> failure_;
+};
+
+}  // namespace riarc

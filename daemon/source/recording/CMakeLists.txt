@@ -1,0 +1,11 @@
+find_package(nlohmann_json REQUIRED)
+pkg_check_modules(ZSTD REQUIRED IMPORTED_TARGET libzstd)
+
+add_library(riarc_source_recording STATIC
+  block_writer.cc census.cc input.cc json_event.cc json_object.cc json_reader.cc line_reader.cc player.cc
+  record_decoder.cc recorder.cc recording_reader.cc replay_source.cc trace_reader.cc)
+target_link_libraries(riarc_source_recording
+  PUBLIC riarc_source Threads::Threads
+  PRIVATE nlohmann_json::nlohmann_json PkgConfig::ZSTD)
+# An event passes through several small files: as one unit they are inlined into each other, and build faster.
+set_target_properties(riarc_source_recording PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

@@ -1,0 +1,75 @@
+// The processes of a JSON Lines trace, gathered in a first reading: who forks whom, which are roots, and
+// which numbers each has. Lines may come in any order, so only the whole file can tell.
+#pragma once
+
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <cstdint>
+#include <deque>
+#include <vector>
+
+#include "source/recording/json_event.h"
+#include "source/recording/ranges.h"
+
+namespace riarc::source {
+
+// A fault that shows only later than the line at which it lies.
+class MalformedAt : public Malformed {
+ public:
+  MalformedAt(std::uint64_t at, const std::string& cause, std::string remedy = {})
+      : Malformed(cause, std::move(remedy)), line(at) {}
+
+  std::uint64_t line;
+};
+
+class Census {
+ public:
+  // Processes, forks and holes in `seq` together.
+  static constexpr std::size_t kMaxEntries = 4'000'000;
+
+  struct Life {
+    ProcessId id = 0;
+    Pid pid = 0;
+    Ranges numbers;
+    std::uint64_t first_line = 0;  // 0 if only its fork tells of it
+    std::uint64_t last_line = 0;   // of its exit or end; 0 if it has none
+    std::uint64_t fork_line = 0;   // 0 for a root
+    std::uint64_t least_time_ns = UINT64_MAX;
+    Life* parent = nullptr;
+    bool rooted = false;         // some root is known to be its ancestor
+    std::uint64_t next_seq = 0;  // during the second reading
+  };
+
+  // The first reading. Both throw Malformed.
+  void count(const JsonEvent& line, std::uint64_t number);
+  void conclude();
+
+  // The second reading, by the id or pid that a line gives. Null if there is none.
+  Life* life_at(ProcessId name, std::uint64_t line);
+  // The process that the latest fork of `name` up to that line made.
+  const Life* forked_by(ProcessId name, std::uint64_t line) const;
+
+ private:
+  struct Fork {
+    std::uint64_t line = 0;
+    Life* parent = nullptr;
+    Pid child_pid = 0;
+    Life* child = nullptr;
+  };
+  // All that goes by one name. A pid can be that of several processes in turn.
+  struct Holders {
+    std::vector<Life*> lives;
+    std::vector<Fork> forks;
+    bool is_id = false;
+  };
+
+  Life& life_for(const JsonEvent& line, std::uint64_t number);
+  void match_forks(ProcessId name, Holders& holders);
+  void refuse_cycles();
+
+  std::deque<Life> lives_;
+  boost::unordered_flat_map<ProcessId, Holders> names_;
+  ProcessId greatest_id_ = 0;
+  std::size_t entries_ = 0;
+};
+
+}  // namespace riarc::source

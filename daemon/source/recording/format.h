@@ -1,0 +1,125 @@
+// The layout of a recording, which docs/recordings.md describes. Every later release must read what this
+// one writes, so numbers here are only ever added.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "source/recording/trace_reader.h"
+
+namespace riarc::source::format {
+
+// The high byte and the line ending show up a transfer that took the file for text.
+inline constexpr std::string_view kMagic = "\x89RIARC\r\n";
+inline constexpr std::uint32_t kVersion = 1;
+
+// A block is closed once it holds the first. No block is larger than the second, packed or not.
+inline constexpr std::size_t kBlockBytes = std::size_t{128} << 10U;
+inline constexpr std::size_t kMaxBlockBytes = std::size_t{1} << 20U;
+
+// A type below kHeader is an event's Kind. Readers skip unknown types from kFirstOptional on, and refuse
+// the others.
+enum Type : std::uint8_t { kHeader = 64, kRoot, kSettled, kFinish, kFirstOptional = 128 };
+
+// Members are left out when 0 or empty, and readers skip those that they do not know. An odd key is followed
+// by a length and bytes, an even one by a number. A key has one meaning in all records.
+enum Key : std::uint8_t {
+  kTid = 0,  // less the pid
+  kTransport = 2,
+  kFlags = 4,
+  kLostKinds = 6,
+  kLost = 8,
+  kChild = 10,
+  kOtherPid = 12,
+  kCode = 14,
+  kSignal = 16,
+  kFd = 18,  // plus 1
+  kChannel = 20,
+  kBytes = 22,
+  kUid = 24,
+  kFamily = 26,
+  kPort = 28,
+  kEpoch = 30,
+  kCapturedKinds = 32,
+  kPayloadBytes = 34,
+
+  kData = 1,
+  kAddresses = 3,  // holds kLocal and kRemote
+  kProgram = 5,    // holds kPath, kFile, kName, each kArgument, kUid and kFlags
+  kLocal = 7,      // these two hold kFamily, kIp, kPort and kPath
+  kRemote = 9,
+  kIp = 11,
+  kPath = 13,
+  kFile = 15,
+  kName = 17,
+  kArgument = 19,
+  kLabel = 21,
+};
+
+enum Flag : std::uint8_t { kCore = 1, kDiscarded = 2, kOngoing = 4, kPathCut = 8, kArgvCut = 16 };
+
+// Each event is written as its difference from the one before it in the block.
+struct Previous {
+  ProcessId process = 0;
+  std::uint64_t seq = 0;
+  std::uint64_t time_ns = 0;
+  std::uint64_t pid = 0;
+};
+
+// Keeps differences near 0 short, whatever their sign. Both wrap around.
+constexpr std::uint64_t zigzag(std::uint64_t value) {
+  return (value << 1U) ^ (0 - (value >> 63U));
+}
+constexpr std::uint64_t unzigzag(std::uint64_t value) {
+  return (value >> 1U) ^ (0 - (value & 1U));
+}
+
+inline void put_varint(std::string& out, std::uint64_t value) {
+  for (; value >= 0x80; value >>= 7U) out += static_cast<char>(value | 0x80U);
+  out += static_cast<char>(value);
+}
+
+inline void put_u32(std::string& out, std::uint32_t value) {
+  for (unsigned shift = 0; shift < 32; shift += 8) out += static_cast<char>(value >> shift);
+}
+
+inline std::uint32_t get_u32(std::string_view bytes) {
+  std::uint32_t value = 0;
+  for (unsigned i = 0; i < 4; ++i) value |= std::uint32_t{static_cast<unsigned char>(bytes[i])} << (8 * i);
+  return value;
+}
+
+// Reads within bounds, or throws Malformed.
+class Cursor {
+ public:
+  explicit Cursor(std::string_view bytes) : rest_(bytes) {}
+
+  bool done() const { return rest_.empty(); }
+
+  std::uint64_t varint() {
+    std::uint64_t value = 0;
+    for (unsigned shift = 0; shift < 64 && !rest_.empty(); shift += 7) {
+      const auto byte = static_cast<unsigned char>(rest_.front());
+      rest_.remove_prefix(1);
+      value |= std::uint64_t{byte & 0x7fU} << shift;
+      if (byte < 0x80) return value;
+    }
+    overrun();
+  }
+
+  std::string_view bytes() {
+    const std::uint64_t length = varint();
+    if (length > rest_.size()) overrun();
+    const std::string_view front(rest_.data(), length);
+    rest_.remove_prefix(length);
+    return front;
+  }
+
+ private:
+  [[noreturn, gnu::cold, gnu::noinline]] static void overrun() { throw Malformed("a record is incomplete"); }
+
+  std::string_view rest_;
+};
+
+}  // namespace riarc::source::format

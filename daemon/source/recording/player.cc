@@ -1,0 +1,81 @@
+#include "source/recording/player.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace riarc::source {
+namespace {
+
+std::size_t memory_of(const Event& event) {
+  std::size_t bytes = sizeof event + event.data.size();
+  if (event.addresses) bytes += event.addresses->local.path.size() + event.addresses->remote.path.size();
+  if (!event.program) return bytes;
+  for (const std::string& argument : event.program->argv) bytes += sizeof(std::string) + argument.size();
+  return bytes + event.program->path.size() + event.program->file.size() + event.program->name.size();
+}
+
+}  // namespace
+
+void Player::play() {
+  if (finished_) return;
+  try {
+    const bool more = reader_.read(*this);
+    sequencer_.take_ended();
+    if (more) return;
+  } catch (const Error& error) {
+    failure_ = error;
+    stop("the rest of the trace cannot be read");
+    return;
+  }
+  stop(reader_.info().recording ? "the recording was cut short"
+                                : "the trace has no exit for it, and adding an exit line would settle this");
+}
+
+void Player::stop(const std::string& reason) {
+  if (!std::exchange(finished_, true)) sequencer_.end(watch_, reason, settled_ns_);
+}
+
+void Player::root(ProcessId process, Pid pid) {
+  claim(process);
+  sequencer_.trace(process, pid, watch_, start_root_(process, pid));
+}
+
+void Player::event(Event&& event) {
+  const Sequencer::Process* process = sequencer_.find(event.process);
+  if (process == nullptr || process->mailbox == 0 || process->next_seq != event.seq) [[unlikely]] {
+    if (reader_.info().recording) throw Malformed("an event is out of order");
+    make_room_for(event);
+  }
+  if (event.kind == Kind::kFork) claim(event.child);
+  sequencer_.push(std::move(event));
+  // At once, or it would merge with a gap that follows.
+  if (sequencer_.has_waiting_gaps()) sequencer_.settle(0);
+}
+
+void Player::settled(std::uint64_t time_ns) {
+  settled_ns_ = std::max(settled_ns_, time_ns);
+  sequencer_.settle(settled_ns_);
+}
+
+// Tracers rely on an id never being used twice. JSON Lines have been checked for that.
+void Player::claim(ProcessId process) {
+  if (!reader_.info().recording) return;
+  if (process == 0 || process == UINT64_MAX || !ids_.add(process, process + 1))
+    throw Malformed(fmt::format("process {} begins twice", process));
+}
+
+// The sequencer does not tell what it releases, so count again whenever the limit may have been reached.
+void Player::make_room_for(const Event& event) {
+  waiting_bytes_ += memory_of(event);
+  if (waiting_bytes_ <= kMaxWaitingBytes + kMaxWaitingBytes / 4) return;
+  waiting_bytes_ = memory_of(event);
+  for (const auto& [id, process] : sequencer_.processes()) {
+    for (const auto& [seq, early] : process.early) waiting_bytes_ += memory_of(early);
+  }
+  if (waiting_bytes_ <= kMaxWaitingBytes) return;
+  throw Malformed(fmt::format("more than {} MiB of events wait for a later line", kMaxWaitingBytes >> 20U),
+                  "Put each fork before the lines of its child, and each process's lines in order.");
+}
+
+}  // namespace riarc::source

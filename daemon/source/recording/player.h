@@ -1,0 +1,54 @@
+// Feeds a trace to a sequencer. However the trace ends (whole, cut short, damaged or stopped), every process
+// that it began gets a last event, and nothing reaches the sequencer that would break its contract.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+
+#include "source/recording/ranges.h"
+#include "source/recording/trace_reader.h"
+#include "source/sequencer.h"
+
+namespace riarc::source {
+
+class Player final : private TraceSink {
+ public:
+  // Gives the mailbox of a new root.
+  using StartRoot = std::function<TracerId(ProcessId, Pid)>;
+
+  // Events of JSON Lines that wait for a later line: their fork, or a lower number.
+  static constexpr std::size_t kMaxWaitingBytes = std::size_t{256} << 20U;
+
+  Player(TraceReader& reader, Sequencer& sequencer, WatchId watch, StartRoot start_root)
+      : reader_(reader), sequencer_(sequencer), watch_(watch), start_root_(std::move(start_root)) {}
+  ~Player() override = default;
+
+  // Plays the next piece. The sequencer's mailboxes must always have room.
+  void play();
+  void stop(const std::string& reason);
+
+  bool finished() const { return finished_; }
+  std::uint64_t settled_ns() const { return settled_ns_; }
+  // Why the rest of the trace could not be read.
+  const std::optional<Error>& failure() const { return failure_; }
+
+ private:
+  void root(ProcessId process, Pid pid) override;
+  void event(Event&& event) override;
+  void settled(std::uint64_t time_ns) override;
+  void claim(ProcessId process);
+  void make_room_for(const Event& event);
+
+  TraceReader& reader_;
+  Sequencer& sequencer_;
+  WatchId watch_;
+  StartRoot start_root_;
+  Ranges ids_;                     // all that a recording has used
+  std::size_t waiting_bytes_ = 0;  // at most
+  std::uint64_t settled_ns_ = 0;
+  bool finished_ = false;
+  std::optional<Error> failure_;
+};
+
+}  // namespace riarc::source

@@ -1,0 +1,68 @@
+// A trace in a file: a recording, or JSON Lines of events. Readers stream it, a bounded piece at a time.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+
+#include "event/error.h"
+#include "event/event.h"
+
+namespace riarc::source {
+
+// Times, numbers and sizes in a trace are below this, so that no sum of two overflows.
+inline constexpr std::uint64_t kTraceNumberLimit = std::uint64_t{1} << 62U;
+
+struct TraceInfo {
+  bool recording = false;     // else JSON Lines
+  std::int64_t epoch_ns = 0;  // nanoseconds since 1970 at time 0 of the events' clock
+  Capture capture{KindSet::all(), kMaxPayloadBytes};
+  std::string label;
+};
+
+// What is wrong with a part of a trace. The reader adds where that is.
+class Malformed : public Error {
+ public:
+  using Error::Error;
+};
+
+class TraceSink {
+ public:
+  virtual ~TraceSink() = default;
+
+  // A process that no fork creates, before any of its events. This and event() may throw Malformed.
+  virtual void root(ProcessId process, Pid pid) = 0;
+  virtual void event(Event&& event) = 0;
+  // No event that is still to come is earlier.
+  virtual void settled(std::uint64_t time_ns) = 0;
+};
+
+class TraceReader {
+ public:
+  virtual ~TraceReader() = default;
+
+  // Gives the sink the next piece. False if the trace has no more. Throws Error.
+  virtual bool read(TraceSink& sink) = 0;
+
+  const TraceInfo& info() const { return info_; }
+  // Once read() is done: a sentence if the file stops before the trace did, else "".
+  const std::string& cut() const { return cut_; }
+
+ protected:
+  TraceInfo info_;
+  std::string cut_;
+};
+
+// Told the share of the work that is done, from 0 to 1, on the thread that reads. Never called for a pipe
+// of unknown length.
+using Progress = std::function<void(double)>;
+
+class Input;
+
+// Tells the two formats apart by their first bytes. JSON Lines are checked whole here. Throws Error.
+std::unique_ptr<TraceReader> open_trace(Input input);
+std::unique_ptr<TraceReader> open_recording(Input input);
+std::unique_ptr<TraceReader> open_json_lines(Input input);
+
+}  // namespace riarc::source
