@@ -40,6 +40,17 @@ CLI::Validator whole_number(std::uint64_t least,
   return {check, ""};
 }
 
+// Rewrites "64M" as a number of bytes, or returns what is wrong with it.
+std::string buffer_size_to_digits(std::string& text) {
+  std::string mistake = quote(text) + " is not a size from 16K to 4G, such as 256K or 64M";
+  const CLI::Validator size = CLI::AsSizeValue(false) & CLI::Range(kMinBufferBytes, kMaxBufferBytes);
+  try {
+    return size(text).empty() ? "" : mistake;
+  } catch (const CLI::ValidationError&) {
+    return mistake;
+  }
+}
+
 CLI::Validator not_empty() {
   return {[](const std::string& text) { return text.empty() ? "the value is empty" : ""; }, ""};
 }
@@ -157,8 +168,7 @@ class CommandLine {
         ->option_text("N");
     command
         .add_option("--buffer", live_.engine.buffer_bytes, "Budget for all rings, 16K to 4G (default 64M)")
-        ->transform(CLI::AsSizeValue(false))
-        ->check(CLI::Range(kMinBufferBytes, kMaxBufferBytes))
+        ->transform(CLI::Validator(buffer_size_to_digits, ""))
         ->option_text("SIZE");
   }
 

@@ -20,6 +20,17 @@ int complain(const std::string& cause, const std::string& remedy, int status) {
   return status;
 }
 
+// Rewrites "64M" as a number of bytes, or returns what is wrong with it.
+std::string buffer_size_to_digits(std::string& text) {
+  std::string mistake = quote(text) + " is not a size from 16K to 4G, such as 256K or 64M";
+  const CLI::Validator size = CLI::AsSizeValue(false) & CLI::Range(kMinBufferBytes, kMaxBufferBytes);
+  try {
+    return size(text).empty() ? "" : mistake;
+  } catch (const CLI::ValidationError&) {
+    return mistake;
+  }
+}
+
 int run(int argc, char** argv) {
   DaemonOptions options;
   bool check_only = false;
@@ -37,8 +48,7 @@ int run(int argc, char** argv) {
       ->check(CLI::Range(1U, kMaxThreads))
       ->option_text("N");
   app.add_option("--buffer", options.engine.buffer_bytes, "Budget for all rings, 16K to 4G (default 64M)")
-      ->transform(CLI::AsSizeValue(false))
-      ->check(CLI::Range(kMinBufferBytes, kMaxBufferBytes))
+      ->transform(CLI::Validator(buffer_size_to_digits, ""))
       ->option_text("SIZE");
   app.add_flag("--check-config", check_only, "Check the settings and monitors, then exit");
   try {

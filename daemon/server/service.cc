@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <array>
 #include <chrono>
+#include <mutex>
+#include <set>
 
 #include "proto/socket.h"
 #include "server/answers.h"
@@ -67,15 +69,33 @@ class Service::Observer : public WatchObserver {
   }
 
   // A daemon's monitors are for many programs, so it is no surprise when a watch uses few of them.
-  void on_finished(WatchId watch, const std::vector<std::string>& unused) override {
-    watch_log_.write(Level::kInfo,
-                     fmt::format("watch {} ended; {} monitors selected no process", watch, unused.size()));
+  void on_finished(WatchId watch, const std::vector<std::string>& /*unused*/) override {
+    watch_log_.write(Level::kInfo, fmt::format("watch {} ended", watch));
+    set_ending(watch, false);
+    wake_();
+  }
+
+  // A watch is ending from an unwatch until its last verdict.
+  void set_ending(WatchId watch, bool ending) {
+    const std::lock_guard lock(mutex_);
+    if (ending) {
+      ending_.insert(watch);
+    } else {
+      ending_.erase(watch);
+    }
+  }
+
+  bool is_ending(WatchId watch) {
+    const std::lock_guard lock(mutex_);
+    return ending_.contains(watch);
   }
 
  private:
   std::int64_t skew_ns_;
   VerdictBook& book_;
   std::function<void()> wake_;
+  std::mutex mutex_;
+  std::set<WatchId> ending_;
   LimitedLog verdict_log_{"verdicts"};
   LimitedLog watch_log_{"watches"};
 };
@@ -139,11 +159,13 @@ Answer Service::watch(const v1::StartWatch& request, const Peer& peer) {
 }
 
 Answer Service::unwatch(WatchId id) {
+  observer_->set_ending(id, true);
   if (!engine_->unwatch(id, "the watch was removed")) {
+    observer_->set_ending(id, false);
     throw Refusal(v1::Error::NOT_FOUND, fmt::format("there is no watch {}", id),
                   "`riarc watches` lists those there are.");
   }
-  return answer_once({});
+  return [this, id](v1::Reply& /*empty*/) { return observer_->is_ending(id) ? Step::kWait : Step::kLast; };
 }
 
 Answer Service::watches() const {

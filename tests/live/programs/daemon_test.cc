@@ -117,7 +117,7 @@ TEST_F(DaemonTest, ShowsAWatchAndLetsItGo) {
   EXPECT_EQ(watch["label"], R"(sh -c "cat; exit 5")");
 
   EXPECT_THAT(run(riarc({"unwatch", watch["id"].dump()})), FieldsAre(0, "", ""));
-  ASSERT_TRUE(becomes_idle());
+  EXPECT_THAT(list({"watches"}), testing::IsEmpty());
   EXPECT_EQ(list({"verdicts"}).at(0)["verdict"], "inconclusive");
   EXPECT_THAT(run(riarc({"unwatch", watch["id"].dump()})), FieldsAre(1, "", HasSubstr("no watch")));
   EXPECT_EQ(watched.wait().status, 5);

@@ -28,8 +28,8 @@ TEST(Usage, EveryMistakeGetsACauseARemedyAndItsStatus) {
       {riarc + Command{"run", "--jsno", "--", "true"}, 125, "unknown option --jsno"},
       {riarc + Command{"run", "-m", "--", "true"}, 125, "--monitor"},
       {riarc + Command{"run", "--threads", "0", "--", "true"}, 125, "from 1 to 256"},
-      {riarc + Command{"run", "--buffer", "1K", "--", "true"}, 125, "--buffer"},
-      {riarc + Command{"run", "--buffer", "lots", "--", "true"}, 125, "--buffer"},
+      {riarc + Command{"run", "--buffer", "1K", "--", "true"}, 125, "not a size from 16K to 4G"},
+      {riarc + Command{"run", "--buffer", "lots", "--", "true"}, 125, "not a size from 16K to 4G"},
       {riarc + Command{"run", "-o", "", "--", "true"}, 125, "empty"},
       {riarc + Command{"run", "--user", "no such user", "--", "true"}, 125, "no user"},
       {riarc + Command{"trace", "--payload", "-1", "--", "true"}, 125, "from 0 to 16384"},
@@ -44,6 +44,7 @@ TEST(Usage, EveryMistakeGetsACauseARemedyAndItsStatus) {
       {riarc + Command{"status"}, 1, "riarcd is not running at " + dir.path("s")},
       {riarc + Command{"watch", "--", "touch", dir.path("ran")}, 1, "riarcd is not running"},
       {riarcd + Command{"--frobnicate"}, 2, "--frobnicate"},
+      {riarcd + Command{"--buffer", "5G"}, 2, "not a size from 16K to 4G"},
       {riarcd + Command{"--threads", "0"}, 2, "--threads"},
       {riarcd + Command{"--monitors", dir.path("none")}, 1, dir.path("none")},
   };
