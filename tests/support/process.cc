@@ -90,6 +90,13 @@ void Child::signal(int number) const {
   ASSERT_EQ(kill(pid_, number), 0);
 }
 
+void Child::stop() const {
+  signal(SIGSTOP);
+  siginfo_t info{};
+  ASSERT_EQ(waitid(P_PID, pid_, &info, WSTOPPED | WEXITED | WNOWAIT), 0);
+  ASSERT_EQ(info.si_code, CLD_STOPPED);
+}
+
 void Child::type(const std::string& text) const {
   ASSERT_EQ(write(input_, text.data(), text.size()), std::ssize(text));
 }
@@ -139,6 +146,10 @@ std::string why_not_live() {
   if (geteuid() != 0) return "live tests need root: run sudo ./dev test";
   if (!std::filesystem::exists("/sys/kernel/btf/vmlinux")) return "live tests need a kernel with BTF";
   return {};
+}
+
+bool in_guest() {
+  return std::getenv("RIARC_GUEST") != nullptr;
 }
 
 bool in_ci() {

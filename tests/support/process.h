@@ -50,6 +50,8 @@ class Child {
 
   pid_t pid() const { return pid_; }
   void signal(int number) const;
+  // Returns once all its threads have stopped.
+  void stop() const;
   void type(const std::string& text) const;
   void close_input();
   std::string out() const { return read_file(files_.path("out")); }
@@ -75,6 +77,8 @@ std::vector<nlohmann::json> json_lines(const std::string& text);
 // Why live tests cannot run here, or "" if they can.
 std::string why_not_live();
 bool in_ci();
+// In the QEMU guest, where a test may change the whole system.
+bool in_guest();
 
 }  // namespace riarc::test
 

@@ -1,0 +1,108 @@
+// What ordinary programs do to a tracer. Each file in cases/ is named after a scenario of subject/. It has
+// the kinds to look at on its first line, and then holds the whole story that riarc must tell.
+#include <gmock/gmock.h>
+
+#include <sstream>
+
+#include "tests/live/story.h"
+
+namespace riarc::test {
+namespace {
+
+const std::filesystem::path kCases = RIARC_SOURCE_DIR "/tests/live/cases";
+
+std::vector<std::string> case_names() {
+  std::vector<std::string> names;
+  for (const auto& entry : std::filesystem::directory_iterator(kCases)) names.push_back(entry.path().stem());
+  std::ranges::sort(names);
+  return names;
+}
+
+// `wrapper` runs riarc.
+void expect_story(const std::string& name, const Command& wrapper = {}) {
+  std::istringstream file(read_file(kCases / (name + ".txt")));
+  std::string line;
+  std::getline(file, line);
+  std::istringstream words(line);
+  std::set<std::string> kinds{std::istream_iterator<std::string>(words), {}};
+  kinds.insert("gap");
+  std::string expected;
+  while (std::getline(file, line)) {
+    if (!line.starts_with('#')) expected += line + '\n';
+  }
+
+  const Command command = name == "i386" ? Command{kSubject32} : Command{kSubject, name};
+  const Report report = Session({"trace"}, command, wrapper).finish();
+  ASSERT_EQ(report.result.status, 0) << report.result.err;
+  expect_sound(report);
+  expect_nothing_left(report);
+  if (const std::size_t mark = expected.find(" (core)"); mark != std::string::npos) {
+    expected.replace(mark, 7, report.result.out == "core" ? " core" : "");
+  }
+  EXPECT_EQ(story_of(report, kinds), expected);
+}
+
+class Case : public testing::TestWithParam<std::string> {};
+INSTANTIATE_TEST_SUITE_P(Linux, Case, testing::ValuesIn(case_names()),
+                         [](const auto& test) { return test.param; });
+
+TEST_P(Case, TellsTheWholeStory) {
+  RIARC_NEED_LIVE();
+  expect_story(GetParam());
+}
+
+TEST(Namespaces, RiarcInsideItsOwnSeesWhatItWouldOutside) {
+  RIARC_NEED_LIVE();
+  const Command inside{"unshare", "--pid", "--fork", "--mount-proc", "--time", "--monotonic", "86400"};
+  for (const char* name : {"forks", "waits", "signals"}) expect_story(name, inside);
+  const Report report = Session({"trace"}, {"sh", "-c", "echo $$"}, inside).finish();
+  EXPECT_EQ(report.result.out, std::to_string(report.lines.at(0)["pid"]) + '\n');
+}
+
+TEST(Namespaces, ATreeInsideItsOwnHasRiarcsPids) {
+  RIARC_NEED_LIVE();
+  const Report report =
+      trace({"unshare", "--pid", "--fork", "--mount", "--net", "sh", "-c", "/bin/true; echo $$"});
+  expect_sound_and_whole(report);
+  EXPECT_EQ(report.result.out, "1\n");
+  EXPECT_EQ(story_of(report, {"fork", "reap"}), "P fork P1\nP reap P1\nP1 fork P11\nP1 reap P11\n");
+  EXPECT_GT(report.where("kind", "fork").at(1)["child_pid"], 2);
+  EXPECT_EQ(report.where("name", "true").at(0).text("path"), "/usr/bin/true");
+}
+
+TEST(Arguments, KeepTheirExactBytes) {
+  RIARC_NEED_LIVE();
+  const Command command{"/bin/true", "", "\xff\xfe", "\x1b[31m\n", "caf\xc3\xa9", ""};
+  const Line exec = trace(command).lines.at(0);
+  EXPECT_EQ(exec.argv(), command);
+  EXPECT_EQ(exec["truncated"], 0);
+}
+
+TEST(Arguments, ThatAreTooLongAreMarkedAsCut) {
+  RIARC_NEED_LIVE();
+  const Line exec = trace({"/bin/true", std::string(100'000, 'x'), "unseen"}).lines.at(0);
+  EXPECT_EQ(exec.argv(), (Command{"/bin/true", std::string(16384 - 10, 'x')}));
+  EXPECT_EQ(exec["truncated"], 1);
+}
+
+TEST(Paths, ThatAreTooLongKeepTheirEndAndAreMarkedAsCut) {
+  RIARC_NEED_LIVE();
+  const Line exec = trace({kSubject, "deep_path"}).where("name", "deep").at(0);
+  EXPECT_THAT(exec.text("path"), testing::EndsWith("/" + std::string(200, 'd') + "/deep"));
+  EXPECT_EQ(exec["truncated"], 1);
+}
+
+TEST(Payloads, CanBeAsLongAsTheLimit) {
+  RIARC_NEED_LIVE();
+  const Report report = trace({"sh", "-c", "seq 10000 >f; dd if=f bs=20000 count=1 status=none | cat >f2"},
+                              {"--payload", "16384"});
+  std::string numbers;
+  for (int i = 1; numbers.size() < 16384; ++i) numbers += std::to_string(i) + '\n';
+  const std::vector<Line> sends = report.where("kind", "send");
+  ASSERT_EQ(sends.size(), 1);
+  EXPECT_EQ(sends[0].text("data"), numbers.substr(0, 16384));
+  EXPECT_EQ(sends[0]["bytes"], 20000);
+}
+
+}  // namespace
+}  // namespace riarc::test

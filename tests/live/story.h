@@ -1,0 +1,16 @@
+// A trace as text that is the same in every run, so that a test can state all of it.
+#pragma once
+
+#include <set>
+#include <string>
+
+#include "tests/live/trace.h"
+
+namespace riarc::test {
+
+// A line for each event of those kinds, process by process. The root is P, its second child P2, and that
+// one's first child P21. Channels and ports are numbered as they first appear. The root's own exec is left
+// out, and so is its exit if that is 0.
+std::string story_of(const Report& trace, const std::set<std::string>& kinds);
+
+}  // namespace riarc::test
