@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "event/suggest.h"
 #include "event/text.h"
 #include "monitor/lexer.h"
 
@@ -47,7 +48,7 @@ void bind_name(Match& match, const syntax::Clause& clause, ExprPtr value, Diagno
                       fmt::format("with its names written out, this has over {} parts", kMaxBoundParts));
     value = finish({});
   }
-  // An event that has no such value does not match. Those of a program are there even if they are unknown.
+  // An event that has no such value does not match. The other fields are there even if unknown.
   if (value->op == Op::kField || value->field == nullptr) {
     match.conditions.push_back(finish({.op = Op::kPresent, .type = Type::kBool, .operands = {value}}));
   }

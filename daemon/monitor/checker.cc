@@ -6,6 +6,7 @@
 #include <charconv>
 
 #include "event/error.h"
+#include "event/suggest.h"
 #include "monitor/lexer.h"
 
 namespace riarc::monitor {
@@ -42,6 +43,7 @@ ExprPtr make_field(const Field& field) {
     case FieldType::kTextList: expr.type = Type::kList; break;
     case FieldType::kIp: expr.type = Type::kIp; break;
   }
+  if (field.name == "channel") expr.op = Op::kChannel;
   if (field.name == "path") expr.op = Op::kPath;
   if (field.name == "argv") expr.op = Op::kArgv;
   if (field.name == "data") expr.op = Op::kData;

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "event/suggest.h"
 #include "monitor/check_pattern.h"
 
 namespace riarc::monitor {

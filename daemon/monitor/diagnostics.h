@@ -3,7 +3,6 @@
 #pragma once
 
 #include <cstddef>
-#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -51,9 +50,5 @@ class Diagnostics {
   std::vector<Fault> errors_;
   std::vector<Fault> warnings_;
 };
-
-// "did you mean `send`?", or `otherwise` if no candidate is close.
-std::string suggest(std::string_view word, std::span<const std::string_view> candidates,
-                    std::string otherwise = {});
 
 }  // namespace riarc::monitor

@@ -141,6 +141,8 @@ Value evaluate(const Expr& expr, Bindings& bindings) {
     case Op::kText: return Value::of_text(expr.text);
     case Op::kParameter: return bindings.parameters[expr.parameter].value;
     case Op::kField: return read_field(*expr.field, bindings);
+    case Op::kChannel:
+      return bindings.event->channel != 0 ? Value::of_int(bindings.event->channel) : Value::unknown();
     case Op::kProgramField:
     case Op::kPath:
     case Op::kArgv: return read_program(expr, bindings);

@@ -24,6 +24,7 @@ enum class Op : std::uint8_t {
   kText,
   kParameter,
   kField,
+  kChannel,
   kProgramField,
   kPath,
   kArgv,

@@ -127,8 +127,12 @@ void Framer::derail(Stream& stream, const Event& event, Reader& reader) {
 
 void Framer::end(const Event& event, Kind kind, Reader& reader) {
   const auto found = streams_.find(key_of(event, kind));
+  if (found == streams_.end()) return;
+  // Both ends of a pipe have one channel, and closing the other one ends nothing here.
+  const int fd = found->second.message.fd;
+  if (event.kind == Kind::kClose && fd >= 0 && event.fd >= 0 && event.fd != fd) return;
   // A reader that closes early has not seen where its line ends.
-  if (found != streams_.end()) end(found, kind == Kind::kSend || event.kind == Kind::kEof, reader);
+  end(found, kind == Kind::kSend || event.kind == Kind::kEof, reader);
 }
 
 Framer::Streams::iterator Framer::end(Streams::iterator stream, bool complete, Reader& reader) {

@@ -3,6 +3,7 @@
 #include <array>
 
 #include "event/event.h"
+#include "event/suggest.h"
 #include "monitor/parse_expression.h"
 #include "monitor/token_reader.h"
 

@@ -65,7 +65,7 @@ class Partition::Members {
     }
   }
 
-  void add(ProcessId process, Member member) {
+  void add(ProcessId process, Member&& member) {
     schedule(members_.try_emplace(process, std::move(member)).first->second);
   }
 
@@ -94,12 +94,14 @@ class Partition::Members {
       const bool doubted = seat.doubt != nullptr;
       if (seat.instance && !seat.keeps(monitor_of(seat), event, *child.image)) seat.instance = nullptr;
       if (seat.instance) seat.instance->join();
-      if (seat.instance && seat.doubt && !doubted)
+      if (seat.instance && seat.doubt && !doubted) {
         offer(seat, nothing_lost(event, *child.image), child.image, {.doubt = seat.doubt});
+      }
       child.seats.push_back(std::move(seat));
     }
-    if (needs_tracer(child, event))
+    if (needs_tracer(child, event)) {
       return std::make_unique<Members>(set_, sink_, event.child, std::move(child));
+    }
     add(event.child, std::move(child));
     return nullptr;
   }
@@ -241,7 +243,7 @@ void Partition::abort(std::string_view reason) {
 std::vector<Verdict> Partition::pending() const {
   std::vector<Verdict> verdicts;
   for (const Instance* instance : members_->instances()) instance->add_pending(verdicts);
-  std::ranges::stable_sort(verdicts, {}, &Verdict::process);
+  std::ranges::sort(verdicts, {}, [](const Verdict& v) { return std::tie(v.process, v.monitor, v.rule); });
   return verdicts;
 }
 

@@ -268,7 +268,7 @@ class RuleRun::Pass {
 
   void copy_evidence(Event& copy) const {
     copy = step_.evidence;
-    if (copy.data.size() > bindings_.payload_bytes) {
+    if (copy.data.size() > bindings_.payload_bytes && kTransferKinds.contains(copy.kind)) {
       copy.data.resize(bindings_.payload_bytes);
       copy.data.shrink_to_fit();
     }
@@ -280,7 +280,7 @@ class RuleRun::Pass {
     if (uncertainty_) return uncertainty_;
     Event event;
     copy_evidence(event);
-    std::string reason = "a condition needs a path, arguments or payload bytes that were not captured";
+    std::string reason = "a condition needs a value that was not captured in full";
     if (kTransferKinds.contains(event.kind) && event.truncated()) {
       reason = fmt::format("a condition needs more than the {} bytes that were captured of a {} of {}",
                            event.data.size(), to_string(event.kind), event.bytes);

@@ -75,8 +75,8 @@ struct Rule {
   Name name;
   Form form = Form::kNever;
   std::string text;
-  Pattern first;    // in the order of writing
-  Pattern second;   //
+  Pattern first;  // in the order of writing
+  Pattern second;
   Pattern release;  // `unless` or `until`; no alternatives if there is none
   bool one = false;
   std::optional<Duration> duration;

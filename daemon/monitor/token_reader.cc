@@ -6,6 +6,7 @@
 #include <array>
 #include <charconv>
 
+#include "event/suggest.h"
 #include "event/text.h"
 
 namespace riarc::monitor {

@@ -45,6 +45,8 @@ void set_argument(Event& event, const std::string& word) {
     event.bytes = std::stoull(value);
   } else if (word.starts_with("remote=")) {
     event.addresses = std::make_shared<const Addresses>(Addresses{.remote = parse_address(value)});
+  } else if (word.starts_with("fd=")) {
+    event.fd = std::stoi(value);
   } else if (word.starts_with("code=")) {
     event.code = std::stoi(value);
   } else if (word == "ongoing") {

@@ -123,7 +123,7 @@ std::vector<Violation> judge_after_never(const Parts& parts, const View& view) {
 
 // Each event that matches `pattern`, and for which `wrong` holds given the events before it.
 template <typename Wrong>
-NaiveRule each_match(std::string text, const Pattern& pattern, Wrong wrong) {
+NaiveRule each_match(std::string text, const Pattern& pattern, const Wrong& wrong) {
   return {std::move(text), [=](const View& view) {
             std::vector<Violation> found;
             for (std::size_t i = 0; i < view.size(); ++i) {

@@ -213,6 +213,7 @@ TEST(Property, MessagesDoNotDependOnHowAStreamIsCut) {
         rig.observe(event);
       }
       std::vector<std::string> seen;
+      seen.reserve(rig.verdicts.size());
       for (const Verdict& verdict : rig.verdicts) seen.push_back(verdict.evidence.back().data);
       ASSERT_EQ(seen, sent);
     });
