@@ -8,10 +8,10 @@
 namespace riarc::cli {
 namespace {
 
-bool needs_no_escape(char byte) {
+constexpr auto kNeedsNoEscape = [](char byte) {
   const auto value = static_cast<unsigned char>(byte);
   return value >= 0x20 && value < 0x7f && byte != '"' && byte != '\\';
-}
+};
 
 }  // namespace
 
@@ -35,7 +35,7 @@ Json& Json::value(std::span<const std::string> list) {
 bool Json::quoted(std::string_view bytes) {
   buffer_.push_back('"');
   while (!bytes.empty()) {
-    std::size_t length = std::ranges::find_if_not(bytes, needs_no_escape) - bytes.begin();
+    std::size_t length = std::ranges::find_if_not(bytes, kNeedsNoEscape) - bytes.begin();
     if (length != 0) {
       raw(bytes.substr(0, length));
     } else {

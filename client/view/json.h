@@ -6,6 +6,7 @@
 #include <fmt/format.h>
 
 #include <concepts>
+#include <cstring>
 #include <span>
 #include <string>
 #include <string_view>
@@ -68,7 +69,12 @@ class Json {
     if (!first_) buffer_.push_back(',');
     first_ = false;
   }
-  void raw(std::string_view text) { buffer_.append(text.data(), text.data() + text.size()); }
+  // Faster than append(), which is not inlined.
+  void raw(std::string_view text) {
+    const std::size_t end = buffer_.size();
+    buffer_.resize(end + text.size());
+    std::memcpy(buffer_.data() + end, text.data(), text.size());
+  }
   Json& literal(std::string_view text) {
     separate();
     raw(text);

@@ -67,8 +67,10 @@ std::optional<std::int64_t> parse_date(const std::string& text) {
                                          std::chrono::day(parts.tm_mday)};
   std::int64_t fraction = 0;
   if ((take(at, "T%H:%M", parts) || take(at, " %H:%M", parts)) && take(at, ":%S", parts) && *at == '.') {
-    for (std::int64_t unit = kSecondNs / 10; *++at >= '0' && *at <= '9'; unit /= 10)
+    ++at;
+    for (std::int64_t unit = kSecondNs / 10; *at >= '0' && *at <= '9'; unit /= 10, ++at) {
       fraction += (*at - '0') * unit;
+    }
   }
   const bool zoned = take(at, "%z", parts);
   if (*at != '\0' || !date.ok()) return {};

@@ -22,12 +22,13 @@ std::vector<TreeRow> tree_order(const std::vector<ProcessStatus>& processes) {
   std::unordered_map<ProcessId, std::vector<const ProcessStatus*>> children;
   for (const ProcessStatus& process : processes) children[process.process];
   std::vector<TreeRow> stack;
-  for (auto process = processes.rbegin(); process != processes.rend(); ++process) {
+  for (std::size_t left = processes.size(); left != 0; --left) {
+    const ProcessStatus* process = &processes[left - 1];
     const auto parent = children.find(process->parent);
     if (parent != children.end()) {
-      parent->second.push_back(&*process);
+      parent->second.push_back(process);
     } else {
-      stack.push_back({&*process});
+      stack.push_back({process});
     }
   }
   std::vector<TreeRow> rows;

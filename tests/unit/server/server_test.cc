@@ -147,7 +147,7 @@ TEST_F(ConversationTest, TellsAStrangerNothingElse) {
 
 class SocketTest : public testing::Test {
  protected:
-  ~SocketTest() override { stop(); }
+  void TearDown() override { stop(); }
 
   void start(const ServerLimits& limits = {}) {
     server_.emplace(listener_.take_socket(), limits);
