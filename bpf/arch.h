@@ -36,6 +36,7 @@ enum call {
   CALL_CLOSE = CALL_FIRST_AT_ENTRY,
   CALL_DUP2,
   CALL_CLOSE_RANGE,
+  CALL_EXEC,
 };
 
 enum { CALL_NUMBERS = 512, CALL_ARGUMENTS = 6, TS_COMPAT = 0x2 };
@@ -53,7 +54,8 @@ static const __u8 native_calls[CALL_NUMBERS] = {
     [247] = CALL_WAITID,   [275] = CALL_SPLICE,   [276] = CALL_TEE,         [278] = CALL_VMSPLICE,
     [288] = CALL_ACCEPT,   [292] = CALL_DUP2,     [297] = CALL_KILL,        [299] = CALL_RECVMMSG,
     [307] = CALL_SENDMMSG, [327] = CALL_READV,    [328] = CALL_WRITEV,      [424] = CALL_KILL,
-    [425] = CALL_IO_URING, [426] = CALL_IO_URING, [436] = CALL_CLOSE_RANGE,
+    [425] = CALL_IO_URING, [426] = CALL_IO_URING, [436] = CALL_CLOSE_RANGE, [59] = CALL_EXEC,
+    [322] = CALL_EXEC,
 };
 
 static const __u8 compat_calls[CALL_NUMBERS] = {
@@ -66,7 +68,7 @@ static const __u8 compat_calls[CALL_NUMBERS] = {
     [362] = CALL_CONNECT,  [363] = CALL_LISTEN,      [364] = CALL_ACCEPT,     [369] = CALL_SENDTO,
     [370] = CALL_SENDMSG,  [371] = CALL_RECVFROM,    [372] = CALL_RECVMSG,    [378] = CALL_READV,
     [379] = CALL_WRITEV,   [417] = CALL_RECVMMSG,    [424] = CALL_KILL,       [425] = CALL_IO_URING,
-    [426] = CALL_IO_URING, [436] = CALL_CLOSE_RANGE,
+    [426] = CALL_IO_URING, [436] = CALL_CLOSE_RANGE, [11] = CALL_EXEC,        [358] = CALL_EXEC,
 };
 
 // Longer than it need be: clang 14 puts a table of 32 bytes in a section that its BTF gets wrong.

@@ -1,11 +1,8 @@
-// Listen, connect, accept and close.
+// Events that concern a channel as a whole.
 #pragma once
 
-#include "arch.h"
 #include "channel.h"
 #include "publish.h"
-
-enum { CLOSE_RANGE_CLOEXEC = 0x4 };
 
 // A program learns how a non-blocking connect went by calling it again.
 static __always_inline bool connect_was_reported(const struct scratch* scratch) {
@@ -30,25 +27,4 @@ __noinline int trace_connection(struct scratch* scratch, __u32 kind, __u32 fd) {
   scratch->record.kind = kind;
   scratch->record.amount = 0;
   return emit_scratch(scratch);
-}
-
-static long close_one_of_range(__u32 index, struct scratch** context) {
-  trace_connection(*context, RIARC_CLOSE, (*context)->args[0] + index);
-  return 0;
-}
-
-// Runs before the call, as the object is gone after it. These calls do not fail on an open descriptor.
-static __always_inline void trace_close(struct scratch* scratch, enum call call) {
-  const __u32 first = scratch->args[0];
-  const __u32 second = scratch->args[1];
-  if (call == CALL_CLOSE) {
-    trace_connection(scratch, RIARC_CLOSE, first);
-  } else if (call == CALL_DUP2) {
-    const __u64 file = file_at(first);
-    if (file && file != file_at(second)) trace_connection(scratch, RIARC_CLOSE, second);
-  } else if (!(scratch->args[2] & CLOSE_RANGE_CLOEXEC)) {
-    const __u32 table_size = bpf_get_current_task_btf()->files->fdt->max_fds;
-    const __u32 last = second < table_size ? second : table_size - 1;
-    if (first <= last) bpf_loop(last - first + 1, close_one_of_range, &scratch, 0);
-  }
 }

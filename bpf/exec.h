@@ -1,9 +1,8 @@
 // What an exec started: the executable's path, the file asked for, and the arguments.
 #pragma once
 
+#include "close.h"
 #include "publish.h"
-
-enum { MAX_NAME = 256 };
 
 // Appends one name, or crosses one mount. bpf_d_path is not allowed in tracepoints.
 static long climb(__u32 step __attribute__((unused)), struct scratch** context) {
@@ -64,6 +63,10 @@ static __always_inline void trace_exec(struct section* section, struct task_stru
   struct scratch* scratch = scratch_of(SCRATCH_EXEC);
   if (!scratch) return;
   open_scratch(scratch, section, tid_of(task));
+  if (wants(section->kinds, RIARC_CLOSE)) {
+    trace_closed_on_exec(scratch);
+    open_scratch(scratch, section, tid_of(task));
+  }
   scratch->record.kind = RIARC_EXEC;
   scratch->record.amount = (__u32)bpf_get_current_uid_gid();
   read_path(scratch, BPF_CORE_READ(task, mm, exe_file));

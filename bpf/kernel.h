@@ -109,6 +109,7 @@ struct files_struct {
 struct mm_struct {
   unsigned long arg_start;
   unsigned long arg_end;
+  unsigned long env_end;
   struct file* exe_file;
 };
 
@@ -120,8 +121,41 @@ struct thread_info {
   __u32 status;
 };
 
+struct cred {
+  struct {
+    __u32 val;
+  } uid;
+};
+
+struct kernfs_node {
+  const char* name;
+  __u64 id;
+};
+
+struct cgroup {
+  int level;
+  struct kernfs_node* kn;
+  struct cgroup* ancestors[0];
+};
+
+struct css_set {
+  struct cgroup* dfl_cgrp;
+};
+
+struct bpf_iter_meta {
+  struct seq_file* seq;
+};
+
+struct bpf_iter__task {
+  struct bpf_iter_meta* meta;
+  struct task_struct* task;
+};
+
 struct task_struct {
   struct thread_info thread_info;
+  unsigned int __state;
+  const struct cred* real_cred;
+  struct css_set* cgroups;
   unsigned int flags;
   unsigned int ptrace;
   int pid;
@@ -206,6 +240,9 @@ enum {
   PIDTYPE_TGID = 1,
   MAX_PID_NS_LEVEL = 32,
   SIGNAL_GROUP_EXIT = 0x4,
+  TASK_NEW = 0x800,
+  PF_EXITING = 0x4,
+  PF_KTHREAD = 0x200000,
   S_IFMT = 0170000,
   S_IFIFO = 0010000,
   S_IFSOCK = 0140000,
@@ -226,6 +263,8 @@ enum {
   MSG_ERRQUEUE = 0x2000,
   MSG_FASTOPEN = 0x20000000,
   UIO_MAXIOV = 1024,
+  MAX_NAME = 256,
+  EEXIST = 17,
   EINPROGRESS = 115,
   SIGCHLD = 17,
   SA_NOCLDWAIT = 0x2,

@@ -23,7 +23,7 @@ static __always_inline void trace_fork(struct section* parent, __u32 tid, __u32 
   if (child) {
     *child = (struct riarc_slot){
         .word = record.word & ((1ULL << RIARC_WORD_SEQ_SHIFT) - 1),
-        .process = __sync_fetch_and_add(&control.last_process, 1) + 1,
+        .process = new_process(),
         .pid = child_pid,
         .watch = parent->slot->watch,
         .parent_slot = parent->index,

@@ -76,6 +76,14 @@ struct {
   __type(value, struct connection);
 } connections SEC(".maps");
 
+// From the key of a cgroup's path to its watch.
+struct {
+  __uint(type, BPF_MAP_TYPE_HASH);
+  __uint(max_entries, RIARC_MAX_WATCHES);
+  __type(key, __u64);
+  __type(value, __u32);
+} cgroups SEC(".maps");
+
 enum scratch_user { SCRATCH_EXEC, SCRATCH_CALL_ENTRY, SCRATCH_CALL_EXIT };
 
 enum {
@@ -83,6 +91,25 @@ enum {
   // Twice the longest record, as the verifier bounds an offset and a length apart.
   SCRATCH_BYTES = 2 * RIARC_MAX_PAYLOAD + 2 * RIARC_MAX_PATH,
 };
+
+struct closing_key {
+  __u64 task;
+  __u64 index;  // CLOSING_COUNT for the entry that holds their number in `amount`
+};
+enum { CLOSING_COUNT = -1, MAX_CLOSING = 1024 };
+
+struct closing {
+  struct riarc_record record;
+  __u8 names[2 * MAX_SOCKADDR + 2];
+};
+
+// The channels that an exec under way will close if it succeeds. Those of a failed one make way in time.
+struct {
+  __uint(type, BPF_MAP_TYPE_LRU_HASH);
+  __uint(max_entries, 4 * MAX_CLOSING);
+  __type(key, struct closing_key);
+  __type(value, struct closing);
+} closings SEC(".maps");
 
 // One probe run's state and the record that it is building. What lies in a map costs the verifier nothing.
 struct scratch {
@@ -95,6 +122,10 @@ struct scratch {
   __u64 socket;
   __u64 dentry;
   __u64 mount;
+  __u64 cursor;  // of a loop over ancestors, cgroups or descriptors
+  __u64 key;
+  __s32 found;
+  __u32 count;
   __u32 address_bytes;
   __u32 call_flags;
   __u32 socket_type;
@@ -110,7 +141,7 @@ struct scratch {
   __u8 tail[SCRATCH_BYTES];
 };
 
-// User space sets the size: RIARC_SCRATCHES_PER_CPU for each CPU.
+// User space sets the size: one for the search, which can sleep, then RIARC_SCRATCHES_PER_CPU for each CPU.
 struct {
   __uint(type, BPF_MAP_TYPE_ARRAY);
   __uint(max_entries, 1);
@@ -119,7 +150,7 @@ struct {
 } scratches SEC(".maps");
 
 static __always_inline struct scratch* scratch_of(enum scratch_user user) {
-  const __u32 index = bpf_get_smp_processor_id() * RIARC_SCRATCHES_PER_CPU + user;
+  const __u32 index = 1 + bpf_get_smp_processor_id() * RIARC_SCRATCHES_PER_CPU + user;
   return bpf_map_lookup_elem(&scratches, &index);
 }
 

@@ -1,9 +1,12 @@
 // The probes' entry points. Each first rejects, as cheaply as it can, what no watch has asked for.
 #include "arch.h"
+#include "cgroup.h"
+#include "close.h"
 #include "connection.h"
 #include "exec.h"
 #include "lifecycle.h"
 #include "reap.h"
+#include "search.h"
 #include "signals.h"
 #include "transfer.h"
 
@@ -23,8 +26,10 @@ int on_fork(const __u64* context) {
 SEC("tp_btf/sched_process_exec")
 int on_exec(const __u64* context) {
   struct task_struct* task = AS(task_struct, context[0]);
+  const __u32 pid = pid_of(task);
+  if (control.cgroup_root != 0) enter_by_cgroup(task, pid);
   struct section section;
-  if (!enter(&section, pid_of(task))) return 0;
+  if (!enter(&section, pid)) return 0;
   trace_exec(&section, task, AS(linux_binprm, context[2]));
   leave(&section);
   return 0;
@@ -118,5 +123,20 @@ int on_call_entry(const __u64* context) {
   read_arguments(AS(pt_regs, context[0]), call, scratch->compat, scratch->args);
   if (wants(section.kinds, RIARC_CLOSE)) trace_close(scratch, call);
   leave(&section);
+  return 0;
+}
+
+SEC("iter.s/task")
+int search(struct bpf_iter__task* context) {
+  const __u32 first = 0;
+  struct scratch* scratch = bpf_map_lookup_elem(&scratches, &first);
+  struct seq_file* out = context->meta->seq;
+  struct task_struct* task = context->task;
+  if (!scratch || !task) return 0;
+  if (control.search.dry_run) {
+    find_obstacles(out, scratch, task);
+  } else {
+    search_task(out, scratch, task);
+  }
   return 0;
 }

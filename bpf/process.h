@@ -35,6 +35,16 @@ struct section {
   __u32 payload_bytes;
 };
 
+static __always_inline __u64* open_section(void) {
+  __u64* busy = &control.cpus[bpf_get_smp_processor_id() & (RIARC_MAX_CPUS - 1)].busy;
+  __sync_fetch_and_add(busy, 1);
+  return busy;
+}
+
+static __always_inline struct riarc_watch* watch_at(__u32 index) {
+  return &control.watches[index & (RIARC_MAX_WATCHES - 1)];
+}
+
 static __always_inline void leave(struct section* section) {
   __sync_fetch_and_add(section->busy, -1);
 }
@@ -49,9 +59,8 @@ static __always_inline bool enter(struct section* section, __u32 pid) {
   struct riarc_slot* slot = section->slot = slot_at(section->index);
   if (!slot) return false;
 
-  section->busy = &control.cpus[bpf_get_smp_processor_id() & (RIARC_MAX_CPUS - 1)].busy;
-  __sync_fetch_and_add(section->busy, 1);
-  const struct riarc_watch* watch = &control.watches[slot->watch & (RIARC_MAX_WATCHES - 1)];
+  section->busy = open_section();
+  const struct riarc_watch* watch = watch_at(slot->watch);
   section->kinds = READ_ONCE(slot->pid) == pid ? READ_ONCE(watch->kinds) : 0;
   section->payload_bytes = watch->payload_bytes;
   if (slot->flags & RIARC_DORMANT) section->kinds &= 1 << RIARC_EXEC | 1 << RIARC_EXIT;
@@ -73,6 +82,10 @@ static __always_inline void open_scratch(struct scratch* scratch, const struct s
   scratch->kinds = section->kinds;
   scratch->payload_bytes = section->payload_bytes;
   scratch->used = 0;
+}
+
+static __always_inline __u64 new_process(void) {
+  return __sync_fetch_and_add(&control.last_process, 1) + 1;
 }
 
 // Takes a slot from the queue that user space fills. Never retries, so it fails only if none is free.

@@ -45,12 +45,31 @@ enum riarc_kind {
   RIARC_ACCEPT,
   RIARC_CLOSE,
   RIARC_GAP,
+  RIARC_OBSTACLE,  // only from a search
+  RIARC_ADOPT,
+  RIARC_ATTACH,
+};
+
+// Why a search has not entered a process.
+enum riarc_obstacle {
+  RIARC_TARGET_FOUND,  // no obstacle: the pid asked for is a live process
+  RIARC_TARGET_IS_THREAD,
+  RIARC_TARGET_IS_KERNEL,
+  RIARC_OTHER_WATCH,
+  RIARC_NOT_YET,  // it is still being forked, or its parent has to be entered first
+  RIARC_NO_SLOT,
 };
 
 enum riarc_transport { RIARC_NO_TRANSPORT, RIARC_PIPE, RIARC_UNIX, RIARC_TCP, RIARC_UDP };
 
 // What a probe knows that it cannot see.
-enum riarc_blind_spot { RIARC_IO_URING, RIARC_AIO, RIARC_DESCRIPTOR_GONE, RIARC_UNNAMED_CHILD };
+enum riarc_blind_spot {
+  RIARC_IO_URING,
+  RIARC_AIO,
+  RIARC_DESCRIPTOR_GONE,
+  RIARC_UNNAMED_CHILD,
+  RIARC_CLOSED_ON_EXEC
+};
 
 enum riarc_record_flag {
   RIARC_SPILLED = 1 << 0,  // counted in the slot's spill_bytes
@@ -62,16 +81,18 @@ enum riarc_record_flag {
 // Three runs of bytes follow it: two of `part_bytes`, then the rest of the record.
 //
 //   kind      object   amount       other    first part      second part      rest
-//   fork      child    its slot     its pid
-//   exec               uid                   path (1)        file             argv, each ended by NUL
+//   fork (3)  child    its slot     its pid
+//   exec (3)           uid                   path (1)        file             argv, each ended by NUL
 //   exit               wait status
 //   reap      child                 its pid
 //   signals            signal       the other pid
 //   channels  (2)      bytes        fd       local sockaddr  remote sockaddr  payload
 //   gap                blind spot
+//   obstacle  watch    which        pid
 //
 // (1) Its names from the last to the first, each ended by NUL.
 // (2) The channel, or 0 for datagrams, whose channel follows from the two addresses.
+// (3) An adopt is laid out as a fork, and an attach as an exec.
 struct riarc_record {
   __u64 process;
   __u64 word;  // as it was when this event took its number
@@ -95,7 +116,8 @@ enum riarc_slot_flag {
   RIARC_EXIT_LOST = 1 << 2,  // likewise: see `exit`
   RIARC_ABANDONED = 1 << 3,  // taken for a child that could not be entered in the table
   RIARC_EXITING = 1 << 4,
-  RIARC_BLIND = 1 << 5,  // this image has been reported as using asynchronous I/O
+  RIARC_BLIND = 1 << 5,     // this image has been reported as using asynchronous I/O
+  RIARC_NEW_ROOT = 1 << 6,  // a probe entered it with no traced parent, so it needs a tracer
 };
 
 // In riarc_slot.lost, beside a bit for each kind.
@@ -127,6 +149,16 @@ RIARC_ASSERT_SIZE(struct riarc_slot, 96);
 struct riarc_watch {
   __u32 kinds;  // a bit for each; 0 stops the watch
   __u32 payload_bytes;
+  __u32 missed_roots;  // for want of a slot
+  __u32 unused;
+};
+
+// What the next run of the search looks for.
+struct riarc_search {
+  __u32 watch;
+  __u32 pid;      // 0 for the watch's cgroup
+  __u32 dry_run;  // only look for obstacles
+  __u32 unused;
 };
 
 struct riarc_cpu {
@@ -139,8 +171,10 @@ struct riarc_control {
   __u64 ready[RIARC_MAX_RINGS / 64];          // rings written to since user space last looked
   __u64 attention[RIARC_MAX_PROCESSES / 64];  // slots with a loss
   __u32 any_attention;
-  __u32 sleeping;  // user space waits for the doorbell
-  __u64 unused[7];
+  __u32 sleeping;     // user space waits for the doorbell
+  __u64 cgroup_root;  // the id of the cgroup that watched paths start from; 0 while none is watched
+  struct riarc_search search;
+  __u64 unused[4];
   __u64 last_process;
   __s64 free_count;
   __u64 free_head;
@@ -149,13 +183,20 @@ struct riarc_control {
   struct riarc_watch watches[RIARC_MAX_WATCHES];
   __u16 mailbox_ring[RIARC_MAX_MAILBOXES];
 };
-RIARC_ASSERT_SIZE(struct riarc_control, 65536 + 512 + 8192 + 128 + 262144 + 8192 + 262144);
+RIARC_ASSERT_SIZE(struct riarc_control, 65536 + 512 + 8192 + 128 + 262144 + 16384 + 262144);
 
 // Fixed when the probes load.
 struct riarc_config {
   __u64 secret;  // keeps kernel addresses out of channels
   __u64 spill_bytes;
   __u32 pid_namespace;  // its inode number, or 0 for the first one
-  __u32 unused;
+  __u32 own_pid;
 };
 RIARC_ASSERT_SIZE(struct riarc_config, 24);
+
+// A cgroup is known by its path, because a service's is made anew at each start. The key of a path is this
+// step over each byte of "/a/b", starting from the secret.
+static inline __attribute__((always_inline)) __u64 riarc_path_step(__u64 key, __u8 byte) {
+  key = (key ^ byte) * 0x9e3779b97f4a7c15ULL;
+  return key ^ key >> 32;
+}

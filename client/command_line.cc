@@ -12,6 +12,7 @@
 #include "client/commands/commands.h"
 #include "client/launch/executable.h"
 #include "client/view/times.h"
+#include "engine/sizes.h"
 
 namespace riarc::cli {
 namespace {
@@ -38,17 +39,6 @@ CLI::Validator whole_number(std::uint64_t least,
                        open ? "up" : fmt::format("to {}", most));
   };
   return {check, ""};
-}
-
-// Rewrites "64M" as a number of bytes, or returns what is wrong with it.
-std::string buffer_size_to_digits(std::string& text) {
-  std::string mistake = quote(text) + " is not a size from 16K to 4G, such as 256K or 64M";
-  const CLI::Validator size = CLI::AsSizeValue(false) & CLI::Range(kMinBufferBytes, kMaxBufferBytes);
-  try {
-    return size(text).empty() ? "" : mistake;
-  } catch (const CLI::ValidationError&) {
-    return mistake;
-  }
 }
 
 CLI::Validator not_empty() {
@@ -98,6 +88,8 @@ class CommandLine {
       if (files_.empty()) throw CLI::ValidationError("no monitor file given");
     } else if (!command->get_prefix_command()) {
       if (!rest.empty()) throw CLI::ExtrasError(rest);
+    } else if (has_target(*command)) {
+      if (!rest.empty()) throw CLI::ValidationError("give either a command or what to attach to, not both");
     } else if (rest.empty()) {
       throw CLI::ValidationError(
           fmt::format("no command to launch: write `riarc {} -- COMMAND...`", command->get_name()));
@@ -114,6 +106,19 @@ class CommandLine {
   }
 
  private:
+  static bool has_target(const CLI::App& command) {
+    return std::ranges::any_of(std::array{"--pid", "--unit", "--cgroup"}, [&](const char* name) {
+      const CLI::Option* option = command.get_option_no_throw(name);
+      return option != nullptr && !option->empty();
+    });
+  }
+
+  static CLI::Option* add_pid(CLI::App& command, Pid& pid, const char* meaning) {
+    return command.add_option("--pid", pid, meaning)
+        ->transform(whole_number(1, std::numeric_limits<pid_t>::max()))
+        ->option_text("N");
+  }
+
   static std::function<int()> print_action(const std::string& text) {
     return [text] {
       print(text);
@@ -146,7 +151,8 @@ class CommandLine {
   static void launches(CLI::App& command) {
     struct Usage : CLI::Formatter {
       std::string make_usage(const CLI::App* app, std::string /*name*/) const override {
-        return fmt::format("Usage: riarc {} [OPTIONS] -- COMMAND...\n", app->get_name());
+        return fmt::format("Usage: riarc {0} [OPTIONS] -- COMMAND...\n       riarc {0} [OPTIONS] --pid N\n",
+                           app->get_name());
       }
     };
     command.prefix_command()->formatter(std::make_shared<Usage>());
@@ -163,6 +169,8 @@ class CommandLine {
             "--user", [this](const std::string& name) { live_.user = name; },
             "Launch the command as this user")
         ->option_text("NAME");
+    add_pid(command, live_.pid, "Attach to this running process and its descendants instead")
+        ->excludes("--user");
     command.add_option("--threads", live_.engine.threads, "Tracer threads (default: one per CPU, at most 8)")
         ->transform(whole_number(1, kMaxThreads))
         ->option_text("N");
@@ -223,11 +231,25 @@ class CommandLine {
   }
 
   void add_watches() {
-    CLI::App& watch = add(kRemote, "watch", "Have the daemon watch a command, and become that command",
-                          "  riarc watch -- nginx -g 'daemon off;'",
-                          [this] { return watch_command(remote_, live_.command); });
+    CLI::App& watch = add_listing("watch", "Have the daemon watch a service, a process or a command",
+                                  "  riarc watch --unit nginx\n"
+                                  "  riarc watch --pid \"$(pidof redis-server)\"\n"
+                                  "  riarc watch -- nginx -g 'daemon off;'    becomes the command",
+                                  [this] {
+                                    return live_.command.empty() ? attach_command(remote_, attach_)
+                                                                 : watch_command(remote_, live_.command);
+                                  });
     launches(watch);
-    add_socket(watch);
+    add_pid(watch, attach_.pid, "A running process and its descendants");
+    watch.add_option("--unit", attach_.unit, "A systemd unit, also after it restarts")
+        ->check(not_empty())
+        ->excludes("--pid")
+        ->option_text("NAME");
+    watch
+        .add_option("--cgroup", attach_.cgroup, "A cgroup v2 subtree, with the processes that enter it later")
+        ->check(not_empty())
+        ->excludes("--pid", "--unit")
+        ->option_text("PATH");
     CLI::App& unwatch = add(kRemote, "unwatch", "End a watch; its processes run on", "  riarc unwatch 3",
                             [this] { return unwatch_command(remote_, id_); });
     add_id(unwatch, "ID", "As `riarc watches` shows it");
@@ -237,8 +259,15 @@ class CommandLine {
   void add_listings() {
     add_listing("watches", "List the watches", "  riarc watches --json | jq .id",
                 [this] { return watches_command(remote_); });
-    add_listing("monitors", "List the daemon's monitors, with the verdicts of each rule", "  riarc monitors",
-                [this] { return monitors_command(remote_); });
+    CLI::App& monitors = add_listing(
+        "monitors", "List the daemon's monitors with their verdicts, or the ready ones",
+        "  riarc monitors\n  riarc monitors --ready\n  riarc monitors --ready no-shell > mine.riarc",
+        [this] { return ready_ ? ready_command(ready_name_, remote_.json) : monitors_command(remote_); });
+    CLI::Option* ready =
+        monitors.add_flag("--ready", ready_, "List the built-in monitors instead; needs no daemon");
+    monitors.add_option("NAME", ready_name_, "Print this ready monitor")->needs(ready)->option_text(" ");
+    add_listing("reload", "Have the daemon read its monitors again: all of them load, or nothing changes",
+                "  riarc reload", [this] { return reload_command(remote_); });
     add_listing("status", "Show the daemon's counters", "  riarc status --json | jq .lost",
                 [this] { return status_command(remote_); });
     add_listing("tree", "Show the watched processes and their tracers",
@@ -265,9 +294,7 @@ class CommandLine {
                                           "violated, inconclusive, satisfied (the latest) or pending")
         ->check(CLI::IsMember({"violated", "inconclusive", "satisfied", "pending"}))
         ->option_text("V");
-    verdicts.add_option("--pid", verdicts_.pid, "Only this process's")
-        ->transform(whole_number(1, std::numeric_limits<pid_t>::max()))
-        ->option_text("N");
+    add_pid(verdicts, verdicts_.pid, "Only this process's");
     const auto since = [this](const std::string& text) {
       verdicts_.since_unix_ns = parse_time(text, now_unix_ns());
       if (verdicts_.since_unix_ns) return;
@@ -293,6 +320,9 @@ class CommandLine {
   std::vector<std::string> files_;
   std::uint64_t id_ = 0;
   bool tracers_ = false;
+  AttachOptions attach_;
+  bool ready_ = false;
+  std::string ready_name_;
 };
 
 }  // namespace

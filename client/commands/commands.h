@@ -16,6 +16,7 @@ namespace riarc::cli {
 
 struct LiveOptions {
   std::vector<std::string> command;
+  Pid pid = 0;  // to attach to, in place of a command
   std::optional<std::string> user;
   EngineOptions engine;
   ReportOptions report;
@@ -35,6 +36,8 @@ int run_command(const LiveOptions& live, const RunOptions& options);
 int trace_command(const LiveOptions& live, const TraceOptions& options);
 int check_command(const std::vector<std::string>& files);
 int doctor_command(bool json);
+// Lists the ready monitors, or prints the one named.
+int ready_command(const std::string& name, bool as_json);
 
 // These ask the daemon.
 
@@ -52,7 +55,16 @@ struct VerdictsOptions {
   std::optional<std::int64_t> since_unix_ns;
 };
 
+// One of them is set.
+struct AttachOptions {
+  Pid pid = 0;
+  std::string unit;
+  std::string cgroup;
+};
+
 int watch_command(const RemoteOptions& remote, const std::vector<std::string>& command);
+int attach_command(const RemoteOptions& remote, const AttachOptions& options);
+int reload_command(const RemoteOptions& remote);
 int unwatch_command(const RemoteOptions& remote, WatchId id);
 int watches_command(const RemoteOptions& remote);
 int monitors_command(const RemoteOptions& remote);

@@ -1,4 +1,4 @@
-// `run` and `trace`: launch a command, and follow its tree to the end.
+// `run` and `trace`: launch a command or attach to a process, and follow its tree to the end.
 #include <fcntl.h>
 #include <fmt/core.h>
 
@@ -17,7 +17,7 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
-// After a signal, the tree has this long to end by itself: the terminal has sent it the same signal.
+// After a signal, a launched tree has this long to end by itself: the terminal has sent it the same signal.
 constexpr std::chrono::seconds kGraceTime{2};
 // Past this, the output must be stuck, and a further signal ends riarc without its report.
 constexpr std::chrono::seconds kPatienceTime{5};
@@ -66,21 +66,31 @@ void let_go_of_standard_streams() {
   for (const int fd : {STDIN_FILENO, STDOUT_FILENO}) dup2(null.get(), fd);
 }
 
+std::optional<Executable> find_executable(const LiveOptions& options) {
+  if (options.pid != 0) return std::nullopt;
+  return std::make_optional<Executable>(
+      options.command, options.user ? std::optional(find_user(*options.user)) : std::nullopt);
+}
+
 class LiveRun {
  public:
   LiveRun(const LiveOptions& options, WatchSpec spec, bool stop_on_violation)
       : stop_on_violation_(stop_on_violation),
-        executable_(options.command, options.user ? std::optional(find_user(*options.user)) : std::nullopt),
+        executable_(find_executable(options)),
         engine_(options.engine),
-        observer_(std::make_shared<RunObserver>(options.report, engine_)),
-        command_(executable_) {
+        observer_(std::make_shared<RunObserver>(options.report, engine_)) {
+    if (executable_) command_.emplace(*executable_);
     observer_->wakeups.catch_signals();
     if (spec.monitors) observer_->report.warn_about_files(spec.monitors->warnings());
-    spec.label = command_line(options.command);
+    spec.label = command_ ? command_line(options.command) : fmt::format("pid {}", options.pid);
     spec.observer = observer_;
-    watch_ = engine_.watch(command_.pid(), std::move(spec));
+    if (!command_) {
+      watch_ = engine_.watch({.type = Target::Type::kRunning, .pid = options.pid}, std::move(spec));
+      return;
+    }
+    watch_ = engine_.watch(command_->pid(), std::move(spec));
     try {
-      command_.release();
+      command_->release();
     } catch (const Error&) {
       observer_->muted = true;  // what never ran has no trace
       throw;
@@ -100,16 +110,17 @@ class LiveRun {
         signal_ = signal;
         signalled_at_ = Clock::now();
       }
-      command_.poll_status();
+      if (command_) command_->poll_status();
     }
-    const std::optional<int> status = unwatched_ ? command_.poll_status() : command_.wait_status();
+    std::optional<int> status;
+    if (command_) status = unwatched_ ? command_->poll_status() : command_->wait_status();
     Report& report = observer_->report;
     observer_->wakeups.release_signals();
     report.warn_unused(observer_->unused);
     if (unwatched_)
       report.warn(fmt::format("stopped by {}; the processes that are left run on", signal_name(signal_)));
     report.finish(engine_.counters(), status);
-    return report.exit_status(unwatched_ ? 128 + signal_ : *status);
+    return report.exit_status(unwatched_ ? 128 + signal_ : status.value_or(0));
   }
 
  private:
@@ -124,17 +135,17 @@ class LiveRun {
 
   void wind_up() {
     const Clock::duration waited = Clock::now() - signalled_at_;
-    if (waited >= kGraceTime && !unwatched_) {
+    if ((waited >= kGraceTime || !command_) && !unwatched_) {
       unwatched_ = engine_.unwatch(watch_, "riarc was stopped by " + signal_name(signal_));
     }
     if (waited >= kPatienceTime) observer_->wakeups.release_signals();
   }
 
   bool stop_on_violation_;
-  Executable executable_;
+  std::optional<Executable> executable_;
   Engine engine_;
   std::shared_ptr<RunObserver> observer_;
-  PausedCommand command_;
+  std::optional<PausedCommand> command_;
   WatchId watch_ = 0;
   int signal_ = 0;
   Clock::time_point signalled_at_;

@@ -65,6 +65,32 @@ int watch_command(const RemoteOptions& remote, const std::vector<std::string>& c
   executable.raise(executable.exec());
 }
 
+int attach_command(const RemoteOptions& remote, const AttachOptions& options) {
+  v1::Request request;
+  v1::StartWatch& watch = *request.mutable_watch();
+  if (options.pid != 0) {
+    watch.set_pid(options.pid);
+    watch.set_label(fmt::format("pid {}", options.pid));
+  } else if (!options.unit.empty()) {
+    watch.set_unit(options.unit);
+    watch.set_label("unit " + options.unit);
+  } else {
+    watch.set_cgroup(options.cgroup);
+    watch.set_label("cgroup " + options.cgroup);
+  }
+  ask(remote, request, [&](const v1::Reply& reply) {
+    if (!reply.has_watch()) return;
+    print(remote.json ? show_watches({reply.watch()}, format_of(remote))
+                      : fmt::format("watch {}: {}\n", reply.watch().id(), printable(reply.watch().label())));
+  });
+  return 0;
+}
+
+int reload_command(const RemoteOptions& remote) {
+  print(show_monitors(fetch(remote, &v1::Request::mutable_reload, &v1::Reply::monitor), format_of(remote)));
+  return 0;
+}
+
 int unwatch_command(const RemoteOptions& remote, WatchId id) {
   v1::Request request;
   request.mutable_unwatch()->set_watch(id);

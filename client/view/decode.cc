@@ -46,7 +46,7 @@ Event decode_event(const v1::Event& message, Kind kind) {
               .channel = message.channel(),
               .bytes = message.bytes(),
               .data = kTransferKinds.contains(kind) ? message.data() : message.reason()};
-  if (kind == Kind::kExec) event.program = decode_program(message.program());
+  if (event.starts_image()) event.program = decode_program(message.program());
   if (message.has_local() || message.has_remote()) {
     event.addresses = std::make_shared<Addresses>(
         Addresses{decode_address(message.local()), decode_address(message.remote())});
@@ -104,7 +104,8 @@ ProcessStatus decode(const v1::Process& message) {
           .program = message.has_program() ? decode_program(message.program()) : nullptr,
           .tracer = message.tracer(),
           .events = message.events(),
-          .lost = message.lost()};
+          .lost = message.lost(),
+          .obligations = message.obligations()};
 }
 
 Counters decode(const v1::Counters& message) {

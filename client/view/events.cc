@@ -65,9 +65,9 @@ std::string EventLines::line(const Event& event, TracerId tracer) {
             '\n';
     }
     elapsed_ns = static_cast<std::int64_t>(event.time_ns - *start_ns_);
-    if (event.kind == Kind::kExec) names_[event.process] = escape(event.program->name);
+    if (event.starts_image()) names_[event.process] = escape(event.program->name);
     name = names_.try_emplace(event.process, "?").first->second;
-    if (event.kind == Kind::kFork) names_[event.child] = name;
+    if (event.starts_process()) names_[event.child] = name;
     if (event.is_last()) names_.erase(event.process);
   }
   if (event.kind == Kind::kEnd) return out;

@@ -34,7 +34,7 @@ std::string show_watches(const std::vector<v1::Watch>& watches, const Format& fo
     json.field("started", rfc3339(watch.started_unix_ns())).field("processes_live", watch.processes_live());
     lines += json.field("events", watch.events()).field("lost", watch.lost()).close('}').line();
     table.add({count_cell(watch.id()),
-               count_cell(watch.pid()),
+               watch.pid() != 0 ? count_cell(watch.pid()) : Cell{"-"},
                {local_time(watch.started_unix_ns())},
                count_cell(watch.processes_live()),
                count_cell(watch.events()),

@@ -1,5 +1,16 @@
 add_library(riarc_engine STATIC
-  actor.cc courier.cc doctor.cc engine.cc monitor_files.cc pump.cc trace.cc tracer_pool.cc watch.cc)
+  actor.cc courier.cc doctor.cc engine.cc monitor_files.cc pump.cc ready.cc sizes.cc trace.cc tracer_pool.cc watch.cc)
 target_link_libraries(riarc_engine
   PUBLIC riarc_monitor riarc_source_recording Threads::Threads
   PRIVATE riarc_source_kernel riarc_tracer)
+
+file(GLOB ready_files CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/packaging/monitors/*.riarc)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${ready_files})
+set(ready "")
+foreach(path IN LISTS ready_files)
+  cmake_path(GET path STEM name)
+  file(READ ${path} text)
+  string(APPEND ready "{\"${name}\", R\"riarc(${text})riarc\"},\n")
+endforeach()
+file(CONFIGURE OUTPUT ready_monitors.inc CONTENT "@ready@" @ONLY)
+target_include_directories(riarc_engine SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

@@ -1,5 +1,6 @@
 #include "engine/actor.h"
 
+#include <algorithm>
 #include <boost/unordered/unordered_flat_map.hpp>
 
 #include "engine/tracer_pool.h"
@@ -49,7 +50,7 @@ class Actor::Turn final : public tracer::Host {
   bool analyse(const Event& event) override {
     count(event);
     if (spec_.observe_events) show(event);
-    if (!actor_.partition_) return spec_.placement == Placement::kEach && event.kind == Kind::kFork;
+    if (!actor_.partition_) return spec_.placement == Placement::kEach && event.starts_process();
     spawned_partition_ = actor_.partition_->observe(event);
     return spawned_partition_ != nullptr;
   }
@@ -156,11 +157,24 @@ Actor::After Actor::run(TracerPool& pool) {
 
 TracerStatus Actor::status() const {
   const std::lock_guard lock(state_mutex_);
+  std::vector<Route> routes;
+  for (const auto& [subject, next_hop] : tracer_.routes()) {
+    if (routes.size() == kMaxListedRoutes) break;
+    routes.push_back({subject.process, next_hop});
+  }
+  std::ranges::sort(routes, {}, &Route::process);
   return {.id = id(),
           .watch = watch_->id(),
           .priority = tracer_.mode() == tracer::Mode::kPriority,
           .traced = tracer_.traced().size(),
-          .routes = tracer_.routes().size()};
+          .routes = tracer_.routes().size(),
+          .route_list = std::move(routes)};
+}
+
+std::vector<std::pair<ProcessId, std::size_t>> Actor::obligations() const {
+  const std::lock_guard lock(state_mutex_);
+  if (!partition_) return {};
+  return partition_->obligations();
 }
 
 std::vector<Verdict> Actor::pending() const {

@@ -43,6 +43,7 @@ class Actor {
   std::size_t backlog_bytes() const { return backlog_bytes_; }
   TracerStatus status() const;
   std::vector<Verdict> pending() const;
+  std::vector<std::pair<ProcessId, std::size_t>> obligations() const;
 
  private:
   class Turn;

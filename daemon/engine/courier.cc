@@ -11,7 +11,7 @@ constexpr std::size_t kBatchMessages = 512;
 }  // namespace
 
 void Courier::deliver(TracerId to, Event&& event) {
-  if (event.kind == Kind::kFork) ++pool_.totals().processes;
+  if (event.starts_process()) ++pool_.totals().processes;
   if (event.is_last()) ++pool_.totals().processes_ended;
   if (source::Recorder* recorder = stage(to).recorder) recorder->event(event);
   add(to, {std::move(event)});

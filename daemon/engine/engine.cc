@@ -68,15 +68,21 @@ class Engine::Impl final : public engine::SourceLinks {
     pool.join();
   }
 
-  WatchId add(Pid pid, WatchSpec spec) {
+  WatchId add(const Target& target, WatchSpec spec) {
     auto* live = dynamic_cast<source::LiveSource*>(source.get());
     if (live == nullptr) throw Error("an engine over a trace cannot watch a process");
     const std::shared_ptr<engine::Watch> watch = make_watch(std::move(spec));
-    const TracerId tracer = pool.new_id();
-    const ProcessId root = live->trace(pid, watch->id(), tracer, watch->capture());
+    live->trace(target, watch->id(), watch->capture(),
+                {.on_root = [=, this](ProcessId root, Pid pid) { return start_root(watch, root, pid); },
+                 .on_missed =
+                     [=, this](std::uint64_t count) {
+                       watch->lost += count;
+                       totals.lost += count;
+                     },
+                 .on_closed = [=, this] { close(*watch); }});
+    watch->root_pid = target.pid;
     watch->started_ns = live->now_ns();
     enter(watch);
-    start_root(watch, tracer, root, pid);
     return watch->id();
   }
 
@@ -86,14 +92,11 @@ class Engine::Impl final : public engine::SourceLinks {
     const std::shared_ptr<engine::Watch> watch = make_watch(std::move(spec));
     if (watch->spec().monitors) require_recorded(watch->spec().monitors->capture().kinds, trace_->info());
     enter(watch);
-    // The trace counts as a tracer, as a root can come after all others have ended.
-    ++watch->tracers_live;
     static_cast<source::ReplaySource&>(*source).start(
-        watch->id(),
-        [=, this](ProcessId root, Pid pid) { return start_root(watch, pool.new_id(), root, pid); },
+        watch->id(), [=, this](ProcessId root, Pid pid) { return start_root(watch, root, pid); },
         [=, this](const std::optional<Error>& failure) {
           trace_->failure_ = failure;
-          if (--watch->tracers_live == 0) finished(watch->id());
+          close(*watch);
         });
     return watch->id();
   }
@@ -146,7 +149,9 @@ class Engine::Impl final : public engine::SourceLinks {
         [this](ProcessId process, int number) { pump.post([=, this] { source->signal(process, number); }); });
   }
 
+  // Until close(), the source counts as a tracer: a root can come after all others have ended.
   void enter(const std::shared_ptr<engine::Watch>& watch) {
+    ++watch->tracers_live;
     watches.emplace(++last_watch_, watch);
     if (const auto& recorder = watch->spec().recorder) {
       recorder->begin(watch->capture(), watch->spec().label);
@@ -154,9 +159,13 @@ class Engine::Impl final : public engine::SourceLinks {
     }
   }
 
-  TracerId start_root(const std::shared_ptr<engine::Watch>& watch, TracerId tracer, ProcessId root, Pid pid) {
+  void close(engine::Watch& watch) {
+    if (--watch.tracers_live == 0) finished(watch.id());
+  }
+
+  TracerId start_root(const std::shared_ptr<engine::Watch>& watch, ProcessId root, Pid pid) {
+    const TracerId tracer = pool.new_id();
     const WatchSpec& spec = watch->spec();
-    if (watch->root_pid == 0) watch->root_pid = pid;
     if (spec.recorder) spec.recorder->root(root, pid);
     ++totals.processes;
     std::unique_ptr<monitor::Partition> partition;
@@ -187,8 +196,8 @@ Engine::Engine(const EngineOptions& options, std::shared_ptr<Trace> trace) {
 
 Engine::~Engine() = default;
 
-WatchId Engine::watch(Pid pid, WatchSpec spec) {
-  return impl_->pump.call([&] { return impl_->add(pid, std::move(spec)); });
+WatchId Engine::watch(const Target& target, WatchSpec spec) {
+  return impl_->pump.call([&] { return impl_->add(target, std::move(spec)); });
 }
 
 WatchId Engine::replay(WatchSpec spec) {
@@ -234,6 +243,12 @@ std::vector<ProcessStatus> Engine::processes() const {
     }
   });
   std::ranges::sort(all, {}, &ProcessStatus::process);
+  for (const auto& actor : impl_->pool.actors()) {
+    for (const auto& [process, count] : actor->obligations()) {
+      const auto found = std::ranges::lower_bound(all, process, {}, &ProcessStatus::process);
+      if (found != all.end() && found->process == process) found->obligations += count;
+    }
+  }
   return all;
 }
 

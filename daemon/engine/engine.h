@@ -41,6 +41,7 @@ class WatchObserver {
   virtual void on_event(const Event& /*event*/, TracerId /*tracer*/) {}
   // As on_event, for the Kind::kEnd of a process that had not exited when its trace stopped.
   virtual void on_end(const Event& /*end*/, TracerId /*tracer*/) {}
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): overriders keep it
   virtual void on_verdict(WatchId /*watch*/, Verdict /*verdict*/) {}
   // The last call: every process has ended and every tracer is collected. `unused` names the monitors
   // that selected no process.
@@ -70,8 +71,10 @@ class Engine {
   // Ends the remaining watches as unwatch() does, and waits for their verdicts.
   ~Engine();
 
-  // Traces `pid` from its next exec on, with all it then forks. Tracing is on when this returns.
-  WatchId watch(Pid pid, WatchSpec spec);
+  // Tracing is on when this returns. A watch of a cgroup lasts until unwatch(), any other as its tree does.
+  WatchId watch(const Target& target, WatchSpec spec);
+  // For a process that is about to exec.
+  WatchId watch(Pid pid, WatchSpec spec) { return watch(Target{.pid = pid}, std::move(spec)); }
   // In place of watch(), once, for an engine over a trace. All the roots of the trace are in this one watch.
   // After on_finished, ask the trace whether it was whole.
   WatchId replay(WatchSpec spec);

@@ -7,6 +7,8 @@
 #include <array>
 #include <filesystem>
 
+#include "engine/ready.h"
+#include "event/suggest.h"
 #include "source/kernel/handles.h"
 
 namespace riarc {
@@ -34,6 +36,21 @@ monitor::SourceFile read_monitor_file(const std::string& path) {
   return source;
 }
 
+// A file of that name comes first, so that a new ready monitor never changes what a command means.
+monitor::SourceFile read_monitor(const std::string& name) {
+  std::error_code ignored;
+  const bool plain_word = name.find_first_of("/.") == std::string::npos;
+  if (!plain_word || std::filesystem::is_regular_file(name, ignored)) return read_monitor_file(name);
+  if (const ReadyMonitor* ready = find_ready_monitor(name))
+    return {std::string(ready->name), std::string(ready->text)};
+  if (std::filesystem::exists(name, ignored)) return read_monitor_file(name);
+  std::vector<std::string_view> known;
+  for (const ReadyMonitor& ready : ready_monitors()) known.push_back(ready.name);
+  const std::string hint = suggest(name, known);
+  throw Error(quote(name) + " is neither a file nor a ready monitor" + (hint.empty() ? "" : "; " + hint),
+              "`riarc monitors --ready` lists the ready ones.");
+}
+
 std::string resolve_links(const std::string& path) {
   std::error_code error;
   const std::filesystem::path resolved = std::filesystem::weakly_canonical(path, error);
@@ -49,7 +66,7 @@ std::shared_ptr<const monitor::MonitorSet> load_monitors(const std::vector<std::
   }
   std::vector<monitor::SourceFile> files;
   files.reserve(names.size());
-  for (const std::string& name : names) files.push_back(read_monitor_file(name));
+  for (const std::string& name : names) files.push_back(read_monitor(name));
   return monitor::MonitorSet::compile(files, resolve_links);
 }
 

@@ -30,7 +30,7 @@ struct Counters {
 
 struct WatchStatus {
   WatchId id = 0;
-  Pid pid = 0;  // of the root, which may have exited
+  Pid pid = 0;  // of the root, which may have exited; 0 for a cgroup
   std::string label;
   std::uint64_t started_ns = 0;
   std::uint64_t processes_live = 0;
@@ -47,7 +47,14 @@ struct ProcessStatus {
   TracerId tracer = 0;
   std::uint64_t events = 0;
   std::uint64_t lost = 0;
+  std::uint64_t obligations = 0;  // open in the instances that began with it
 };
+
+struct Route {
+  ProcessId process = 0;
+  TracerId next_hop = 0;
+};
+inline constexpr std::size_t kMaxListedRoutes = 1000;
 
 struct TracerStatus {
   TracerId id = 0;
@@ -55,6 +62,7 @@ struct TracerStatus {
   bool priority = false;  // its mode
   std::uint64_t traced = 0;
   std::uint64_t routes = 0;
+  std::vector<Route> route_list;  // at most kMaxListedRoutes of them
 };
 
 }  // namespace riarc

@@ -4,6 +4,7 @@
 #include "event/error.h"          // IWYU pragma: export
 #include "event/event.h"          // IWYU pragma: export
 #include "event/fields.h"         // IWYU pragma: export
+#include "event/target.h"         // IWYU pragma: export
 #include "event/text.h"           // IWYU pragma: export
 #include "monitor/monitor_set.h"  // IWYU pragma: export
 #include "monitor/verdict.h"      // IWYU pragma: export

@@ -7,9 +7,9 @@
 namespace riarc {
 namespace {
 
-constexpr std::array<std::string_view, kKindCount> kKindNames{"fork",    "exec",   "exit",  "reap", "kill",
-                                                              "signal",  "send",   "recv",  "eof",  "listen",
-                                                              "connect", "accept", "close", "gap",  "end"};
+constexpr std::array<std::string_view, kKindCount> kKindNames{
+    "fork",   "exec",    "exit",   "reap",  "kill", "signal", "send",  "recv",  "eof",
+    "listen", "connect", "accept", "close", "gap",  "end",    "adopt", "attach"};
 constexpr std::array<std::string_view, 5> kTransportNames{"", "pipe", "unix", "tcp", "udp"};
 
 template <typename Enum, std::size_t N>

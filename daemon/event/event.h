@@ -34,8 +34,12 @@ enum class Kind : std::uint8_t {
   kClose,
   kGap,
   kEnd,  // tracing stopped while the process lived; takes no number and is never shown as an event
+  // A watch can begin with processes that are running. These two then stand for the fork and the exec that
+  // were not seen, and no rule matches them.
+  kAdopt,   // in the parent
+  kAttach,  // the process's first event
 };
-inline constexpr unsigned kKindCount = static_cast<unsigned>(Kind::kEnd) + 1;
+inline constexpr unsigned kKindCount = static_cast<unsigned>(Kind::kAttach) + 1;
 
 enum class Transport : std::uint8_t { kNone, kPipe, kUnix, kTcp, kUdp };
 
@@ -66,6 +70,8 @@ class KindSet {
 };
 
 inline constexpr KindSet kLifecycleKinds{Kind::kFork, Kind::kExec, Kind::kExit};
+inline constexpr KindSet kChildKinds{Kind::kFork, Kind::kAdopt, Kind::kReap};
+inline constexpr KindSet kProgramKinds{Kind::kExec, Kind::kAttach};
 inline constexpr KindSet kTransferKinds{Kind::kSend, Kind::kRecv};
 inline constexpr KindSet kChannelKinds{Kind::kSend,    Kind::kRecv,   Kind::kEof,  Kind::kListen,
                                        Kind::kConnect, Kind::kAccept, Kind::kClose};
@@ -108,7 +114,7 @@ struct Event {
   KindSet lost_kinds;      // gap: what the missing events may have been
   std::uint64_t lost = 0;  // gap: how many numbers are missing from `seq` on
 
-  ProcessId child = 0;  // fork, reap; 0 if a reaped child is not known
+  ProcessId child = 0;  // fork, adopt, reap; 0 if a reaped child is not known
   Pid other_pid = 0;    // child_pid, target_pid or sender_pid; 0 if the kernel sent the signal
   int code = 0;         // exit, if `signal` is 0
   int signal = 0;       // exit, kill, signal
@@ -119,17 +125,19 @@ struct Event {
   std::string data;  // send, recv: the first bytes of those moved. gap, end: the reason
 
   std::shared_ptr<const Addresses> addresses;  // null if neither end has a name
-  std::shared_ptr<const Program> program;      // exec: never null
+  std::shared_ptr<const Program> program;      // exec, attach: never null
 
   Subject subject() const { return {process, image}; }
   bool truncated() const { return data.size() < bytes; }
   const std::string& reason() const { return data; }
   // The process's last event.
   bool is_last() const { return kind == Kind::kExit || kind == Kind::kEnd; }
-  // The subject that a fork or an exec starts.
+  bool starts_process() const { return kind == Kind::kFork || kind == Kind::kAdopt; }
+  bool starts_image() const { return kProgramKinds.contains(kind); }
+  // The subject that it starts.
   std::optional<Subject> spawned() const {
-    if (kind == Kind::kFork) return Subject{child, 0};
-    if (kind == Kind::kExec) return Subject{process, image + 1};
+    if (starts_process()) return Subject{child, 0};
+    if (starts_image()) return Subject{process, image + 1};
     return std::nullopt;
   }
 };

@@ -9,8 +9,7 @@
 namespace riarc {
 namespace {
 
-constexpr KindSet kEvery = KindSet::all() | KindSet{Kind::kGap};
-constexpr KindSet kChildKinds{Kind::kFork, Kind::kReap};
+constexpr KindSet kEvery = KindSet::all() | KindSet{Kind::kGap, Kind::kAdopt, Kind::kAttach};
 
 template <auto Member>
 FieldValue number(const Event& event) {
@@ -70,20 +69,14 @@ constexpr auto kFields = std::to_array<Field>({
     {"child", FieldType::kInt, kChildKinds, nonzero<&Event::child>},
     {"child_pid", FieldType::kInt, kChildKinds, number<&Event::other_pid>},
     {"discarded", FieldType::kBool, {Kind::kReap}, flag<&Event::discarded>},
-    {"path", FieldType::kText, {Kind::kExec}, program_text<&Program::path>},
-    {"file", FieldType::kText, {Kind::kExec}, program_text<&Program::file>},
-    {"name", FieldType::kText, {Kind::kExec}, program_text<&Program::name>},
-    {"argv",
-     FieldType::kTextList,
-     {Kind::kExec},
+    {"path", FieldType::kText, kProgramKinds, program_text<&Program::path>},
+    {"file", FieldType::kText, kProgramKinds, program_text<&Program::file>},
+    {"name", FieldType::kText, kProgramKinds, program_text<&Program::name>},
+    {"argv", FieldType::kTextList, kProgramKinds,
      [](const Event& e) -> FieldValue { return &e.program->argv; }},
-    {"uid",
-     FieldType::kInt,
-     {Kind::kExec},
+    {"uid", FieldType::kInt, kProgramKinds,
      [](const Event& e) -> FieldValue { return std::int64_t{e.program->uid}; }},
-    {"truncated",
-     FieldType::kBool,
-     {Kind::kExec},
+    {"truncated", FieldType::kBool, kProgramKinds,
      [](const Event& e) -> FieldValue { return e.program->path_truncated || e.program->argv_truncated; }},
     {"code",
      FieldType::kInt,
@@ -151,8 +144,10 @@ const Field* find_field(Kind kind, std::string_view name) {
 std::string describe(const Event& event) {
   switch (event.kind) {
     case Kind::kFork:
+    case Kind::kAdopt:
     case Kind::kReap:
       return fmt::format("child {}{}", event.other_pid, event.discarded ? " (discarded)" : "");
+    case Kind::kAttach:
     case Kind::kExec: return describe_exec(*event.program);
     case Kind::kExit:
       if (event.signal == 0) return fmt::format("code {}", event.code);

@@ -14,8 +14,9 @@ std::optional<Kind> check_kind(const syntax::Name& name, Diagnostics& diagnostic
   const std::optional<Kind> kind = parse_kind(name.text);
   if (kind && KindSet::all().contains(*kind)) return kind;
   if (kind) {
-    diagnostics.error(name.span, "a rule cannot match `gap`",
-                      "a gap makes the rules that it touches inconclusive");
+    diagnostics.error(name.span, fmt::format("a rule cannot match `{}`", name.text),
+                      *kind == Kind::kGap ? "a gap makes the rules that it touches inconclusive"
+                                          : "it only says that a process was already running");
     return std::nullopt;
   }
   std::vector<std::string_view> known{"start"};

@@ -34,7 +34,7 @@ ExprPtr make_constant(Type type, const Value& value) {
 }
 
 ExprPtr make_field(const Field& field) {
-  Expr expr{.op = field.kinds == KindSet{Kind::kExec} ? Op::kProgramField : Op::kField, .field = &field};
+  Expr expr{.op = field.kinds == kProgramKinds ? Op::kProgramField : Op::kField, .field = &field};
   switch (field.type) {
     case FieldType::kInt: expr.type = Type::kInt; break;
     case FieldType::kBool: expr.type = Type::kBool; break;

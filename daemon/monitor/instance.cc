@@ -11,7 +11,7 @@ namespace riarc::monitor {
 namespace {
 
 // Other kinds are captured only if some monitor asks for them, so they must make no difference here.
-constexpr KindSet kAlwaysSeen = kLifecycleKinds | KindSet{Kind::kGap, Kind::kEnd};
+constexpr KindSet kAlwaysSeen = kLifecycleKinds | KindSet{Kind::kGap, Kind::kEnd, Kind::kAttach};
 
 }  // namespace
 
@@ -49,6 +49,12 @@ void Instance::begin(const Event& cause, const DoubtPtr& doubt) {
   const Image& image = *setting_.first;
   setting_.now_ns = std::max(cause.time_ns, image.born_ns);
   for (RuleRun& rule : rules_) rule.doubt(doubt);
+  if (cause.kind == Kind::kAttach) {
+    MessageReader reader(*this, setting_.first, doubt);
+    arrive_late(cause, reader);
+    for (RuleRun& rule : rules_) rule.miss({kStart}, setting_.late);
+    return;
+  }
   if (!setting_.monitor.kinds.contains(kStart)) return;
   const bool forked = cause.process != image.process;
   const Event start{.process = image.process,
@@ -114,6 +120,12 @@ void Instance::add_pending(std::vector<Verdict>& verdicts) const {
   }
 }
 
+std::size_t Instance::obligations() const {
+  std::size_t count = 0;
+  for (const RuleRun& rule : rules_) count += rule.obligations();
+  return count;
+}
+
 void Instance::hold(const Order& order, Input input) {
   std::string& data = input.event.data;
   if (kTransferKinds.contains(input.event.kind) && data.size() > setting_.monitor.payload_bytes) {
@@ -156,6 +168,8 @@ void Instance::apply(const Event& event, const ImagePtr& image, const DoubtPtr& 
   if (framer_ && change.leaves) framer_->leave(event.process, event.kind == Kind::kExit, reader);
   if (event.kind == Kind::kGap) {
     apply_gap(event, reader);
+  } else if (event.kind == Kind::kAttach) {
+    arrive_late(event, reader);
   } else if (event.kind == Kind::kEnd) {
     blindfold(doubt_from(event, fmt::format("tracing of pid {} stopped before its exit", event.pid)));
   } else {
@@ -188,6 +202,15 @@ void Instance::apply_gap(const Event& gap, Framer::Reader& reader) {
   if (setting_.monitor.framing) framer().lose(gap.process, kinds, gap.ongoing, why, reader);
   // A child that is not traced could do anything, at any time.
   if (setting_.monitor.tree && kinds.contains(Kind::kFork)) blindfold(why);
+}
+
+void Instance::arrive_late(const Event& attach, Framer::Reader& reader) {
+  const DoubtPtr why = make_doubt(
+      fmt::format("the rule needs the past of pid {}, which was already running when riarc attached",
+                  attach.pid),
+      attach);
+  if (!setting_.late) setting_.late = why;
+  if (setting_.monitor.framing) framer().lose(attach.process, kTransferKinds, false, why, reader);
 }
 
 void Instance::step(const Step& step) {

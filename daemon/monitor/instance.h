@@ -47,6 +47,8 @@ class Instance {
 
   void abort(std::string_view reason);
   void add_pending(std::vector<Verdict>& verdicts) const;
+  ProcessId first() const { return setting_.first->process; }
+  std::size_t obligations() const;
 
   // Its place among its partition's timers.
   boost::intrusive::set_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>> timer;
@@ -76,6 +78,7 @@ class Instance {
   void apply(const Event& event, const ImagePtr& image, const DoubtPtr& doubt, const Change& change);
   void apply_change(const Event& event, const Change& change);
   void apply_gap(const Event& gap, Framer::Reader& reader);
+  void arrive_late(const Event& attach, Framer::Reader& reader);
   void step(const Step& step);
   void miss(KindSet kinds, const DoubtPtr& why);
   void find_deadline();

@@ -23,9 +23,9 @@ class Partition::Members {
     Member& member = found->second;
     if (!member.image && !event.is_last()) {
       begin_root(member, event);
-      if (event.kind == Kind::kExec) return nullptr;
+      if (event.starts_image()) return nullptr;
     }
-    if (event.kind == Kind::kExec) return exec(member, event);
+    if (event.starts_image()) return exec(member, event);
     if (event.kind == Kind::kGap) {
       gap(member, event);
       return nullptr;
@@ -33,7 +33,7 @@ class Partition::Members {
     const Change change{.leaves = event.is_last()};
     for (const Seat& seat : member.seats) offer(seat, event, member.image, change);
     if (change.leaves) members_.erase(found);
-    return event.kind == Kind::kFork ? fork(member, event) : nullptr;
+    return event.starts_process() ? fork(member, event) : nullptr;
   }
 
   Timers& timers() { return timers_; }
@@ -76,7 +76,7 @@ class Partition::Members {
   }
 
   void begin_root(Member& root, const Event& event) {
-    const auto program = event.kind == Kind::kExec ? event.program : nullptr;
+    const auto program = event.starts_image() ? event.program : nullptr;
     root.image =
         std::make_shared<const Image>(Image{.process = event.process,
                                             .pid = event.pid,
@@ -85,21 +85,24 @@ class Partition::Members {
     schedule(root);
   }
 
+  // An adopted child does not run its parent's program, so selectors wait for its attach.
   std::unique_ptr<Members> fork(const Member& parent, const Event& event) {
+    const bool forked = event.kind == Kind::kFork;
     const Traits& traits = parent.image->traits;
     Member child{std::make_shared<const Image>(
         parent.image->child(event, descend(set_->unders(), &traits, traits.program, false)))};
     for (Seat seat : parent.seats) {
       if (!monitor_of(seat).tree) continue;
       const bool doubted = seat.doubt != nullptr;
-      if (seat.instance && !seat.keeps(monitor_of(seat), event, *child.image)) seat.instance = nullptr;
+      if (forked && seat.instance && !seat.keeps(monitor_of(seat), event, *child.image))
+        seat.instance = nullptr;
       if (seat.instance) seat.instance->join();
       if (seat.instance && seat.doubt && !doubted) {
         offer(seat, nothing_lost(event, *child.image), child.image, {.doubt = seat.doubt});
       }
       child.seats.push_back(std::move(seat));
     }
-    if (needs_tracer(child, event)) {
+    if (forked && needs_tracer(child, event)) {
       return std::make_unique<Members>(set_, sink_, event.child, std::move(child));
     }
     add(event.child, std::move(child));
@@ -112,8 +115,12 @@ class Partition::Members {
   }
 
   std::unique_ptr<Members> exec(Member& member, const Event& event) {
-    const Traits& traits = member.image->traits;
-    change_image(member, event, descend(set_->unders(), &traits, event.program, traits.root));
+    Traits before = member.image->traits;
+    // What an adopted child had until its attach was no image of its own.
+    if (event.kind == Kind::kAttach) {
+      for (Traits::Descent& descent : before.descents) descent.onwards = descent.above;
+    }
+    change_image(member, event, descend(set_->unders(), &before, event.program, before.root));
     if (!needs_tracer(member, event)) {
       schedule(member);
       return nullptr;
@@ -238,6 +245,13 @@ std::optional<std::uint64_t> Partition::wake_time_ns() const {
 
 void Partition::abort(std::string_view reason) {
   members_->abort(reason);
+}
+
+std::vector<std::pair<ProcessId, std::size_t>> Partition::obligations() const {
+  std::vector<std::pair<ProcessId, std::size_t>> counts;
+  for (const Instance* instance : members_->instances())
+    counts.emplace_back(instance->first(), instance->obligations());
+  return counts;
 }
 
 std::vector<Verdict> Partition::pending() const {

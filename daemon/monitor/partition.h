@@ -39,6 +39,8 @@ class Partition {
 
   // The rules that have no verdict yet.
   std::vector<Verdict> pending() const;
+  // For each instance: the process that it began with, and how many states wait in rules that oblige.
+  std::vector<std::pair<ProcessId, std::size_t>> obligations() const;
 
  private:
   class Members;

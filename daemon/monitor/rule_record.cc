@@ -56,7 +56,8 @@ void RuleRecord::conclude() {
   if (doubt_) return report_inconclusive(setting_.sink, about_instance(), *doubt_);
   Verdict verdict = bare_verdict(setting_.monitor, rule_, *setting_.first, setting_.now_ns);
   verdict.outcome = Outcome::kSatisfied;
-  verdict.reason = "the rule held";
+  verdict.reason =
+      setting_.late ? "the rule held since riarc attached; what came before was not seen" : "the rule held";
   setting_.sink.report(std::move(verdict));
 }
 
@@ -69,7 +70,7 @@ void RuleRecord::give_up(const Doubt& why) {
 std::optional<Verdict> RuleRecord::pending(std::size_t waiting_states) const {
   if (closed_ || violations_ > 0) return std::nullopt;
   Verdict verdict = about_instance();
-  verdict.reason = "no violation so far";
+  verdict.reason = setting_.late ? "no violation since riarc attached" : "no violation so far";
   if (waiting_states > 0) verdict.reason += fmt::format(", with {} waiting", waiting_states);
   if (doubt_) verdict.reason += ", but " + doubt_->reason;
   return verdict;

@@ -22,6 +22,7 @@ struct Setting {
   ImagePtr first;  // the latest image of the process that the instance began with
   std::uint64_t now_ns = 0;
   std::unique_ptr<BlindSpots> blind;  // null until the first gap
+  DoubtPtr late;                      // null unless a member was running before the watch began
 };
 
 // Has no outcome, reason or evidence yet.

@@ -85,6 +85,10 @@ void RuleRun::give_up(const Doubt& why) {
   record_.give_up(why);
 }
 
+std::size_t RuleRun::obligations() const {
+  return tables_ && std::ranges::any_of(rule_.states, &State::obligation) ? tables_->waiting.size() : 0;
+}
+
 std::optional<Verdict> RuleRun::pending() const {
   return record_.pending(tables_ ? tables_->waiting.size() : 0);
 }

@@ -46,6 +46,7 @@ class RuleRun {
   void finish();
   void give_up(const Doubt& why);
   std::optional<Verdict> pending() const;
+  std::size_t obligations() const;
 
  private:
   struct Tables;

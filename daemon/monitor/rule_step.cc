@@ -19,6 +19,7 @@ class RuleRun::Pass {
   void run() {
     for (const std::size_t id : rule_.listeners[step_.kind]) {
       const State& state = rule_.states[id];
+      if (setting_.late && !state.always) heed_past(state);
       if (state.always) {
         if (try_guards(state.cases[step_.kind])) take_first(state.cases[step_.kind], nullptr);
       } else if (run_.tables_ && waiting().oldest(id) != nullptr) {
@@ -34,6 +35,16 @@ class RuleRun::Pass {
   using Cases = std::span<const Case>;
 
   WaitingStates& waiting() const { return run_.tables_->waiting; }
+
+  // The state may have been entered before riarc attached, with any arguments.
+  void heed_past(const State& state) {
+    if (!state.endangers.contains(step_.kind)) return;
+    for (const Case& action : state.cases[step_.kind]) {
+      const bool harmful = action.effect == Effect::kFail || !action.spawns.empty();
+      if (harmful && all_hold(action.guards, bindings_) != Truth::kFalse)
+        return run_.record_.doubt(setting_.late);
+    }
+  }
 
   // Conditions on the event alone are tried once, however many states wait.
   bool try_guards(Cases cases) {
@@ -154,6 +165,7 @@ class RuleRun::Pass {
       if (vouched_[action.transition]) return;
       if (half_vouched_[action.transition]) return run_.record_.doubt(vouching_doubt_);
       if (run_.tables_ && run_.tables_->history) return run_.record_.doubt(run_.tables_->history);
+      if (setting_.late) return run_.record_.doubt(setting_.late);
     }
     if (doubt) return run_.record_.doubt(doubt);
     fail(action, from != nullptr ? &from->opened : nullptr);

@@ -138,6 +138,7 @@ v1::Process encode(const ProcessStatus& process) {
   out.set_tracer(process.tracer);
   out.set_events(process.events);
   out.set_lost(process.lost);
+  out.set_obligations(process.obligations);
   if (process.program) fill(*out.mutable_program(), *process.program, kWhole);
   if (out.ByteSizeLong() > kMaxBodyBytes) {
     out.clear_program();
@@ -153,6 +154,11 @@ v1::Tracer encode(const TracerStatus& tracer) {
   out.set_priority(tracer.priority);
   out.set_traced(tracer.traced);
   out.set_routes(tracer.routes);
+  for (const Route& route : tracer.route_list) {
+    v1::Tracer::Route& listed = *out.add_route_list();
+    listed.set_process(route.process);
+    listed.set_next_hop(route.next_hop);
+  }
   return out;
 }
 

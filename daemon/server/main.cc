@@ -4,6 +4,7 @@
 #include <CLI/CLI.hpp>
 #include <cstdio>
 
+#include "engine/sizes.h"
 #include "server/daemon.h"
 
 namespace riarc::server {
@@ -18,17 +19,6 @@ int complain(const std::string& cause, const std::string& remedy, int status) {
   const std::string ending = cause.ends_with('\n') ? "" : "\n";
   std::fputs(("riarcd: " + cause + ending + (remedy.empty() ? "" : "  " + remedy + "\n")).c_str(), stderr);
   return status;
-}
-
-// Rewrites "64M" as a number of bytes, or returns what is wrong with it.
-std::string buffer_size_to_digits(std::string& text) {
-  std::string mistake = quote(text) + " is not a size from 16K to 4G, such as 256K or 64M";
-  const CLI::Validator size = CLI::AsSizeValue(false) & CLI::Range(kMinBufferBytes, kMaxBufferBytes);
-  try {
-    return size(text).empty() ? "" : mistake;
-  } catch (const CLI::ValidationError&) {
-    return mistake;
-  }
 }
 
 int run(int argc, char** argv) {

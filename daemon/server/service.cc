@@ -13,14 +13,15 @@
 #include "server/answers.h"
 #include "server/encode.h"
 #include "server/log.h"
+#include "server/units.h"
 
 namespace riarc::server {
 namespace {
 
 constexpr std::size_t kMaxLabelBytes = 4096;
-constexpr std::array kCapabilities{"watch",    "watch.caller",    "unwatch",   "watches",
-                                   "monitors", "status",          "processes", "tracers",
-                                   "verdicts", "verdicts.follow", "explain"};
+constexpr std::array kCapabilities{"watch",   "watch.caller", "watch.pid",       "watch.cgroup", "watch.unit",
+                                   "unwatch", "watches",      "monitors",        "status",       "processes",
+                                   "tracers", "verdicts",     "verdicts.follow", "explain"};
 
 template <typename Clock>
 std::int64_t now_ns() {
@@ -29,6 +30,20 @@ std::int64_t now_ns() {
 
 std::int64_t boot_unix_ns() {
   return now_ns<std::chrono::system_clock>() - now_ns<std::chrono::steady_clock>();
+}
+
+Target target_of(const v1::StartWatch& request, const Peer& peer) {
+  if (request.has_cgroup()) return {.type = Target::Type::kCgroup, .cgroup = request.cgroup()};
+  if (request.has_unit()) return target_of_unit(request.unit());
+  if (!request.has_caller() && !request.has_pid()) {
+    throw Refusal(v1::Error::BAD_REQUEST, "the watch has no target that riarcd " RIARC_VERSION " knows");
+  }
+  if (peer.pid == 0) {
+    throw Error("the caller is outside riarcd's pid namespace",
+                "Use a daemon that can see it, or `riarc run`.");
+  }
+  if (request.has_pid()) return {.type = Target::Type::kRunning, .pid = request.pid()};
+  return {.pid = static_cast<Pid>(peer.pid)};
 }
 
 Answer greet() {
@@ -64,8 +79,10 @@ class Service::Observer : public WatchObserver {
     if (id != 0) verdict_log_.write(Level::kWarning, fmt::format("verdict {}: {}", id, line));
   }
 
-  void on_started(WatchId watch, Pid pid) {
-    watch_log_.write(Level::kInfo, fmt::format("watch {} started on pid {}", watch, pid));
+  void on_started(WatchId watch, const Target& target) {
+    const std::string what =
+        target.pid != 0 ? fmt::format("pid {}", target.pid) : "cgroup " + quote(target.cgroup);
+    watch_log_.write(Level::kInfo, fmt::format("watch {} started on {}", watch, what));
   }
 
   // A daemon's monitors are for many programs, so it is no surprise when a watch uses few of them.
@@ -131,6 +148,7 @@ Answer Service::call(const v1::Request& request, const Peer& peer) {
       });
     case v1::Request::kVerdicts: return verdicts(request.verdicts());
     case v1::Request::kExplain: return book_.explain(request.explain().verdict());
+    case v1::Request::kReload:
     case v1::Request::CALL_NOT_SET: break;
   }
   throw Refusal(v1::Error::UNKNOWN_CALL, "riarcd " RIARC_VERSION " does not know this call",
@@ -143,16 +161,10 @@ void Service::stop() {
 }
 
 Answer Service::watch(const v1::StartWatch& request, const Peer& peer) {
-  if (!request.has_caller()) {
-    throw Refusal(v1::Error::BAD_REQUEST, "the watch has no target that riarcd " RIARC_VERSION " knows");
-  }
-  if (peer.pid == 0) {
-    throw Error("the caller is outside riarcd's pid namespace",
-                "Use a daemon that can see it, or `riarc run`.");
-  }
-  WatchStatus watch{.pid = static_cast<Pid>(peer.pid), .label = request.label().substr(0, kMaxLabelBytes)};
-  watch.id = engine_->watch(watch.pid, {.label = watch.label, .observer = observer_, .monitors = monitors_});
-  observer_->on_started(watch.id, watch.pid);
+  const Target target = target_of(request, peer);
+  WatchStatus watch{.pid = target.pid, .label = request.label().substr(0, kMaxLabelBytes)};
+  watch.id = engine_->watch(target, {.label = watch.label, .observer = observer_, .monitors = monitors_});
+  observer_->on_started(watch.id, target);
   v1::Reply reply;
   *reply.mutable_watch() = encode(watch, now_ns<std::chrono::system_clock>());
   return answer_once(std::move(reply));

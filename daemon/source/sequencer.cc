@@ -13,6 +13,11 @@ std::uint64_t numbers_taken(const Event& event) {
   return event.kind == Kind::kGap ? event.lost : 1;
 }
 
+// A gap cannot stand for an event that begins or ends a process.
+bool may_drop(const Event& event) {
+  return !event.is_last() && !event.starts_process() && event.kind != Kind::kAttach;
+}
+
 Event make_gap(ProcessId process, std::uint64_t seq, std::uint64_t lost, KindSet kinds,
                std::string_view reason) {
   return {.process = process,
@@ -90,12 +95,12 @@ bool Sequencer::advance(Process& process, Event&& event) {
   process.next_seq += numbers_taken(event);
   if (event.kind == Kind::kGap) {
     lose(process, std::move(event));
-  } else if (!last && event.kind != Kind::kFork && !delivery_->has_room(process.mailbox)) {
+  } else if (may_drop(event) && !delivery_->has_room(process.mailbox)) {
     Event gap = make_gap(process.id, event.seq, 1, {event.kind}, kBacklogReason);
     gap.time_ns = event.time_ns;
     lose(process, std::move(gap));
   } else {
-    const bool subject_ends = last || event.kind == Kind::kExec;
+    const bool subject_ends = last || event.starts_image();
     flush_gap(process);
     deliver(process, std::move(event));
     if (subject_ends && process.handover) {
@@ -116,7 +121,7 @@ void Sequencer::deliver(Process& process, Event&& event) {
   event.image = process.image;
   event.pid = process.pid;
   if (event.tid == 0) event.tid = process.pid;
-  if (event.kind == Kind::kFork) {
+  if (event.starts_process()) {
     born_.push_back({.id = event.child,
                      .parent = process.id,
                      .watch = process.watch,
@@ -124,7 +129,7 @@ void Sequencer::deliver(Process& process, Event&& event) {
                      .mailbox = process.mailbox,
                      .time_ns = event.time_ns,
                      .program = process.program});
-  } else if (event.kind == Kind::kExec) {
+  } else if (event.starts_image()) {
     process.program = event.program;
     ++process.image;
   }
@@ -189,6 +194,15 @@ void Sequencer::settle(std::uint64_t time_ns) {
     if (delivery_->has_room(process.mailbox)) flush_gap(process);
   }
   settled_ns_ = std::max(settled_ns_, time_ns);
+}
+
+void Sequencer::blind(WatchId watch, KindSet kinds, std::string_view reason) {
+  for (auto& [id, process] : processes_) {
+    if (process.watch != watch || process.next_seq == 0) continue;
+    Event gap = make_gap(id, process.next_seq, 0, kinds, reason);
+    gap.ongoing = true;
+    lose(process, std::move(gap));
+  }
 }
 
 void Sequencer::end(WatchId watch, std::string_view reason, std::uint64_t time_ns) {

@@ -82,6 +82,9 @@ class Sequencer {
   void settle(std::uint64_t time_ns);
   bool has_waiting_gaps() const { return !with_gap_.empty(); }
 
+  // Events of these kinds may go missing without taking a number. Gives every process of the watch that has
+  // begun an ongoing gap.
+  void blind(WatchId watch, KindSet kinds, std::string_view reason);
   // Gives every process of the watch an end. Nothing more may be pushed for them.
   void end(WatchId watch, std::string_view reason, std::uint64_t time_ns);
 

@@ -127,7 +127,7 @@ void Tracer::analyse(Host& host, const Event& event, TracerId dispatcher) {
 
   // An exec is the spawn of the next image, then the exit of this one.
   if (const auto spawned = event.spawned()) instrument(host, *spawned, separate, dispatcher);
-  if (event.kind == Kind::kExec || event.is_last()) {
+  if (event.starts_image() || event.is_last()) {
     traced_.erase(event.subject());  // I5
     try_collect();
   }

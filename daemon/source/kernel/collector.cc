@@ -29,14 +29,15 @@ std::string_view loss_reason(std::uint32_t what) {
 }  // namespace
 
 Collector::Collector(const Probes& probes, std::size_t spill_bytes, ProcessTable& table, RingPool& pool,
-                     Mailboxes& mailboxes, Sequencer& sequencer)
+                     Mailboxes& mailboxes, Sequencer& sequencer, StartRoot start_root)
     : control_(probes.control()),
       cpus_(std::min<unsigned>(probes.cpus(), RIARC_MAX_CPUS)),
       spill_(probes.spill_fd(), spill_bytes),
       table_(table),
       pool_(pool),
       mailboxes_(mailboxes),
-      sequencer_(sequencer) {}
+      sequencer_(sequencer),
+      start_root_(std::move(start_root)) {}
 
 bool Collector::collect() {
   last_read_ = 0;
@@ -53,6 +54,7 @@ bool Collector::collect() {
   pool_.collect([this](Ring& removed) { drain(removed); });
   complete &= drain_rings();
   retire_ended();
+  find_mailboxes();
   if (complete) write_off_losses();
   return complete;
 }
@@ -76,14 +78,18 @@ void Collector::attend() {
     if (std::atomic_ref(slot.lost).load() != 0 && losses_[index].process != process) {
       losses_[index] = {.process = process};
     }
-    recover(index,
-            std::atomic_ref(slot.flags).fetch_and(~(RIARC_FORK_LOST | RIARC_EXIT_LOST | RIARC_ABANDONED)));
+    recover(index, std::atomic_ref(slot.flags)
+                       .fetch_and(~(RIARC_FORK_LOST | RIARC_EXIT_LOST | RIARC_ABANDONED | RIARC_NEW_ROOT)));
   }
 }
 
 // A slot holds all there is to say about its process's fork and exit, so those are never really lost.
 void Collector::recover(SlotIndex index, std::uint32_t flags) {
   const riarc_slot& slot = table_.slot(index);
+  if ((flags & RIARC_NEW_ROOT) != 0) {
+    table_.learn(slot.process, index);
+    table_.hand_over(index, mailboxes_.open(start_root_(slot)));
+  }
   if ((flags & RIARC_FORK_LOST) != 0) {
     riarc_record fork = record_of(slot.fork, slot.parent, slot.parent_slot, RIARC_FORK);
     fork.object = slot.process;
@@ -110,8 +116,7 @@ void Collector::write_off_losses() {
     sequencer_.write_off(loss.process, loss.below_seq, kinds, loss_reason(loss.what));
     retire_ended();
     if (loss.below_seq >= loss.what_until_seq) return true;
-    set_bit(control_.attention, index);
-    std::atomic_ref(control_.any_attention).store(1);
+    table_.call_attention(index);
     return false;
   });
 }
@@ -139,6 +144,7 @@ bool Collector::drain(Ring& ring) {
       ++spilled_;
       std::atomic_ref(table_.slot(record.slot).spill_bytes) -= static_cast<__s32>(bytes.size());
       mailboxes_.note_spill(mailbox_in(record.word));
+      if (mailbox_in(record.word) == 0) without_mailbox_.insert(record.process);
     }
     accept(record, bytes.substr(sizeof record));
   });
@@ -146,10 +152,22 @@ bool Collector::drain(Ring& ring) {
 
 void Collector::accept(const riarc_record& record, std::string_view tail) {
   ++last_read_;
-  if (record.kind == RIARC_FORK) table_.learn(record.object, record.amount);
+  if (record.kind == RIARC_FORK || record.kind == RIARC_ADOPT) table_.learn(record.object, record.amount);
   Event event = decoder_.decode(record, tail);
   event.seq = table_.seq_in(record.slot, record.word);
   sequencer_.push(std::move(event));
+}
+
+// Children that came before their root had a tracer have inherited no mailbox, and may never be detached.
+void Collector::find_mailboxes() {
+  for (const ProcessId id : std::exchange(without_mailbox_, {})) {
+    const Sequencer::Process* process = sequencer_.find(id);
+    if (process == nullptr || process->mailbox == 0) continue;
+    const SlotIndex index = table_.find(id).value();
+    if (mailbox_in(std::atomic_ref(table_.slot(index).word).load()) == 0) {
+      table_.hand_over(index, mailboxes_.open(process->mailbox));
+    }
+  }
 }
 
 void Collector::retire_ended() {

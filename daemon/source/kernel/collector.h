@@ -7,6 +7,7 @@
 
 #include <boost/unordered/unordered_flat_map.hpp>
 #include <cstdint>
+#include <functional>
 #include <string_view>
 #include <vector>
 
@@ -18,11 +19,15 @@ namespace riarc::source {
 
 class Collector {
  public:
+  using StartRoot = std::function<TracerId(const riarc_slot&)>;
+
   Collector(const Probes& probes, std::size_t spill_bytes, ProcessTable& table, RingPool& pool,
-            Mailboxes& mailboxes, Sequencer& sequencer);
+            Mailboxes& mailboxes, Sequencer& sequencer, StartRoot start_root);
 
   // One pass. True if it was complete: every event from before the call is in the sequencer or written off.
   bool collect();
+  // Gives the sequencer one record.
+  void accept(const riarc_record& record, std::string_view tail);
   // Retires the slots of the processes that the sequencer is done with.
   void retire_ended();
 
@@ -45,7 +50,7 @@ class Collector {
   void write_off_losses();
   bool drain_rings();
   bool drain(Ring& ring);
-  void accept(const riarc_record& record, std::string_view tail);
+  void find_mailboxes();
 
   riarc_control& control_;
   unsigned cpus_;
@@ -54,7 +59,9 @@ class Collector {
   RingPool& pool_;
   Mailboxes& mailboxes_;
   Sequencer& sequencer_;
+  StartRoot start_root_;
   Decoder decoder_;
+  boost::unordered_flat_set<ProcessId> without_mailbox_;
   boost::unordered_flat_map<SlotIndex, Loss> losses_;
   std::uint64_t last_read_ = 0;
   std::uint64_t spilled_ = 0;

@@ -10,6 +10,8 @@ namespace riarc::source {
 namespace {
 
 static_assert(RIARC_GAP == static_cast<int>(Kind::kGap) && RIARC_CLOSE == static_cast<int>(Kind::kClose));
+static_assert(RIARC_ADOPT == static_cast<int>(Kind::kAdopt) &&
+              RIARC_ATTACH == static_cast<int>(Kind::kAttach));
 static_assert(RIARC_UDP == static_cast<int>(Transport::kUdp));
 static_assert(RIARC_MAX_PAYLOAD == kMaxPayloadBytes);
 
@@ -34,9 +36,13 @@ std::shared_ptr<const Program> decode_program(const riarc_record& record, std::s
   for (auto name = names.rbegin(); name != names.rend(); ++name) {
     if (*name != "/") program->path += '/' + *name;
   }
-  program->file = take(tail, record.part_bytes[1]);
+  const std::string_view file = take(tail, record.part_bytes[1]);
+  program->file = file.substr(0, file.find('\0'));
   program->name = base_name(program->file);
   program->argv = split_at_nul(tail);
+  // A server that rewrites its title blanks the rest of its arguments.
+  while (record.kind == RIARC_ATTACH && !program->argv.empty() && program->argv.back().empty())
+    program->argv.pop_back();
   program->uid = record.amount;
   program->path_truncated = (record.flags & RIARC_PATH_CUT) != 0;
   program->argv_truncated = (record.flags & RIARC_ARGV_CUT) != 0;
@@ -63,6 +69,9 @@ void decode_blind_spot(std::uint32_t spot, Event& event) {
     event.lost_kinds = {Kind::kSend, Kind::kRecv, Kind::kEof};
   } else if (spot == RIARC_DESCRIPTOR_GONE) {
     event.data = "another thread closed the descriptor during the call";
+  } else if (spot == RIARC_CLOSED_ON_EXEC) {
+    event.data = "not all channels that an exec closed could be noted";
+    event.lost_kinds = {Kind::kClose};
   } else {
     event.data = "waitid did not say which child it collected";
     event.lost_kinds = {Kind::kReap};
@@ -127,7 +136,11 @@ void Decoder::decode_channel(const riarc_record& record, std::string_view tail, 
     last_addresses_ = std::make_shared<Addresses>(local, decode_sockaddr(names));
   }
   event.addresses = last_addresses_;
-  if (event.channel == 0) event.channel = flow_channel(*event.addresses);
+  // A program need not ask whom a UDP datagram came from, and then its channel is not known.
+  const bool peer_unseen =
+      event.transport == Transport::kUdp && event.addresses->remote.family == Address::Family::kNone;
+  if (event.channel == 0 && !(peer_unseen && event.kind == Kind::kRecv))
+    event.channel = flow_channel(*event.addresses);
 }
 
 Event Decoder::decode(const riarc_record& record, std::string_view tail) {
@@ -137,11 +150,13 @@ Event Decoder::decode(const riarc_record& record, std::string_view tail) {
               .kind = static_cast<Kind>(record.kind)};
   switch (event.kind) {
     case Kind::kFork:
+    case Kind::kAdopt:
     case Kind::kReap:
       event.child = record.object;
       event.other_pid = static_cast<Pid>(record.other);
       event.discarded = (record.flags & RIARC_DISCARDED) != 0;
       break;
+    case Kind::kAttach:
     case Kind::kExec: event.program = decode_program(record, tail); break;
     case Kind::kExit: decode_exit(static_cast<int>(record.amount), event); break;
     case Kind::kKill:

@@ -1,6 +1,5 @@
 #include "source/kernel/kernel_source.h"
 
-#include <fmt/core.h>
 #include <poll.h>
 #include <sys/eventfd.h>
 #include <sys/syscall.h>
@@ -9,12 +8,10 @@
 #include <atomic>
 #include <bit>
 #include <chrono>
-#include <map>
 #include <thread>
 
 #include "source/kernel/bitmap.h"
-#include "source/kernel/clock.h"
-#include "source/kernel/collector.h"
+#include "source/kernel/watches.h"
 
 namespace riarc::source {
 namespace {
@@ -25,14 +22,8 @@ constexpr std::chrono::milliseconds kBatchInterval{1};
 // The probes read the clock without its lock, which can put them a little behind a reading made here.
 constexpr std::uint64_t kClockSlackNs = 10'000;
 
-Descriptor open_pidfd(Pid pid) {
-  return Descriptor(static_cast<int>(syscall(SYS_pidfd_open, pid, 0)));
-}
-
-bool has_exited(const Descriptor& pidfd) {
-  pollfd request{.fd = pidfd.get(), .events = POLLIN};
-  return ::poll(&request, 1, 0) > 0;
-}
+// See Probes::take_skipped().
+constexpr std::uint64_t kSkipCheckNs = 1'000'000'000;
 
 class KernelSource final : public LiveSource {
  public:
@@ -47,37 +38,26 @@ class KernelSource final : public LiveSource {
         pool_(probes_.rings_fd(), probes_.spill_fd(), buffer_bytes - std::min(buffer_bytes, spill_bytes_),
               [this] { KernelSource::wake(); }),
         mailboxes_(control_, pool_),
-        collector_(probes_, spill_bytes_, table_, pool_, mailboxes_, sequencer) {
+        collector_(probes_, spill_bytes_, table_, pool_, mailboxes_, sequencer,
+                   [this](const riarc_slot& slot) { return watches_.start_root(slot); }),
+        watches_(probes_, clock_, table_, collector_, sequencer) {
     if (!wakeup_) throw os_error("cannot make an eventfd", errno);
   }
 
-  ProcessId trace(Pid pid, WatchId id, TracerId tracer, const Capture& capture) override {
-    Descriptor pidfd = open_pidfd(pid);
-    if (!pidfd) throw os_error(fmt::format("cannot trace process {}", pid), errno);
-    if (const auto slot = table_.find_pid(pid)) refuse_overlap(pid, table_.slot(*slot).watch);
-
-    const std::uint32_t index = free_watch_index();
-    Watch& watch = watches_[id] = {.index = index, .kinds = capture.kinds | kLifecycleKinds};
-    try {
-      attach();
-      control_.watches[index] = {watch.kinds.bits(), std::min(capture.payload_bytes, kMaxPayloadBytes)};
-      watch.root = table_.enroll(pid, index, mailboxes_.open(tracer));
-    } catch (const Error&) {
-      mailboxes_.close(tracer);
-      forget(id);
-      throw;
-    }
-    watch.silent_root = std::move(pidfd);
-    sequencer_.trace(watch.root, pid, id, tracer);
-    return watch.root;
+  void trace(const Target& target, WatchId id, const Capture& capture, WatchLinks links) override {
+    watches_.add(target, id, capture, std::move(links));
   }
 
   std::optional<std::uint64_t> poll(bool congested) override {
-    check_silent_roots();
     const std::uint64_t began_ns = clock_.now_ns();
+    if (probes_.preemptible() || began_ns >= next_skip_check_ns_) {
+      next_skip_check_ns_ = began_ns + kSkipCheckNs;
+      if (const KindSet skipped = probes_.take_skipped(); !skipped.empty()) watches_.note_skipped(skipped);
+    }
+    watches_.before_pass();
     const bool complete = collector_.collect();
     if (complete) {
-      end_stopped_watches();
+      watches_.after_complete_pass();
       // With no slots to be had, a fork storm cannot add to mailboxes that are over their limit.
       if (!congested) table_.recycle();
     }
@@ -109,17 +89,8 @@ class KernelSource final : public LiveSource {
 
   void release(TracerId tracer) override { mailboxes_.close(tracer); }
 
-  void stop(WatchId id, const std::string& reason) override {
-    Watch& watch = watches_.at(id);
-    if (std::atomic_ref(control_.watches[watch.index].kinds).exchange(0) != 0)
-      stopping_.emplace_back(id, reason);
-  }
-
-  void forget(WatchId id) override {
-    std::atomic_ref(control_.watches[watches_.at(id).index].kinds).store(0);
-    watches_.erase(id);
-    attach();
-  }
+  void stop(WatchId id, const std::string& reason) override { watches_.stop(id, reason); }
+  void forget(WatchId id) override { watches_.forget(id); }
 
   // The slot closes before the pid can be reused. So if it is open after the pidfd is, both are one process.
   bool signal(ProcessId process, int number) override {
@@ -142,56 +113,6 @@ class KernelSource final : public LiveSource {
   }
 
  private:
-  struct Watch {
-    std::uint32_t index = 0;
-    KindSet kinds;
-    ProcessId root = 0;
-    Descriptor silent_root;  // its pidfd, until its first event
-  };
-
-  [[noreturn]] void refuse_overlap(Pid pid, std::uint32_t index) const {
-    const auto other =
-        std::ranges::find(watches_, index, [](const auto& entry) { return entry.second.index; });
-    const WatchId id = other != watches_.end() ? other->first : 0;
-    throw Error(fmt::format("process {} is already part of watch {}", pid, id),
-                fmt::format("A daemon traces a process once. To end that watch: riarc unwatch {}", id));
-  }
-
-  std::uint32_t free_watch_index() const {
-    std::vector<bool> used(RIARC_MAX_WATCHES);
-    for (const auto& [id, watch] : watches_) used[watch.index] = true;
-    const auto free = std::find(used.begin(), used.end(), false);
-    if (free == used.end()) {
-      throw Error(fmt::format("there are {} watches already, which is the limit", used.size()),
-                  "End one first.");
-    }
-    return static_cast<std::uint32_t>(free - used.begin());
-  }
-
-  void attach() {
-    KindSet kinds;
-    for (const auto& [id, watch] : watches_) kinds |= watch.kinds;
-    probes_.attach(kinds);
-  }
-
-  // A root that was already past its exit probe when it was entered would be waited for for ever.
-  void check_silent_roots() {
-    for (auto& [id, watch] : watches_) {
-      if (!watch.silent_root) continue;
-      const bool exited = has_exited(watch.silent_root);
-      const auto index = table_.find(watch.root);
-      const bool silent =
-          index && std::atomic_ref(table_.slot(*index).word).load() >> RIARC_WORD_SEQ_SHIFT == 0;
-      if (silent && exited) stop(id, "the process ended before tracing began");
-      if (!silent || exited) watch.silent_root = Descriptor();
-    }
-  }
-
-  void end_stopped_watches() {
-    for (const auto& [id, reason] : std::exchange(stopping_, {})) sequencer_.end(id, reason, clock_.now_ns());
-    collector_.retire_ended();
-  }
-
   void sleep(std::optional<std::uint64_t> until_ns) {
     if (until_ns) *until_ns += kClockSlackNs;
     if (const auto period_ns = mailboxes_.next_period_ns())
@@ -202,9 +123,7 @@ class KernelSource final : public LiveSource {
                            static_cast<long>(timeout_ns % 1'000'000'000)};
 
     std::vector<pollfd> waiting{{wakeup_.get(), POLLIN}, {probes_.doorbell_fd(), POLLIN}};
-    for (const auto& [id, watch] : watches_) {
-      if (watch.silent_root) waiting.push_back({watch.silent_root.get(), POLLIN});
-    }
+    for (const int pidfd : watches_.pidfds()) waiting.push_back({pidfd, POLLIN});
     // A probe marks and then reads the flag; this sets the flag and then reads the marks. One sees the other.
     std::atomic_ref(control_.sleeping).store(1);
     if (!any_bit(control_.ready) && std::atomic_ref(control_.any_attention).load() == 0) {
@@ -225,8 +144,8 @@ class KernelSource final : public LiveSource {
   RingPool pool_;
   Mailboxes mailboxes_;
   Collector collector_;
-  std::map<WatchId, Watch> watches_;
-  std::vector<std::pair<WatchId, std::string>> stopping_;
+  Watches watches_;
+  std::uint64_t next_skip_check_ns_ = 0;
   bool busy_ = false;
 };
 

@@ -2,17 +2,29 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <memory>
 
+#include "event/target.h"
 #include "source/sequencer.h"
 #include "source/source.h"
 
 namespace riarc::source {
 
+// What a watch hears from the source. Called only from poll().
+struct WatchLinks {
+  // A process with no traced parent. Returns the tracer that has been started for it.
+  std::function<TracerId(ProcessId, Pid)> on_root;
+  // So many would-be roots are not traced, because the process table was full.
+  std::function<void(std::uint64_t)> on_missed;
+  // No more roots will come.
+  std::function<void()> on_closed;
+};
+
 class LiveSource : public Source {
  public:
-  // The paper's Trace: from its next exec on, `pid` and all that it forks go to `tracer`. Throws Error.
-  virtual ProcessId trace(Pid pid, WatchId watch, TracerId tracer, const Capture& capture) = 0;
+  // The paper's Trace. Tracing is on when it returns. Throws Error, and then nothing has changed.
+  virtual void trace(const Target& target, WatchId watch, const Capture& capture, WatchLinks links) = 0;
   virtual std::uint64_t now_ns() const = 0;
 };
 

@@ -1,5 +1,6 @@
 #include "source/kernel/probes.h"
 
+#include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <probes.skel.h>
 #include <sys/stat.h>
@@ -49,47 +50,77 @@ Error refusal(const std::string& action, int number) {
 }  // namespace
 
 Probes::Probes(std::size_t spill_bytes) {
-  for (const Requirement& requirement : check_requirements(Machine::current())) {
+  const Machine machine = Machine::current();
+  for (const Requirement& requirement : check_requirements(machine)) {
     if (!requirement.met) throw Error(requirement.detail, requirement.remedy);
   }
   cpus_ = count_cpus();
+  // The kernels that we have tested run tracepoints with preemption off. Later ones need not.
+  preemptible_ = machine.kernel_version() > std::pair{6, 18};
   libbpf_set_print(print_libbpf);
   skeleton_.reset(riarc_probes__open());
   if (!skeleton_) throw refusal("cannot open the probes", errno);
 
   std::random_device random;
-  skeleton_->rodata->config = {.secret = std::uint64_t{random()} << 32U | random(),
+  skeleton_->rodata->config = {.secret = std::uint64_t{random()} << 32U | random() | 1U,
                                .spill_bytes = spill_bytes,
-                               .pid_namespace = pid_namespace()};
+                               .pid_namespace = pid_namespace(),
+                               .own_pid = static_cast<__u32>(getpid())};
   bpf_map__set_max_entries(skeleton_->maps.spill, static_cast<std::uint32_t>(spill_bytes));
   bpf_map__set_max_entries(skeleton_->maps.doorbell, static_cast<std::uint32_t>(page_bytes()));
-  bpf_map__set_max_entries(skeleton_->maps.scratches, cpus_ * RIARC_SCRATCHES_PER_CPU);
+  bpf_map__set_max_entries(skeleton_->maps.scratches, 1 + cpus_ * RIARC_SCRATCHES_PER_CPU);
   if (const int error = riarc_probes__load(skeleton_.get()))
     throw refusal("the kernel refused the probes", -error);
-}
 
-void Probes::attach(KindSet kinds) {
   const auto& programs = skeleton_->progs;
-  const KindSet at_return{Kind::kReap,   Kind::kSend,    Kind::kRecv,   Kind::kEof,
-                          Kind::kListen, Kind::kConnect, Kind::kAccept, Kind::kClose};
-  const std::array<std::pair<bpf_program*, KindSet>, 6> needs{{
+  probes_ = {{
       {programs.on_exit, {Kind::kExit}},
       {programs.on_fork, {Kind::kFork}},
       {programs.on_exec, {Kind::kExec}},
       {programs.on_signal, {Kind::kKill, Kind::kSignal}},
-      {programs.on_call_exit, at_return},
+      {programs.on_call_exit,
+       {Kind::kReap, Kind::kSend, Kind::kRecv, Kind::kEof, Kind::kListen, Kind::kConnect, Kind::kAccept}},
       {programs.on_call_entry, {Kind::kClose}},
   }};
-  for (std::size_t i = 0; i < needs.size(); ++i) {
-    const auto& [program, served] = needs.at(i);
-    auto& link = links_.at(i);
-    if (!kinds.intersects(served)) {
-      link.reset();
-    } else if (!link) {
-      link.reset(bpf_program__attach(program));
-      if (!link) throw refusal("cannot attach the probes", errno);
+}
+
+void Probes::attach(KindSet kinds) {
+  // It is the return of a call that tells of io_uring, which can close descriptors too.
+  if (kinds.contains(Kind::kClose)) kinds |= {Kind::kEof};
+  for (Probe& probe : probes_) {
+    if (!kinds.intersects(probe.serves)) {
+      probe.link.reset();
+    } else if (!probe.link) {
+      probe.link.reset(bpf_program__attach(probe.program));
+      if (!probe.link) throw refusal("cannot attach the probes", errno);
     }
   }
+}
+
+KindSet Probes::take_skipped() {
+  KindSet kinds;
+  for (Probe& probe : probes_) {
+    bpf_prog_info info{};
+    std::uint32_t size = sizeof info;
+    if (!probe.link || bpf_obj_get_info_by_fd(bpf_program__fd(probe.program), &info, &size) != 0) continue;
+    if (std::exchange(probe.skipped, info.recursion_misses) != info.recursion_misses) kinds |= probe.serves;
+  }
+  return kinds;
+}
+
+Descriptor Probes::start_search() const {
+  const std::unique_ptr<bpf_link, Destroy> link(bpf_program__attach(skeleton_->progs.search));
+  Descriptor tasks(link ? bpf_iter_create(bpf_link__fd(link.get())) : -1);
+  if (!tasks) throw refusal("cannot list the processes", errno);
+  return tasks;
+}
+
+std::uint64_t Probes::secret() const {
+  return skeleton_->rodata->config.secret;
+}
+
+int Probes::cgroups_fd() const {
+  return bpf_map__fd(skeleton_->maps.cgroups);
 }
 
 riarc_control& Probes::control() const {

@@ -7,8 +7,10 @@
 
 #include "bpf/records.h"
 #include "event/event.h"
+#include "source/kernel/handles.h"
 
 struct bpf_link;
+struct bpf_program;
 struct riarc_probes;
 
 namespace riarc::source {
@@ -21,7 +23,17 @@ class Probes {
   // Leaves attached just the probes that these kinds need. Every process on the machine pays for them.
   void attach(KindSet kinds);
 
+  // The kinds of the probes that the kernel has skipped a run of since the last call. It does that when a
+  // probe is interrupted by itself on one CPU, which cannot happen unless preemptible().
+  KindSet take_skipped();
+  bool preemptible() const { return preemptible_; }
+
+  // Reading it runs the search over every task.
+  Descriptor start_search() const;
+
   riarc_control& control() const;
+  std::uint64_t secret() const;
+  int cgroups_fd() const;
   unsigned cpus() const { return cpus_; }
   int processes_fd() const;
   int slots_fd() const;
@@ -35,9 +47,17 @@ class Probes {
     void operator()(bpf_link* link) const;
   };
 
+  struct Probe {
+    bpf_program* program = nullptr;
+    KindSet serves;
+    std::unique_ptr<bpf_link, Destroy> link;
+    std::uint64_t skipped = 0;
+  };
+
   unsigned cpus_;
+  bool preemptible_;
   std::unique_ptr<riarc_probes, Destroy> skeleton_;
-  std::array<std::unique_ptr<bpf_link, Destroy>, 6> links_;
+  std::array<Probe, 6> probes_;
 };
 
 }  // namespace riarc::source

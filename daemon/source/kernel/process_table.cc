@@ -30,23 +30,20 @@ std::optional<SlotIndex> ProcessTable::find_pid(Pid pid) const {
   return index;
 }
 
-ProcessId ProcessTable::enroll(Pid pid, std::uint32_t watch, MailboxIndex mailbox) {
+ProcessId ProcessTable::enroll(Pid pid, std::uint32_t watch) {
   const std::optional<SlotIndex> index = pop_free();
   if (!index) {
     throw Error(fmt::format("{} processes are traced already, which is the limit", int{RIARC_MAX_PROCESSES}),
                 "End a watch first.");
   }
   const ProcessId process = ++std::atomic_ref(control_.last_process);
-  slot(*index) = {.word = mailbox << RIARC_WORD_MAILBOX_SHIFT,
-                  .process = process,
-                  .pid = pid,
-                  .watch = watch,
-                  .flags = RIARC_DORMANT};
+  slot(*index) = {.process = process, .pid = pid, .watch = watch, .flags = RIARC_DORMANT | RIARC_NEW_ROOT};
   if (const int error = bpf_map_update_elem(processes_fd_, &pid, &*index, BPF_NOEXIST)) {
     retire(*index);
     throw os_error(fmt::format("cannot trace process {}", pid), -error);
   }
   learn(process, *index);
+  call_attention(*index);
   return process;
 }
 
@@ -63,6 +60,11 @@ std::uint64_t ProcessTable::hand_over(SlotIndex index, MailboxIndex mailbox) {
   while (!word.compare_exchange_weak(seen, seen ^ (mailbox_in(seen) ^ mailbox) << RIARC_WORD_MAILBOX_SHIFT)) {
   }
   return seq_in(index, seen);
+}
+
+void ProcessTable::call_attention(SlotIndex index) {
+  set_bit(control_.attention, index);
+  std::atomic_ref(control_.any_attention).store(1);
 }
 
 std::vector<SlotIndex> ProcessTable::take_attention() {

@@ -27,7 +27,7 @@ class ProcessTable {
   std::optional<SlotIndex> find_pid(Pid pid) const;
 
   // Enters a root, which is traced from its next exec on. Throws if the table is full.
-  ProcessId enroll(Pid pid, std::uint32_t watch, MailboxIndex mailbox);
+  ProcessId enroll(Pid pid, std::uint32_t watch);
   // A probe has entered a child.
   void learn(ProcessId child, SlotIndex index) { by_process_[child] = index; }
 
@@ -36,7 +36,8 @@ class ProcessTable {
   // Sends the process's further events to `mailbox`, and returns the edge: the first number that goes there.
   std::uint64_t hand_over(SlotIndex index, MailboxIndex mailbox);
 
-  // The slots that probes have marked since the last call.
+  void call_attention(SlotIndex index);
+  // The slots that have been marked since the last call.
   std::vector<SlotIndex> take_attention();
 
   // Stops tracing the slot's process. A probe may still hold the slot, so it is not free yet.

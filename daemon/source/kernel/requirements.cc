@@ -19,12 +19,9 @@ bool has_capability(unsigned number) {
          ((sets.at(number / 32).effective >> (number % 32)) & 1U) != 0;
 }
 
-Requirement check_kernel(const std::string& release) {
-  constexpr std::pair kOldest{6, 1};
-  std::pair version{0, 0};
-  char dot = 0;
-  std::istringstream(release) >> version.first >> dot >> version.second;
-  if (version >= kOldest) return {"kernel", true, "Linux " + release};
+Requirement check_kernel(const Machine& machine) {
+  const std::string& release = machine.kernel_release;
+  if (machine.kernel_version() >= std::pair{6, 1}) return {"kernel", true, "Linux " + release};
   return {"kernel", false, "Linux " + release + " is too old for the probes", "Use Linux 6.1 or later."};
 }
 
@@ -49,6 +46,13 @@ Requirement check_lockdown(const std::string& modes) {
 
 }  // namespace
 
+std::pair<int, int> Machine::kernel_version() const {
+  std::pair version{0, 0};
+  char dot = 0;
+  std::istringstream(kernel_release) >> version.first >> dot >> version.second;
+  return version;
+}
+
 Machine Machine::current() {
   utsname system{};
   uname(&system);
@@ -62,8 +66,8 @@ Machine Machine::current() {
 }
 
 std::vector<Requirement> check_requirements(const Machine& machine) {
-  return {check_kernel(machine.kernel_release), check_btf(machine.has_btf),
-          check_privilege(machine.may_trace), check_lockdown(machine.lockdown)};
+  return {check_kernel(machine), check_btf(machine.has_btf), check_privilege(machine.may_trace),
+          check_lockdown(machine.lockdown)};
 }
 
 }  // namespace riarc::source

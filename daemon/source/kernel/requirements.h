@@ -1,8 +1,8 @@
 // What the probes need of the machine and the user.
 #pragma once
 
-#include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 namespace riarc::source {
@@ -22,6 +22,7 @@ struct Machine {
   std::string lockdown;    // the kernel's list of modes, the current one in brackets
 
   static Machine current();
+  std::pair<int, int> kernel_version() const;
 };
 
 std::vector<Requirement> check_requirements(const Machine& machine);

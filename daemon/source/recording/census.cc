@@ -52,7 +52,7 @@ void Census::count(const JsonEvent& line, std::uint64_t number) {
                                   life.numbers.end() - 1));
     }
     life.last_line = number;
-  } else if (event.kind == Kind::kFork) {
+  } else if (event.starts_process()) {
     Holders& holders = names_[event.child];
     holders.is_id |= line.has_child;
     holders.forks.push_back({number, &life, event.other_pid});

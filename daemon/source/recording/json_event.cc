@@ -20,14 +20,14 @@ struct ExtraField {
   std::string_view name;
   KindSet kinds;
 };
-constexpr KindSet kShownKinds = KindSet::all() | KindSet{Kind::kGap};
+constexpr KindSet kShownKinds = KindSet::all() | KindSet{Kind::kGap, Kind::kAdopt, Kind::kAttach};
 constexpr auto kExtraFields = std::to_array<ExtraField>({{"kind", kShownKinds},
                                                          {"tracer", kShownKinds},
                                                          {"epoch_ns", kShownKinds},
                                                          {"kinds", {Kind::kGap}},
                                                          {"last", {Kind::kGap}},
-                                                         {"path_truncated", {Kind::kExec}},
-                                                         {"argv_truncated", {Kind::kExec}}});
+                                                         {"path_truncated", kProgramKinds},
+                                                         {"argv_truncated", kProgramKinds}});
 
 const std::vector<std::string_view>& field_names(Kind kind) {
   static const auto by_kind = [] {
@@ -107,7 +107,7 @@ void read_child(const JsonObject& object, JsonEvent& line) {
   event.child = child.value_or(event.other_pid);
   event.discarded = object.flag("discarded").value_or(false);
   line.has_child = child.has_value();
-  if (event.kind == Kind::kFork && event.child == 0) throw Malformed("a fork needs `child_pid`");
+  if (event.starts_process() && event.child == 0) throw Malformed("a fork needs `child_pid`");
 }
 
 Program read_program(const JsonObject& object) {
@@ -192,7 +192,8 @@ void read_channel(const JsonObject& object, Event& event) {
 void read_gap(const JsonObject& object, Event& event) {
   if (const std::string* reason = object.text("reason")) event.data = *reason;
   const bool last = object.flag("last").value_or(false);
-  const auto lost = object.number("lost", last ? 0 : 1, last ? 0 : kMostNumber);
+  const auto lost =
+      object.number("lost", last || object.flag("ongoing").value_or(false) ? 0 : 1, last ? 0 : kMostNumber);
   const bool ongoing = object.flag("ongoing").value_or(false);
   const auto* names = object.texts("kinds");
   if (last) {
@@ -212,7 +213,9 @@ void read_details(const JsonObject& object, JsonEvent& line) {
   Event& event = line.event;
   switch (event.kind) {
     case Kind::kFork:
+    case Kind::kAdopt:
     case Kind::kReap: read_child(object, line); break;
+    case Kind::kAttach:
     case Kind::kExec: event.program = std::make_shared<const Program>(read_program(object)); break;
     case Kind::kExit: read_exit(object, event); break;
     case Kind::kKill:

@@ -127,7 +127,7 @@ class JsonReader final : public TraceReader {
     // riarc leaves out a reaped child that it does not know.
     if (event.kind == Kind::kReap && from_riarc_ && line.has_process && !line.has_child) event.child = 0;
 
-    const bool forks = event.kind == Kind::kFork;
+    const bool forks = event.starts_process();
     sink.event(std::move(event));
     if (forks) fill_in(*child, 0, 0, sink);
     fill_in(life, after, 0, sink);

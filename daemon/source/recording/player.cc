@@ -47,7 +47,7 @@ void Player::event(Event&& event) {
     if (reader_.info().recording) throw Malformed("an event is out of order");
     make_room_for(event);
   }
-  if (event.kind == Kind::kFork) claim(event.child);
+  if (event.starts_process()) claim(event.child);
   sequencer_.push(std::move(event));
   // At once, or it would merge with a gap that follows.
   if (sequencer_.has_waiting_gaps()) sequencer_.settle(0);

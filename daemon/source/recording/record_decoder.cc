@@ -141,7 +141,7 @@ Event RecordDecoder::event(Kind kind, std::string_view body) {
   for_members(
       cursor, [&](std::uint64_t key, std::uint64_t value) { set_number(event, key, value); },
       [&](std::uint64_t key, std::string_view bytes) { set_bytes(event, key, bytes); });
-  if (kind == Kind::kExec && !event.program) throw Malformed("an exec has no program");
+  if (event.starts_image() && !event.program) throw Malformed("an exec has no program");
   if (kTransferKinds.contains(kind) && event.data.size() > event.bytes)
     throw Malformed("a payload is longer than the bytes moved");
   return event;

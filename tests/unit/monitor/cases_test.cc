@@ -70,7 +70,8 @@ TEST_P(CaseFile, Holds) {
 }
 
 INSTANTIATE_TEST_SUITE_P(Monitor, CaseFile,
-                         testing::Values("rules", "scopes", "conditions", "gaps", "messages", "faults"),
+                         testing::Values("rules", "scopes", "conditions", "gaps", "late", "messages",
+                                         "faults"),
                          [](const auto& file) { return file.param; });
 
 TEST(Reference, EveryExampleCompilesCleanly) {

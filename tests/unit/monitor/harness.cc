@@ -97,7 +97,7 @@ Event parse_event(std::string_view line) {
   event.process = event.tid = event.pid;
   event.kind = kind == "end" ? Kind::kEnd : parse_kind(kind).value();
   if (kChannelKinds.contains(event.kind)) event.transport = Transport::kTcp;
-  if (event.kind == Kind::kExec) event.program = parse_program(words);
+  if (event.starts_image()) event.program = parse_program(words);
   for (std::string word; words >> word;) {
     if (std::string rest; word.starts_with('"') && (word.size() == 1 || !word.ends_with('"'))) {
       std::getline(words, rest, '"');
@@ -120,7 +120,7 @@ Trace parse_trace(const std::string& text) {
 Trace completed(Trace trace) {
   std::set<ProcessId> live{1};
   for (const Event& event : trace) {
-    if (event.kind == Kind::kFork) live.insert(event.child);
+    if (event.starts_process()) live.insert(event.child);
     if (event.is_last()) live.erase(event.process);
   }
   for (const ProcessId process : live) {
@@ -167,7 +167,7 @@ Rig& Rig::play(const Trace& trace, Random* random) {
     const Event& event = *queues[*chosen].front();
     queues[*chosen].pop_front();
     if (queues[*chosen].empty()) ready.erase(chosen);
-    if (event.kind == Kind::kFork) ready.push_back(event.child);
+    if (event.starts_process()) ready.push_back(event.child);
     unseen.erase(unseen.find(event.time_ns));
     observe(event);
   }

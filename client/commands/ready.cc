@@ -1,0 +1,32 @@
+// `monitors --ready`, which needs no daemon.
+#include "engine/ready.h"
+
+#include "client/commands/commands.h"
+#include "client/view/json.h"
+#include "client/view/listings.h"
+
+namespace riarc::cli {
+
+int ready_command(const std::string& name, bool as_json) {
+  const ReadyMonitor* wanted = find_ready_monitor(name);
+  if (!name.empty() && wanted == nullptr) {
+    throw Error("there is no ready monitor " + quote(name), "`riarc monitors --ready` lists them.");
+  }
+  if (wanted != nullptr && !as_json) {
+    print(wanted->text);
+    return 0;
+  }
+  std::string lines;
+  Json json;
+  Table table({"NAME", "CHECKS THAT"});
+  for (const ReadyMonitor& ready : ready_monitors()) {
+    if (wanted != nullptr && wanted != &ready) continue;
+    json.open('{').field("name", ready.name).field("summary", ready.summary());
+    lines += json.field("text", ready.text).close('}').line();
+    table.add({{std::string(ready.name)}, {std::string(ready.summary())}});
+  }
+  print(as_json ? lines : table.render(Style::of(STDOUT_FILENO)));
+  return 0;
+}
+
+}  // namespace riarc::cli
