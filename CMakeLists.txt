@@ -22,7 +22,7 @@ add_compile_definitions(RIARC_VERSION="${PROJECT_VERSION}")
 include_directories(${PROJECT_SOURCE_DIR}/daemon ${PROJECT_SOURCE_DIR})
 
 add_subdirectory(daemon/event)
-foreach(d bpf proto daemon/tracer daemon/monitor daemon/source daemon/engine daemon/server client)
+foreach(d bpf proto daemon/tracer daemon/monitor daemon/source daemon/engine daemon/store daemon/server client packaging)
   if(EXISTS ${PROJECT_SOURCE_DIR}/${d}/CMakeLists.txt)
     add_subdirectory(${d})
   endif()

@@ -16,7 +16,7 @@ function(riarc_test name)
                        PROPERTIES LABELS ${ARG_LABEL} TIMEOUT 300)
 endfunction()
 
-foreach(d support unit/event unit/tracer unit/monitor unit/source unit/recording unit/engine unit/proto unit/server unit/client explore live fuzz)
+foreach(d support unit/event unit/tracer unit/monitor unit/source unit/recording unit/engine unit/proto unit/server unit/store unit/client unit/views explore live vm bench fuzz)
   if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${d}/CMakeLists.txt)
     add_subdirectory(${d})
   endif()

@@ -16,7 +16,7 @@ add_dependencies(riarc_live_support riarc riarcd subject subject32)
 
 riarc_test(live_test LABEL live SOURCES cases_test.cc load_test.cc loss_test.cc LIBRARIES riarc_live_support)
 
-foreach(d programs replay engine ready software)
+foreach(d programs replay engine ready software service views)
   if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${d}/CMakeLists.txt)
     add_subdirectory(${d})
   endif()
