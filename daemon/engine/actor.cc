@@ -26,13 +26,15 @@ std::size_t weight_of(const tracer::Message& message) {
 // One run of a tracer. What it sends and counts is gathered here and handed on together at the end.
 class Actor::Turn final : public tracer::Host {
  public:
-  Turn(Actor& actor, TracerPool& pool) : actor_(actor), pool_(pool), spec_(actor.watch_->spec()) {}
+  Turn(Actor& actor, TracerPool& pool)
+      : actor_(actor), pool_(pool), layer_(*actor.layer_), spec_(layer_.watch().spec) {}
 
   // Returns the weight of the messages that it has read.
   std::size_t take() {
     tracer::Tracer& tracer = actor_.tracer_;
     const std::size_t routes_before = tracer.routes().size();
     std::size_t read_bytes = 0;
+    drop_unloaded_monitors();
     for (unsigned steps = 0; steps < kStepsPerTurn && tracer.can_step(); ++steps) {
       if (const tracer::Message* message = tracer.next()) {
         read_bytes += weight_of(*message);
@@ -41,7 +43,7 @@ class Actor::Turn final : public tracer::Host {
       tracer.step(*this);
     }
     pool_.totals().routes_live += tracer.routes().size() - routes_before;
-    publish_counts();
+    if (layer_.first()) publish_counts();
     for (auto& [to, batch] : outbox_) pool_.send(to, std::move(batch));
     ask_for_tick();
     return read_bytes;
@@ -49,7 +51,7 @@ class Actor::Turn final : public tracer::Host {
 
   bool analyse(const Event& event) override {
     count(event);
-    if (spec_.observe_events) show(event);
+    if (spec_.observe_events && layer_.first()) show(event);
     if (!actor_.partition_) return spec_.placement == Placement::kEach && event.starts_process();
     spawned_partition_ = actor_.partition_->observe(event);
     return spawned_partition_ != nullptr;
@@ -62,14 +64,14 @@ class Actor::Turn final : public tracer::Host {
 
   TracerId spawn(Subject subject, TracerId dispatcher) override {
     const TracerId id = pool_.new_id();
-    pool_.start(tracer::Tracer(id, subject, dispatcher), actor_.watch_, std::move(spawned_partition_));
+    pool_.start(tracer::Tracer(id, subject, dispatcher), actor_.layer_, std::move(spawned_partition_));
     return id;
   }
 
   void send(TracerId to, tracer::Message&& message) override { outbox_[to].add(std::move(message)); }
 
   void detach(const Detach& request, TracerId dispatcher) override {
-    pool_.links().detach(request, dispatcher);
+    pool_.links().detach(actor_.layer_, request, dispatcher);
   }
 
   void fail(std::string_view reason) override {
@@ -78,6 +80,12 @@ class Actor::Turn final : public tracer::Host {
   }
 
  private:
+  void drop_unloaded_monitors() {
+    const std::uint64_t generation = layer_.generation();
+    if (std::exchange(actor_.generation_, generation) != generation)
+      actor_.partition_->drop_disabled(kUnloadedReason);
+  }
+
   void show(const Event& event) {
     if (event.kind == Kind::kEnd) {
       spec_.observer->on_end(event, actor_.id());
@@ -100,8 +108,8 @@ class Actor::Turn final : public tracer::Host {
     totals.events += events_;
     totals.lost += lost_;
     totals.routed += routed_;
-    actor_.watch_->events += events_;
-    actor_.watch_->lost += lost_;
+    layer_.watch().events += events_;
+    layer_.watch().lost += lost_;
   }
 
   void ask_for_tick() {
@@ -114,6 +122,7 @@ class Actor::Turn final : public tracer::Host {
 
   Actor& actor_;
   TracerPool& pool_;
+  Layer& layer_;
   const WatchSpec& spec_;
   boost::unordered_flat_map<TracerId, Batch> outbox_;
   std::unique_ptr<monitor::Partition> spawned_partition_;
@@ -123,9 +132,9 @@ class Actor::Turn final : public tracer::Host {
   std::uint64_t routed_ = 0;
 };
 
-Actor::Actor(tracer::Tracer tracer, std::shared_ptr<Watch> watch,
+Actor::Actor(tracer::Tracer tracer, std::shared_ptr<Layer> layer,
              std::unique_ptr<monitor::Partition> partition)
-    : watch_(std::move(watch)), tracer_(std::move(tracer)), partition_(std::move(partition)) {}
+    : layer_(std::move(layer)), tracer_(std::move(tracer)), partition_(std::move(partition)) {}
 
 bool Actor::receive(Batch batch, TracerPool& pool) {
   const std::lock_guard lock(inbox_mutex_);
@@ -142,6 +151,7 @@ Actor::After Actor::run(TracerPool& pool) {
   tracer_.mailbox().splice(inbox_);
   inbox_lock.unlock();
 
+  note_progress();
   std::size_t read_bytes = Turn(*this, pool).take();
 
   inbox_lock.lock();
@@ -151,8 +161,17 @@ Actor::After Actor::run(TracerPool& pool) {
   pool.reduce_backlog(read_bytes);
   if (closed_) return After::kCollected;
   tracer_.mailbox().splice(inbox_);
-  due_ = tracer_.can_step();
+  note_progress();
+  // A reload during the turn has had no way to make it due.
+  due_ = tracer_.can_step() || generation_ != layer_->generation();
   return due_ ? After::kRunAgain : After::kIdle;
+}
+
+void Actor::note_progress() {
+  tracer::Mailbox& mailbox = tracer_.mailbox();
+  tracer::Queue& queue = mailbox.routed.empty() ? mailbox.direct : mailbox.routed;
+  const Event* next = queue.empty() ? nullptr : std::get_if<Event>(&queue.front().body);
+  behind_since_ns_ = next != nullptr ? next->time_ns : 0;
 }
 
 TracerStatus Actor::status() const {
@@ -164,7 +183,7 @@ TracerStatus Actor::status() const {
   }
   std::ranges::sort(routes, {}, &Route::process);
   return {.id = id(),
-          .watch = watch_->id(),
+          .watch = layer_->watch().id,
           .priority = tracer_.mode() == tracer::Mode::kPriority,
           .traced = tracer_.traced().size(),
           .routes = tracer_.routes().size(),

@@ -7,7 +7,7 @@
 #include <optional>
 #include <vector>
 
-#include "engine/watch.h"
+#include "engine/layer.h"
 #include "monitor/partition.h"
 #include "tracer/tracer.h"
 
@@ -31,7 +31,7 @@ class Actor {
   enum class After { kIdle, kRunAgain, kCollected };
 
   // `partition` is null if the watch has no monitors. A new actor is due to run.
-  Actor(tracer::Tracer tracer, std::shared_ptr<Watch> watch, std::unique_ptr<monitor::Partition> partition);
+  Actor(tracer::Tracer tracer, std::shared_ptr<Layer> layer, std::unique_ptr<monitor::Partition> partition);
 
   // True if that makes it due to run, and then the caller must see to it.
   bool receive(Batch batch, TracerPool& pool);
@@ -39,7 +39,9 @@ class Actor {
   After run(TracerPool& pool);
 
   TracerId id() const { return tracer_.id(); }
-  const std::shared_ptr<Watch>& watch() const { return watch_; }
+  Layer& layer() const { return *layer_; }
+  // The time of the event that it is due to read next, or 0 if none waits.
+  std::uint64_t behind_since_ns() const { return behind_since_ns_; }
   std::size_t backlog_bytes() const { return backlog_bytes_; }
   TracerStatus status() const;
   std::vector<Verdict> pending() const;
@@ -48,7 +50,10 @@ class Actor {
  private:
   class Turn;
 
-  const std::shared_ptr<Watch> watch_;
+  void note_progress();
+
+  const std::shared_ptr<Layer> layer_;
+  Count behind_since_ns_;
   std::atomic<std::size_t> backlog_bytes_ = 0;
 
   std::mutex inbox_mutex_;
@@ -60,6 +65,7 @@ class Actor {
   tracer::Tracer tracer_;
   std::unique_ptr<monitor::Partition> partition_;
   std::optional<std::uint64_t> tick_asked_ns_;
+  std::uint64_t generation_ = 0;  // of the layer, as last seen
 };
 
 }  // namespace riarc::engine

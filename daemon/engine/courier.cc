@@ -1,7 +1,5 @@
 #include "engine/courier.h"
 
-#include "source/recording/recorder.h"
-
 namespace riarc::engine {
 namespace {
 
@@ -13,7 +11,11 @@ constexpr std::size_t kBatchMessages = 512;
 void Courier::deliver(TracerId to, Event&& event) {
   if (event.starts_process()) ++pool_.totals().processes;
   if (event.is_last()) ++pool_.totals().processes_ended;
-  if (source::Recorder* recorder = stage(to).recorder) recorder->event(event);
+  if (tap_.listening()) {
+    const Watch*& watch = stage(to).watch;
+    if (watch == nullptr) watch = &pool_.find(to)->layer().watch();
+    tap_.hear(*watch, event);
+  }
   add(to, {std::move(event)});
 }
 
@@ -32,11 +34,7 @@ void Courier::add(TracerId to, tracer::Message&& message) {
 Courier::Stage& Courier::stage(TracerId to) {
   if (latest_.first == to) return *latest_.second;
   const auto [entry, is_new] = stages_.try_emplace(to);
-  if (is_new) {
-    entry->second.room = finds_room(to);
-    if (const std::shared_ptr<Actor> actor = recorders_.empty() ? nullptr : pool_.find(to))
-      entry->second.recorder = actor->watch()->spec().recorder.get();
-  }
+  if (is_new) entry->second.room = finds_room(to);
   latest_ = {to, &entry->second};
   return entry->second;
 }
@@ -48,10 +46,6 @@ bool Courier::finds_room(TracerId to) const {
   const std::shared_ptr<Actor> actor = pool_.find(to);
   const std::size_t limit = total > 2 * *backlog_bytes_ ? *backlog_bytes_ / 256 : *backlog_bytes_;
   return !actor || actor->backlog_bytes() <= (congested() ? 0 : limit);
-}
-
-void Courier::record_settled(std::uint64_t time_ns) {
-  for (source::Recorder* recorder : recorders_) recorder->settled(time_ns);
 }
 
 void Courier::flush() {

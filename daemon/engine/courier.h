@@ -1,6 +1,6 @@
 // Carries what the sequencer releases to the tracers' mailboxes, in batches, and keeps those within their
-// limits. It also sends the ticks that tracers have asked for, and shows each watch's recorder what it
-// carries. Only the source's thread uses it.
+// limits. It also sends the ticks that tracers have asked for, and shows the tap what it carries.
+// Only the source's thread uses it.
 #pragma once
 
 #include <boost/unordered/unordered_flat_map.hpp>
@@ -13,11 +13,22 @@
 
 namespace riarc::engine {
 
+// Whoever else needs the watches' events: recorders, and the layers that reloads have added.
+class Tap {
+ public:
+  virtual ~Tap() = default;
+
+  virtual bool listening() const = 0;
+  virtual void hear(const Watch& watch, const Event& event) = 0;
+  // The sequencer has settled this time, and may have gaps that wait for room. Returns whether the tap has.
+  virtual bool settle(std::uint64_t time_ns, bool gaps_wait) = 0;
+};
+
 class Courier final : public source::Delivery {
  public:
   // With no `backlog_bytes` there is always room, and the source has to wait while congested().
-  Courier(TracerPool& pool, std::optional<std::size_t> backlog_bytes)
-      : pool_(pool), backlog_bytes_(backlog_bytes) {}
+  Courier(TracerPool& pool, Tap& tap, std::optional<std::size_t> backlog_bytes)
+      : pool_(pool), tap_(tap), backlog_bytes_(backlog_bytes) {}
 
   void deliver(TracerId to, Event&& event) override;
   void deliver(TracerId to, const Detach& request) override;
@@ -31,11 +42,8 @@ class Courier final : public source::Delivery {
   void send_ticks(std::uint64_t settled_ns);
   std::optional<std::uint64_t> next_tick_ns() const;
 
-  void add_recorder(source::Recorder& recorder) { recorders_.push_back(&recorder); }
-  void remove_recorder(source::Recorder* recorder) { std::erase(recorders_, recorder); }
-  // Every event earlier than `time_ns`, gaps too, has been delivered.
-  void record_settled(std::uint64_t time_ns);
-
+  // As deliver(), but neither counted nor shown to the tap.
+  void add(TracerId to, tracer::Message&& message);
   void flush();
 
   // How long to leave a mailbox that has no room before trying it again.
@@ -45,16 +53,15 @@ class Courier final : public source::Delivery {
   struct Stage {
     Batch batch;
     bool room = true;
-    source::Recorder* recorder = nullptr;
+    const Watch* watch = nullptr;  // once the tap has needed it
   };
 
   Stage& stage(TracerId to);
   bool finds_room(TracerId to) const;
-  void add(TracerId to, tracer::Message&& message);
 
   TracerPool& pool_;
+  Tap& tap_;
   std::optional<std::size_t> backlog_bytes_;
-  std::vector<source::Recorder*> recorders_;
   boost::unordered_flat_map<TracerId, Stage> stages_;
   std::pair<TracerId, Stage*> latest_{};  // events come in runs for one tracer
   std::set<std::pair<std::uint64_t, TracerId>> ticks_;

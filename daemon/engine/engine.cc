@@ -8,6 +8,7 @@
 
 #include "engine/pump.h"
 #include "engine/trace.h"
+#include "engine/watches.h"
 #include "source/kernel/kernel_source.h"
 #include "source/recording/replay_source.h"
 #include "source/signals_blocked.h"
@@ -47,64 +48,94 @@ void require_recorded(KindSet wanted, const TraceInfo& info) {
 // The source, the sequencer, the courier and `watches` belong to the pump's thread.
 class Engine::Impl final : public engine::SourceLinks {
   std::shared_ptr<Trace> trace_;  // null if live; outlives the source
+  WatchId next_watch_;
+  std::promise<void>* on_drained_ = nullptr;
+  std::mutex reload_mutex_;
 
  public:
   Impl(const EngineOptions& options, std::shared_ptr<Trace> trace)
       : trace_(std::move(trace)),
+        next_watch_(options.first_watch),
         pool(options.threads, 4 * options.backlog_bytes, *this, totals),
-        courier(pool, trace_ ? std::nullopt : std::optional(options.backlog_bytes)),
+        courier(pool, watches, trace_ ? std::nullopt : std::optional(options.backlog_bytes)),
         sequencer(courier),
+        watches(pool, courier, sequencer,
+                [this](ProcessId process, int number) {
+                  pump.post([=, this] { source->signal(process, number); });
+                }),
         source(open_source(options)),
-        pump(*source, sequencer, courier, totals) {}
+        pump(*source, sequencer, courier, watches, totals) {}
 
   ~Impl() override {
     std::promise<void> drained;
+    const std::future<void> done = drained.get_future();
     pump.call([&] {
-      for (const auto& [id, watch] : watches) source->stop(id, "riarc stopped");
+      for (const auto& [id, entry] : watches.all()) source->stop(id, "riarc stopped");
       on_drained_ = &drained;
       report_if_drained();
     });
-    drained.get_future().wait();
+    done.wait();
     pool.join();
   }
 
+  source::LiveSource& live() const {
+    if (trace_) throw Error("an engine over a trace has no live processes");
+    return static_cast<source::LiveSource&>(*source);
+  }
+
   WatchId add(const Target& target, WatchSpec spec) {
-    auto* live = dynamic_cast<source::LiveSource*>(source.get());
-    if (live == nullptr) throw Error("an engine over a trace cannot watch a process");
-    const std::shared_ptr<engine::Watch> watch = make_watch(std::move(spec));
-    live->trace(target, watch->id(), watch->capture(),
-                {.on_root = [=, this](ProcessId root, Pid pid) { return start_root(watch, root, pid); },
-                 .on_missed =
-                     [=, this](std::uint64_t count) {
-                       watch->lost += count;
-                       totals.lost += count;
-                     },
-                 .on_closed = [=, this] { close(*watch); }});
+    const auto watch = std::make_shared<engine::Watch>(next_watch_, std::move(spec));
+    const auto missed = [=, this](std::uint64_t count) {
+      watch->lost += count;
+      totals.lost += count;
+    };
+    live().trace(target, watch->id, watch->capture(watch->spec.monitors.get()),
+                 {.on_root = root_starter(watch->id), .on_missed = missed, .on_closed = [=, this] {
+                    pool.release(*watch);
+                  }});
     watch->root_pid = target.pid;
-    watch->started_ns = live->now_ns();
-    enter(watch);
-    return watch->id();
+    watch->started_ns = live().now_ns();
+    watches.add(watch);
+    return next_watch_++;
   }
 
   WatchId replay(WatchSpec spec) {
-    if (!trace_ || last_watch_ != 0)
+    if (!trace_ || next_watch_ != 1)
       throw Error("an engine can replay only the trace that it was made for, once");
-    const std::shared_ptr<engine::Watch> watch = make_watch(std::move(spec));
-    if (watch->spec().monitors) require_recorded(watch->spec().monitors->capture().kinds, trace_->info());
-    enter(watch);
-    static_cast<source::ReplaySource&>(*source).start(
-        watch->id(), [=, this](ProcessId root, Pid pid) { return start_root(watch, root, pid); },
-        [=, this](const std::optional<Error>& failure) {
-          trace_->failure_ = failure;
-          close(*watch);
-        });
-    return watch->id();
+    const auto watch = std::make_shared<engine::Watch>(next_watch_, std::move(spec));
+    if (watch->spec.monitors) require_recorded(watch->spec.monitors->capture().kinds, trace_->info());
+    watches.add(watch);
+    static_cast<source::ReplaySource&>(*source).start(watch->id, root_starter(watch->id),
+                                                      [=, this](const std::optional<Error>& failure) {
+                                                        trace_->failure_ = failure;
+                                                        pool.release(*watch);
+                                                      });
+    return next_watch_++;
+  }
+
+  // Events that are on their way were captured for the old monitors, so the new ones begin after those.
+  void reload(const std::shared_ptr<const monitor::MonitorSet>& monitors) {
+    const std::lock_guard lock(reload_mutex_);
+    pump.call([&] {
+      live().prepare(monitors->capture());
+      watches.drop_monitors_not_in(*monitors);
+      for (const auto& [id, entry] : watches.all()) {
+        if (entry.first->monitors()) live().recapture(id, entry.first->watch().capture(monitors.get()));
+      }
+    });
+    pump.await_settled(live().now_ns());
+    pump.call([&] { watches.add_monitors(monitors); });
   }
 
   void relieved() override { source->wake(); }
 
-  void detach(const Detach& request, TracerId dispatcher) override {
-    pump.post([=, this] { source->preempt(request, dispatcher); });
+  void detach(const std::shared_ptr<engine::Layer>& layer, const Detach& request,
+              TracerId dispatcher) override {
+    if (layer->first()) {
+      pump.post([=, this] { source->preempt(request, dispatcher); });
+    } else {
+      pump.post([=, this] { watches.preempt(*layer, request, dispatcher); });
+    }
   }
 
   void tick_at(TracerId tracer, std::uint64_t time_ns) override {
@@ -120,66 +151,35 @@ class Engine::Impl final : public engine::SourceLinks {
 
   void finished(WatchId id) override {
     pump.post([=, this] {
-      const std::shared_ptr<engine::Watch> watch = watches.extract(id).mapped();
+      const std::shared_ptr<engine::Layer> layer = watches.remove(id).first;
       source->forget(id);
-      courier.remove_recorder(watch->spec().recorder.get());
       pump.publish_status();
-      watch->spec().observer->on_finished(id, watch->unused_monitors());
+      layer->watch().spec.observer->on_finished(id, layer->unused_monitors());
       report_if_drained();
     });
   }
 
   engine::Totals totals;
-  std::map<WatchId, std::shared_ptr<engine::Watch>> watches;
   engine::TracerPool pool;
   engine::Courier courier;
   source::Sequencer sequencer;
+  engine::Watches watches;
   std::unique_ptr<source::Source> source;
   engine::Pump pump;
 
  private:
   std::unique_ptr<source::Source> open_source(const EngineOptions& options) {
     if (trace_) return std::make_unique<source::ReplaySource>(sequencer, *trace_->reader_);
-    return source::open_kernel_source(sequencer, options.buffer_bytes);
+    return source::open_kernel_source(sequencer, options.buffer_bytes, options.first_process);
   }
 
-  std::shared_ptr<engine::Watch> make_watch(WatchSpec spec) {
-    return std::make_shared<engine::Watch>(
-        last_watch_ + 1, std::move(spec), totals,
-        [this](ProcessId process, int number) { pump.post([=, this] { source->signal(process, number); }); });
-  }
-
-  // Until close(), the source counts as a tracer: a root can come after all others have ended.
-  void enter(const std::shared_ptr<engine::Watch>& watch) {
-    ++watch->tracers_live;
-    watches.emplace(++last_watch_, watch);
-    if (const auto& recorder = watch->spec().recorder) {
-      recorder->begin(watch->capture(), watch->spec().label);
-      courier.add_recorder(*recorder);
-    }
-  }
-
-  void close(engine::Watch& watch) {
-    if (--watch.tracers_live == 0) finished(watch.id());
-  }
-
-  TracerId start_root(const std::shared_ptr<engine::Watch>& watch, ProcessId root, Pid pid) {
-    const TracerId tracer = pool.new_id();
-    const WatchSpec& spec = watch->spec();
-    if (spec.recorder) spec.recorder->root(root, pid);
-    ++totals.processes;
-    std::unique_ptr<monitor::Partition> partition;
-    if (spec.monitors) partition = std::make_unique<monitor::Partition>(spec.monitors, *watch, root);
-    pool.start(tracer::Tracer(tracer, {root, 0}, 0), watch, std::move(partition));
-    return tracer;
+  std::function<TracerId(ProcessId, Pid)> root_starter(WatchId id) {
+    return [=, this](ProcessId root, Pid pid) { return watches.start_root(id, root, pid); };
   }
 
   void report_if_drained() {
-    if (on_drained_ != nullptr && watches.empty()) std::exchange(on_drained_, nullptr)->set_value();
+    if (on_drained_ != nullptr && watches.all().empty()) std::exchange(on_drained_, nullptr)->set_value();
   }
-
-  WatchId last_watch_ = 0;
-  std::promise<void>* on_drained_ = nullptr;
 };
 
 Engine::Engine(const EngineOptions& options) {
@@ -206,7 +206,7 @@ WatchId Engine::replay(WatchSpec spec) {
 
 bool Engine::unwatch(WatchId id, const std::string& reason) {
   return impl_->pump.call([&] {
-    if (!impl_->watches.contains(id)) return false;
+    if (!impl_->watches.all().contains(id)) return false;
     impl_->source->stop(id, reason);
     return true;
   });
@@ -214,6 +214,22 @@ bool Engine::unwatch(WatchId id, const std::string& reason) {
 
 bool Engine::signal(ProcessId process, int number) {
   return impl_->pump.call([&] { return impl_->source->signal(process, number); });
+}
+
+void Engine::reload(const std::shared_ptr<const monitor::MonitorSet>& monitors) {
+  impl_->reload(monitors);
+}
+
+std::uint64_t Engine::lag_ns() const {
+  std::uint64_t oldest_ns = impl_->live().now_ns();
+  impl_->pump.await_settled(oldest_ns);
+  impl_->pool.await_thread();
+  if (impl_->pool.backlog_bytes() != 0) {
+    for (const auto& actor : impl_->pool.actors()) {
+      if (const std::uint64_t since_ns = actor->behind_since_ns()) oldest_ns = std::min(oldest_ns, since_ns);
+    }
+  }
+  return impl_->live().now_ns() - oldest_ns;
 }
 
 Counters Engine::counters() const {
@@ -225,9 +241,10 @@ std::vector<WatchStatus> Engine::watches() const {
     std::map<WatchId, std::uint64_t> live;
     for (const auto& [id, process] : impl_->sequencer.processes()) ++live[process.watch];
     std::vector<WatchStatus> all;
-    for (const auto& [id, watch] : impl_->watches) {
-      all.push_back({id, watch->root_pid, watch->spec().label, watch->started_ns, live[id], watch->events,
-                     watch->lost});
+    for (const auto& [id, entry] : impl_->watches.all()) {
+      const engine::Watch& watch = entry.first->watch();
+      all.push_back(
+          {id, watch.root_pid, watch.spec.label, watch.started_ns, live[id], watch.events, watch.lost});
     }
     return all;
   });
@@ -261,7 +278,7 @@ std::vector<TracerStatus> Engine::tracers() const {
 std::vector<std::pair<WatchId, Verdict>> Engine::pending() const {
   std::vector<std::pair<WatchId, Verdict>> all;
   for (const auto& actor : impl_->pool.actors()) {
-    for (Verdict& verdict : actor->pending()) all.emplace_back(actor->watch()->id(), std::move(verdict));
+    for (Verdict& verdict : actor->pending()) all.emplace_back(actor->layer().watch().id, std::move(verdict));
   }
   return all;
 }

@@ -30,6 +30,9 @@ struct EngineOptions {
   // have four times as much. 0: twice `buffer_bytes`, and at least 128 MiB. A replay drops nothing: it waits
   // for the tracers when they have four times as much, and there 0 is 1 MiB.
   std::size_t backlog_bytes = 0;
+  // Where ids start, for a daemon that must not repeat those of an earlier run.
+  ProcessId first_process = 1;
+  WatchId first_watch = 1;
 };
 
 // Called on the engine's threads, several at once. A slow observer holds up its tracer.
@@ -85,6 +88,13 @@ class Engine {
   // Signals that very process, never one that has taken over its pid. False if it is not running.
   bool signal(ProcessId process, int number);
 
+  // Gives every watch these monitors. Those with an unchanged definition keep their instances, the others
+  // that it had end inconclusive, and the new ones begin late on its running processes, as after an attach.
+  void reload(const std::shared_ptr<const monitor::MonitorSet>& monitors);
+
+  // How old the oldest event that is not analysed yet may be. Does not return while the source's thread or
+  // all the tracer threads are stuck.
+  std::uint64_t lag_ns() const;
   Counters counters() const;
   std::vector<WatchStatus> watches() const;
   std::vector<ProcessStatus> processes() const;

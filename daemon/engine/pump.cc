@@ -4,8 +4,8 @@
 
 namespace riarc::engine {
 
-Pump::Pump(source::Source& source, source::Sequencer& sequencer, Courier& courier, Totals& totals)
-    : source_(source), sequencer_(sequencer), courier_(courier), totals_(totals), thread_([this] {
+Pump::Pump(source::Source& source, source::Sequencer& sequencer, Courier& courier, Tap& tap, Totals& totals)
+    : source_(source), sequencer_(sequencer), courier_(courier), tap_(tap), totals_(totals), thread_([this] {
         run();
       }) {}
 
@@ -33,10 +33,11 @@ void Pump::run() {
     pass();
 
     std::optional<std::uint64_t> until_ns = courier_.next_tick_ns();
-    if (sequencer_.has_waiting_gaps()) {
-      const std::uint64_t retry_ns = settled_ns_ + Courier::kRetryNs;
-      until_ns = std::min(until_ns.value_or(retry_ns), retry_ns);
-    }
+    const auto also = [&](std::uint64_t time_ns) {
+      until_ns = std::min(until_ns.value_or(time_ns), time_ns);
+    };
+    if (gaps_wait_ || sequencer_.has_waiting_gaps()) also(settled_ns_ + Courier::kRetryNs);
+    if (!waiting_.empty()) also(waiting_.begin()->first);
     source_.wait(until_ns);
   }
 }
@@ -45,12 +46,17 @@ void Pump::pass() {
   if (const std::optional<std::uint64_t> settled_ns = source_.poll(courier_.congested())) {
     settled_ns_ = *settled_ns;
     sequencer_.settle(settled_ns_);
-    // A gap that waits for room keeps its earlier time.
-    if (!sequencer_.has_waiting_gaps()) courier_.record_settled(settled_ns_);
+    gaps_wait_ = tap_.settle(settled_ns_, sequencer_.has_waiting_gaps());
     courier_.send_ticks(settled_ns_);
   }
   publish_status();
   courier_.flush();
+  while (!waiting_.empty() && waiting_.begin()->first <= settled_ns_)
+    waiting_.extract(waiting_.begin()).mapped().set_value();
+}
+
+void Pump::await_settled(std::uint64_t time_ns) {
+  call([&] { return waiting_.emplace(time_ns, std::promise<void>())->second.get_future(); }).wait();
 }
 
 void Pump::publish_status() {

@@ -4,6 +4,7 @@
 
 #include <functional>
 #include <future>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <thread>
@@ -16,7 +17,7 @@ namespace riarc::engine {
 
 class Pump {
  public:
-  Pump(source::Source& source, source::Sequencer& sequencer, Courier& courier, Totals& totals);
+  Pump(source::Source& source, source::Sequencer& sequencer, Courier& courier, Tap& tap, Totals& totals);
   // Runs what has been posted, then stops.
   ~Pump();
 
@@ -32,6 +33,9 @@ class Pump {
     return result.get();
   }
 
+  // Returns once every event earlier than `time_ns` is in a mailbox.
+  void await_settled(std::uint64_t time_ns);
+
   // On the pump's thread: brings the source's figures in the totals up to date.
   void publish_status();
 
@@ -42,7 +46,10 @@ class Pump {
   source::Source& source_;
   source::Sequencer& sequencer_;
   Courier& courier_;
+  Tap& tap_;
   Totals& totals_;
+  std::multimap<std::uint64_t, std::promise<void>> waiting_;  // for a time to be settled
+  bool gaps_wait_ = false;
   std::uint64_t settled_ns_ = 0;
   bool stopping_ = false;
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <boost/asio/post.hpp>
 #include <boost/asio/thread_pool.hpp>
+#include <future>
 
 namespace riarc::engine {
 
@@ -18,12 +19,20 @@ TracerPool::TracerPool(unsigned threads, std::size_t max_backlog_bytes, SourceLi
 
 TracerPool::~TracerPool() = default;
 
-void TracerPool::start(tracer::Tracer tracer, std::shared_ptr<Watch> watch,
+TracerId TracerPool::start_root(const std::shared_ptr<Layer>& layer, ProcessId root) {
+  const TracerId id = new_id();
+  std::unique_ptr<monitor::Partition> partition;
+  if (layer->monitors()) partition = std::make_unique<monitor::Partition>(layer->monitors(), *layer, root);
+  start(tracer::Tracer(id, {root, 0}, 0), layer, std::move(partition));
+  return id;
+}
+
+void TracerPool::start(tracer::Tracer tracer, std::shared_ptr<Layer> layer,
                        std::unique_ptr<monitor::Partition> partition) {
-  ++watch->tracers_live;
+  ++layer->watch().holds;
   ++totals_.tracers_created;
   ++totals_.tracers_live;
-  auto actor = std::make_shared<Actor>(std::move(tracer), std::move(watch), std::move(partition));
+  auto actor = std::make_shared<Actor>(std::move(tracer), std::move(layer), std::move(partition));
   {
     const std::lock_guard lock(mutex_);
     actors_.emplace(actor->id(), actor);
@@ -39,6 +48,20 @@ void TracerPool::send(TracerId to, Batch batch) {
 void TracerPool::reduce_backlog(std::size_t bytes) {
   const std::size_t before = backlog_bytes_.fetch_sub(bytes);
   if (before > max_backlog_bytes_ && before - bytes <= max_backlog_bytes_) links_.relieved();
+}
+
+void TracerPool::wake_all() {
+  for (const std::shared_ptr<Actor>& actor : actors()) send(actor->id(), {});
+}
+
+void TracerPool::release(Watch& watch) {
+  if (--watch.holds == 0) links_.finished(watch.id);
+}
+
+void TracerPool::await_thread() {
+  const auto ran = std::make_shared<std::promise<void>>();
+  boost::asio::post(threads_->get_executor(), [ran] { ran->set_value(); });
+  ran->get_future().wait();
 }
 
 void TracerPool::join() {
@@ -60,7 +83,7 @@ void TracerPool::retire(const Actor& actor) {
   }
   links_.collected(actor.id());
   --totals_.tracers_live;
-  if (--actor.watch()->tracers_live == 0) links_.finished(actor.watch()->id());
+  release(actor.layer().watch());
 }
 
 std::shared_ptr<Actor> TracerPool::find(TracerId id) const {

@@ -16,7 +16,7 @@ class SourceLinks {
  public:
   virtual ~SourceLinks() = default;
 
-  virtual void detach(const Detach& request, TracerId dispatcher) = 0;
+  virtual void detach(const std::shared_ptr<Layer>& layer, const Detach& request, TracerId dispatcher) = 0;
   // One tick, once every event before `time_ns` is delivered. Replaces the tracer's earlier request.
   virtual void tick_at(TracerId tracer, std::uint64_t time_ns) = 0;
   // The mailboxes together have come back within their limit.
@@ -32,10 +32,17 @@ class TracerPool {
   ~TracerPool();
 
   TracerId new_id() { return ++last_id_; }
-  void start(tracer::Tracer tracer, std::shared_ptr<Watch> watch,
+  TracerId start_root(const std::shared_ptr<Layer>& layer, ProcessId root);
+  void start(tracer::Tracer tracer, std::shared_ptr<Layer> layer,
              std::unique_ptr<monitor::Partition> partition);
   // Only ticks are ever sent to a tracer that has been collected, and they are dropped.
   void send(TracerId to, Batch batch);
+  // Gives every tracer a turn.
+  void wake_all();
+  // Lets go of one of the watch's holds.
+  void release(Watch& watch);
+  // Returns once a thread has been free.
+  void await_thread();
   // Waits for the tracers that are running or due to.
   void join();
 

@@ -24,36 +24,29 @@ Counters Totals::read() const {
           .tracer_faults = tracer_faults};
 }
 
-Watch::Watch(WatchId id, WatchSpec spec, Totals& totals, React react)
-    : id_(id), spec_(std::move(spec)), totals_(totals), react_(std::move(react)) {
-  if (!spec_.observer) spec_.observer = std::make_shared<WatchObserver>();
-  if (spec_.placement != Placement::kByMonitors) spec_.monitors.reset();
-  if (spec_.recorder) spec_.capture.kinds = KindSet::all();
-  if (spec_.monitors) selected_ = std::vector<std::atomic<bool>>(spec_.monitors->monitors().size());
+namespace {
+
+WatchSpec completed(WatchSpec spec) {
+  if (!spec.observer) spec.observer = std::make_shared<WatchObserver>();
+  if (spec.placement != Placement::kByMonitors) spec.monitors.reset();
+  if (spec.recorder) spec.capture.kinds = KindSet::all();
+  return spec;
 }
 
-void Watch::report(Verdict verdict) {
-  if (verdict.outcome == Outcome::kViolated) ++totals_.violated;
-  if (verdict.outcome == Outcome::kSatisfied) ++totals_.satisfied;
-  if (verdict.outcome == Outcome::kInconclusive) ++totals_.inconclusive;
-  spec_.observer->on_verdict(id_, std::move(verdict));
+}  // namespace
+
+Watch::Watch(WatchId watch_id, WatchSpec watch_spec) : id(watch_id), spec(completed(std::move(watch_spec))) {}
+
+Capture Watch::capture(const monitor::MonitorSet* monitors) const {
+  const Capture read = monitors != nullptr ? monitors->capture() : Capture{};
+  return {spec.capture.kinds | read.kinds, std::max(spec.capture.payload_bytes, read.payload_bytes)};
 }
 
-void Watch::selected(std::size_t monitor) {
-  if (!selected_.at(monitor)) selected_.at(monitor) = true;
-}
-
-Capture Watch::capture() const {
-  const Capture read = spec_.monitors ? spec_.monitors->capture() : Capture{};
-  return {spec_.capture.kinds | read.kinds, std::max(spec_.capture.payload_bytes, read.payload_bytes)};
-}
-
-std::vector<std::string> Watch::unused_monitors() const {
-  std::vector<std::string> names;
-  for (std::size_t i = 0; i < selected_.size(); ++i) {
-    if (!selected_[i]) names.push_back(spec_.monitors->monitors()[i].name);
+bool Watch::hold() {
+  std::uint64_t count = holds;
+  while (count != 0 && !holds.compare_exchange_weak(count, count + 1)) {
   }
-  return names;
+  return count != 0;
 }
 
 }  // namespace riarc::engine

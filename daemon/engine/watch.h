@@ -3,9 +3,6 @@
 
 #include <atomic>
 #include <cstdint>
-#include <functional>
-#include <string>
-#include <vector>
 
 #include "engine/engine.h"
 
@@ -23,32 +20,21 @@ struct Totals {
   Counters read() const;
 };
 
-class Watch final : public VerdictSink {
- public:
-  using React = std::function<void(ProcessId, int signal)>;
+struct Watch {
+  Watch(WatchId watch_id, WatchSpec watch_spec);
 
-  Watch(WatchId id, WatchSpec spec, Totals& totals, React react);
+  // What the spec asks for, and what these monitors read. They may be null.
+  Capture capture(const monitor::MonitorSet* monitors) const;
+  // False if it has finished.
+  bool hold();
 
-  void report(Verdict verdict) override;
-  void react(ProcessId process, int signal) override { react_(process, signal); }
-  void selected(std::size_t monitor) override;
-
-  WatchId id() const { return id_; }
-  const WatchSpec& spec() const { return spec_; }
-  // What the spec asks for, and what its monitors read.
-  Capture capture() const;
-  std::vector<std::string> unused_monitors() const;
-
+  const WatchId id;
+  const WatchSpec spec;
   Pid root_pid = 0;
   std::uint64_t started_ns = 0;
-  Count events, lost, tracers_live;
-
- private:
-  WatchId id_;
-  WatchSpec spec_;
-  Totals& totals_;
-  React react_;
-  std::vector<std::atomic<bool>> selected_;
+  Count events, lost;
+  // Its tracers, and the source for as long as a root can come. It has finished when none is left.
+  Count holds = 1;
 };
 
 }  // namespace riarc::engine

@@ -82,7 +82,12 @@ class MonitorSet::Loader {
     set_.capture_.kinds |= KindSet::from_bits(monitor.kinds.bits() & KindSet::all().bits());
     set_.capture_.payload_bytes = std::max(set_.capture_.payload_bytes, monitor.payload_bytes);
     MonitorInfo& info = set_.info_.emplace_back(MonitorInfo{monitor.name, file, source.scope});
-    for (const Rule& rule : monitor.rules) info.rules.push_back(rule.name);
+    info.definition = fmt::format("{} {} {} {}", monitor.name, source.scope,
+                                  source.messages ? source.messages->text : "", monitor.payload_bytes);
+    for (const Rule& rule : monitor.rules) {
+      info.rules.push_back(rule.name);
+      info.definition += fmt::format("\n{} {} {}", rule.name, rule.signal, rule.text);
+    }
     set_.compiled_.push_back(std::move(monitor));
   }
 

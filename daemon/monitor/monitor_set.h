@@ -26,6 +26,7 @@ struct MonitorInfo {
   std::string file;
   std::string scope;  // `process under name "nginx"`
   std::vector<std::string> rules;
+  std::string definition;  // all of it, without comments and layout
 };
 
 // Resolves the links in an absolute path, or returns it as it is. This layer does no I/O of its own.

@@ -45,6 +45,16 @@ class Partition::Members {
     }
   }
 
+  void drop_disabled(std::string_view reason) {
+    for (auto& [process, member] : members_) {
+      std::erase_if(member.seats, [&](const Seat& seat) {
+        if (sink_.enabled(seat.monitor)) return false;
+        if (seat.instance) seat.instance->abort(reason);
+        return true;
+      });
+    }
+  }
+
   std::vector<Instance*> instances() const {
     std::vector<Instance*> list;
     std::unordered_set<const Instance*> seen{nullptr};
@@ -180,8 +190,9 @@ class Partition::Members {
     }
     for (std::size_t i = 0; i < set_->compiled().size(); ++i) {
       const CompiledMonitor& monitor = set_->compiled()[i];
-      const Truth selected =
-          member.seat(i) != nullptr ? Truth::kFalse : monitor.selector.selects(member.image->traits);
+      const Truth selected = member.seat(i) != nullptr || !sink_.enabled(i)
+                                 ? Truth::kFalse
+                                 : monitor.selector.selects(member.image->traits);
       if (selected == Truth::kFalse) continue;
       Seat& seat = member.seats.emplace_back(
           Seat{.monitor = i, .guessed = monitor.tree && selected == Truth::kUnknown});
@@ -205,7 +216,7 @@ class Partition::Members {
     const DoubtPtr why = doubt_from(gap, fmt::format("pid {} may have a child that is not traced", gap.pid));
     for (std::size_t i = 0; i < set_->compiled().size(); ++i) {
       const CompiledMonitor& monitor = set_->compiled()[i];
-      if (monitor.selector.selects(child) == Truth::kFalse) continue;
+      if (!sink_.enabled(i) || monitor.selector.selects(child) == Truth::kFalse) continue;
       if (const Seat* seat = parent.seat(i)) {
         if (!monitor.tree) offer(*seat, nothing_lost(gap, *parent.image), parent.image, {.doubt = why});
         continue;
@@ -245,6 +256,10 @@ std::optional<std::uint64_t> Partition::wake_time_ns() const {
 
 void Partition::abort(std::string_view reason) {
   members_->abort(reason);
+}
+
+void Partition::drop_disabled(std::string_view reason) {
+  members_->drop_disabled(reason);
 }
 
 std::vector<std::pair<ProcessId, std::size_t>> Partition::obligations() const {

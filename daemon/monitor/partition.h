@@ -37,6 +37,9 @@ class Partition {
   // Ends every open rule as inconclusive. Later events still start new instances where they can.
   void abort(std::string_view reason);
 
+  // The same for just the monitors that the sink has disabled, which then begin no more instances.
+  void drop_disabled(std::string_view reason);
+
   // The rules that have no verdict yet.
   std::vector<Verdict> pending() const;
   // For each instance: the process that it began with, and how many states wait in rules that oblige.

@@ -57,6 +57,8 @@ class VerdictSink {
   virtual void react(ProcessId process, int signal) = 0;
   // A monitor, by its place in MonitorSet::monitors(), began an instance.
   virtual void selected(std::size_t monitor) = 0;
+  // Whether it may begin one.
+  virtual bool enabled(std::size_t /*monitor*/) const { return true; }
 };
 
 }  // namespace riarc

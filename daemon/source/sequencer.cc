@@ -132,6 +132,9 @@ void Sequencer::deliver(Process& process, Event&& event) {
   } else if (event.starts_image()) {
     process.program = event.program;
     ++process.image;
+  } else if (event.kind == Kind::kGap) {
+    if (event.lost_kinds.contains(Kind::kExec)) process.program = nullptr;
+    if (event.ongoing) process.unseen |= event.lost_kinds;
   }
   delivery_->deliver(process.mailbox, std::move(event));
 }

@@ -52,7 +52,8 @@ class Sequencer {
     std::uint64_t next_seq = 0;
     std::uint64_t time_ns = 0;  // of its latest event
     std::uint64_t lost = 0;
-    std::shared_ptr<const Program> program;
+    std::shared_ptr<const Program> program;  // null if not known
+    KindSet unseen;                          // from an ongoing gap on
     std::optional<Handover> handover;
     std::map<std::uint64_t, Event> early;  // by number
     std::vector<Event> gap;                // at most one: it grows until it can be delivered

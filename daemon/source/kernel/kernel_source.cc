@@ -27,7 +27,7 @@ constexpr std::uint64_t kSkipCheckNs = 1'000'000'000;
 
 class KernelSource final : public LiveSource {
  public:
-  KernelSource(Sequencer& sequencer, std::size_t buffer_bytes)
+  KernelSource(Sequencer& sequencer, std::size_t buffer_bytes, ProcessId first_process)
       : sequencer_(sequencer),
         spill_bytes_(std::max(std::bit_floor(buffer_bytes / 2), page_bytes())),
         probes_(spill_bytes_),
@@ -41,12 +41,16 @@ class KernelSource final : public LiveSource {
         collector_(probes_, spill_bytes_, table_, pool_, mailboxes_, sequencer,
                    [this](const riarc_slot& slot) { return watches_.start_root(slot); }),
         watches_(probes_, clock_, table_, collector_, sequencer) {
+    control_.last_process = first_process - 1;
     if (!wakeup_) throw os_error("cannot make an eventfd", errno);
   }
 
   void trace(const Target& target, WatchId id, const Capture& capture, WatchLinks links) override {
     watches_.add(target, id, capture, std::move(links));
   }
+
+  void prepare(const Capture& capture) override { watches_.attach(capture.kinds); }
+  void recapture(WatchId id, const Capture& capture) override { watches_.recapture(id, capture); }
 
   std::optional<std::uint64_t> poll(bool congested) override {
     const std::uint64_t began_ns = clock_.now_ns();
@@ -151,8 +155,9 @@ class KernelSource final : public LiveSource {
 
 }  // namespace
 
-std::unique_ptr<LiveSource> open_kernel_source(Sequencer& sequencer, std::size_t buffer_bytes) {
-  return std::make_unique<KernelSource>(sequencer, buffer_bytes);
+std::unique_ptr<LiveSource> open_kernel_source(Sequencer& sequencer, std::size_t buffer_bytes,
+                                               ProcessId first_process) {
+  return std::make_unique<KernelSource>(sequencer, buffer_bytes, first_process);
 }
 
 }  // namespace riarc::source

@@ -25,10 +25,15 @@ class LiveSource : public Source {
  public:
   // The paper's Trace. Tracing is on when it returns. Throws Error, and then nothing has changed.
   virtual void trace(const Target& target, WatchId watch, const Capture& capture, WatchLinks links) = 0;
+  // Attaches the probes that recapture() will need, so that it cannot fail. Throws Error.
+  virtual void prepare(const Capture& capture) = 0;
+  virtual void recapture(WatchId watch, const Capture& capture) = 0;
+  // May be called from any thread.
   virtual std::uint64_t now_ns() const = 0;
 };
 
 // Loads the probes. `buffer_bytes` is the budget for all rings. Throws Error with the cause and the remedy.
-std::unique_ptr<LiveSource> open_kernel_source(Sequencer& sequencer, std::size_t buffer_bytes);
+std::unique_ptr<LiveSource> open_kernel_source(Sequencer& sequencer, std::size_t buffer_bytes,
+                                               ProcessId first_process);
 
 }  // namespace riarc::source

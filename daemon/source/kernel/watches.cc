@@ -180,9 +180,19 @@ std::uint32_t Watches::free_index() const {
               "End one first.");
 }
 
-void Watches::attach() {
+void Watches::recapture(WatchId id, const Capture& capture) {
+  Watch& watch = watches_.at(id);
+  riarc_watch& shared = probes_.control().watches[watch.index];
+  if (std::atomic_ref(shared.kinds).load() == 0) return;
+  watch.kinds = capture.kinds | kLifecycleKinds;
+  std::atomic_ref(shared.payload_bytes).store(std::min(capture.payload_bytes, kMaxPayloadBytes));
+  std::atomic_ref(shared.kinds).store(watch.kinds.bits());
+  attach();
+}
+
+void Watches::attach(KindSet more) {
   KindSet kinds;
-  for (const auto& [id, watch] : watches_) kinds |= watch.kinds;
+  for (const auto& [id, watch] : watches_) kinds |= watch.kinds | more;
   probes_.attach(kinds);
 }
 

@@ -21,6 +21,9 @@ class Watches {
       : probes_(probes), clock_(clock), table_(table), collector_(collector), sequencer_(sequencer) {}
 
   void add(const Target& target, WatchId id, const Capture& capture, WatchLinks links);
+  // Leaves attached the probes that the watches need, and if there is one, those for `more`.
+  void attach(KindSet more = {});
+  void recapture(WatchId id, const Capture& capture);
   void stop(WatchId id, const std::string& reason);
   void forget(WatchId id);
 
@@ -56,7 +59,6 @@ class Watches {
   void remove_cgroup(Watch& watch);
   [[noreturn]] void refuse_overlap(const std::string& what, std::uint32_t index) const;
   std::uint32_t free_index() const;
-  void attach();
 
   Probes& probes_;
   const KernelClock& clock_;
