@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.25)
 project(riarc VERSION 0.1.0 LANGUAGES C CXX)
 
 option(RIARC_TESTS "Build the tests" OFF)
+set(RIARC_SANITIZE "" CACHE STRING "What to give to -fsanitize=, such as address,undefined")
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -19,6 +20,13 @@ find_package(Threads REQUIRED)
 # Designated initialisers leave members at their defaults on purpose.
 add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wno-sign-conversion -Wno-missing-field-initializers)
 add_compile_definitions(RIARC_VERSION="${PROJECT_VERSION}")
+if(RIARC_SANITIZE)
+  # TSan does not model the fences in Asio, and says so at length.
+  add_compile_options(-fsanitize=${RIARC_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer
+                      $<$<STREQUAL:${RIARC_SANITIZE},thread>:-Wno-tsan>)
+  add_link_options(-fsanitize=${RIARC_SANITIZE})
+  add_compile_definitions(RIARC_SANITIZED _GLIBCXX_ASSERTIONS)
+endif()
 include_directories(${PROJECT_SOURCE_DIR}/daemon ${PROJECT_SOURCE_DIR})
 
 add_subdirectory(daemon/event)

@@ -86,12 +86,15 @@ class Actor::Turn final : public tracer::Host {
       actor_.partition_->drop_disabled(kUnloadedReason);
   }
 
-  void show(const Event& event) {
+  // The monitors must get the event whatever the observer does, or they would not know of a child.
+  void show(const Event& event) try {
     if (event.kind == Kind::kEnd) {
       spec_.observer->on_end(event, actor_.id());
     } else {
       spec_.observer->on_event(event, actor_.id());
     }
+  } catch (const std::exception& error) {
+    fail(error.what());
   }
 
   void count(const Event& event) {

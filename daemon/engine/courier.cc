@@ -24,11 +24,13 @@ void Courier::deliver(TracerId to, const Detach& request) {
 }
 
 void Courier::add(TracerId to, tracer::Message&& message) {
-  Batch& batch = stage(to).batch;
+  Stage& staged = stage(to);
+  Batch& batch = staged.batch;
   batch.add(std::move(message));
   if (batch.messages.size() < kBatchMessages) return;
   pool_.send(to, std::exchange(batch, {}));
   batch.messages.reserve(kBatchMessages);
+  staged.room = staged.room && finds_room(to);
 }
 
 Courier::Stage& Courier::stage(TracerId to) {

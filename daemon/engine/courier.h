@@ -32,7 +32,7 @@ class Courier final : public source::Delivery {
 
   void deliver(TracerId to, Event&& event) override;
   void deliver(TracerId to, const Detach& request) override;
-  // The answer stands until flush(), so a tracer is never ticked past a gap that is being held back.
+  // A refusal stands until flush(), so a tracer is never ticked past a gap that is being held back.
   bool has_room(TracerId to) override { return stage(to).room; }
   // All mailboxes together are at their limit.
   bool congested() const { return pool_.congested(); }

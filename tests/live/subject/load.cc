@@ -1,4 +1,5 @@
 // Many processes and many events, at full speed.
+#include <poll.h>
 #include <sys/socket.h>
 
 #include <algorithm>
@@ -89,6 +90,34 @@ SCENARIO(flood_beside_quiet) {
   put(STDOUT_FILENO, "done\n");
 }
 
+// COUNT: two children wait. After the pause the first floods, and then the second says a little.
+SCENARIO(flood_in_turn) {
+  const std::array turns{make_pipe(), make_pipe()};
+  std::array<pid_t, 2> children{};
+  for (const int i : {0, 1}) {
+    children.at(i) = spawn([&] {
+      get(turns.at(i).in);
+      echo_to_self(i == 0 ? argument(0) : 3);
+    });
+  }
+  pause_at("ready");
+  for (const int i : {0, 1}) {
+    put(turns.at(i).out, "go");
+    reap(children.at(i));
+  }
+}
+
+// Floods until its input has something to read.
+SCENARIO(flood_until_told) {
+  const Ends pipe = make_pipe();
+  for (pollfd input{STDIN_FILENO, POLLIN, 0}; must(poll(&input, 1, 0)) == 0;) {
+    put(pipe.out, "more");
+    get(pipe.in);
+  }
+  get(STDIN_FILENO);
+  pause_at("idle");
+}
+
 // CHILDREN: after the pause each child execs and exits, until no ring has room even for that.
 SCENARIO(fork_storm) {
   pause_at("ready");
@@ -116,35 +145,39 @@ SCENARIO(burst_then_silence) {
   pause_at("silent");
 }
 
-// SLEEPERS: keeps that many idle children while a thread forks without a break, until the pause ends.
+// SLEEPERS: keeps that many idle children, each with a child of its own, while a thread forks without a
+// break until the pause ends. Prints how many of the thread's children stayed to the end.
 SCENARIO(busy_forking) {
   const Ends release = make_pipe();
+  const auto stay = [&](int code) {
+    close(release.out);
+    char byte = 0;
+    _exit(read(release.in, &byte, 1) == 0 ? code : 99);
+  };
   for (long child = 0; child < argument(0); ++child) {
     spawn([&] {
+      const pid_t grandchild = spawn([&] { stay(8); });
       close(release.out);
-      const pid_t grandchild = spawn([&] { get(release.in); });
-      get(release.in);
       reap(grandchild);
+      _exit(8);
     });
   }
   std::atomic<bool> stop = false;
-  long forked = 0;
+  long stayed = 0;
   std::jthread forker([&] {
-    // Every 16th stays, so a child that is missed would show in the count at the end.
-    for (; !stop && forked < 16 * 400; ++forked) {
-      if (forked % 16 != 0) {
+    for (long forked = 0; !stop; ++forked) {
+      if (forked % 8 != 0 || stayed == 500) {
         reap(spawn([] {}));
-      } else if (must(fork()) == 0) {
-        close(release.out);
-        char byte = 0;
-        _exit(read(release.in, &byte, 1) == 0 ? 7 : 99);
+      } else {
+        spawn([&] { stay(7); });
+        ++stayed;
       }
     }
   });
   pause_at("forking");
   stop = true;
   forker.join();
-  put(STDOUT_FILENO, std::to_string((forked + 15) / 16) + '\n');
+  put(STDOUT_FILENO, std::to_string(stayed) + '\n');
   close(release.out);
   while (wait(nullptr) > 0) {
   }

@@ -1,1 +1,1 @@
-riarc_test(riarc_sequencer_test LABEL unit SOURCES sequencer_test.cc LIBRARIES riarc_source)
+riarc_test(source_test LABEL unit SOURCES kernel_test.cc sequencer_test.cc LIBRARIES riarc_source_kernel)

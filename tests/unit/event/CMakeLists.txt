@@ -1,0 +1,1 @@
+riarc_test(event_test LABEL unit SOURCES event_test.cc LIBRARIES riarc_event)
