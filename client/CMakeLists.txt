@@ -5,10 +5,10 @@ target_link_libraries(riarc_client PUBLIC riarc_proto)
 
 add_library(
   riarc_cli STATIC
-  commands/inspect.cc commands/live.cc commands/ready.cc commands/remote.cc
+  commands/inspect.cc commands/live.cc commands/offline.cc commands/ready.cc commands/remote.cc
   launch/executable.cc launch/paused_command.cc launch/wakeups.cc
-  view/decode.cc view/events.cc view/json.cc view/listings.cc view/output.cc view/report.cc view/style.cc
-  view/times.cc view/tree.cc view/verdicts.cc)
+  view/decode.cc view/events.cc view/json.cc view/listings.cc view/output.cc view/progress.cc view/report.cc
+  view/style.cc view/times.cc view/tree.cc view/verdicts.cc)
 target_link_libraries(riarc_cli PUBLIC riarc_client riarc_engine riarc_event Threads::Threads)
 
 add_executable(riarc command_line.cc main.cc)

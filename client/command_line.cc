@@ -53,6 +53,7 @@ class CommandLine {
     add_socket(app_);
     add_run();
     add_trace();
+    add_trace_readers();
     add_inspections();
     add_watches();
     add_listings();
@@ -86,6 +87,9 @@ class CommandLine {
     if (command->get_name() == "check") {
       files_.insert(files_.end(), rest.begin(), rest.end());
       if (files_.empty()) throw CLI::ValidationError("no monitor file given");
+    } else if (command->get_option_no_throw("TRACE") != nullptr) {
+      files_.insert(files_.end(), rest.begin(), rest.end());
+      if (files_.size() != 1) throw CLI::ValidationError("give one trace: a recording, or JSON Lines");
     } else if (!command->get_prefix_command()) {
       if (!rest.empty()) throw CLI::ExtrasError(rest);
     } else if (has_target(*command)) {
@@ -158,10 +162,30 @@ class CommandLine {
     command.prefix_command()->formatter(std::make_shared<Usage>());
   }
 
+  void add_engine_options(CLI::App& command, const std::string& stream) {
+    command.add_flag("--json", live_.report.json, "Write JSON Lines");
+    command.add_option("-o,--output", live_.report.output, "Write to this file instead of " + stream)
+        ->check(not_empty())
+        ->option_text("FILE");
+    command.add_option("--threads", live_.engine.threads, "Tracer threads (default: one per CPU, at most 8)")
+        ->transform(whole_number(1, kMaxThreads))
+        ->option_text("N");
+  }
+
+  void add_monitor_options(CLI::App& command) {
+    command
+        .add_option("-m,--monitor", run_.monitors,
+                    "A monitor file, or a ready monitor's name; may be repeated")
+        ->allow_extra_args(false)
+        ->option_text("FILE");
+    command.add_flag("--all", live_.report.all, "List satisfied rules too");
+  }
+
   void add_live_options(CLI::App& command) {
     launches(command);
-    command.add_flag("--json", live_.report.json, "Write JSON Lines");
-    command.add_option("-o,--output", live_.report.output, "Write to this file instead of standard error")
+    add_engine_options(command, "standard error");
+    command
+        .add_option("--record", live_.record, "Also write a recording, for `riarc replay` and `riarc events`")
         ->check(not_empty())
         ->option_text("FILE");
     command
@@ -171,9 +195,6 @@ class CommandLine {
         ->option_text("NAME");
     add_pid(command, live_.pid, "Attach to this running process and its descendants instead")
         ->excludes("--user");
-    command.add_option("--threads", live_.engine.threads, "Tracer threads (default: one per CPU, at most 8)")
-        ->transform(whole_number(1, kMaxThreads))
-        ->option_text("N");
     command
         .add_option("--buffer", live_.engine.buffer_bytes, "Budget for all rings, 16K to 4G (default 64M)")
         ->transform(CLI::Validator(buffer_size_to_digits, ""))
@@ -184,17 +205,18 @@ class CommandLine {
     CLI::App& run =
         add(kLocal, "run", "Launch a command and check its process tree against monitors",
             "  riarc run -m rules.riarc -- make -j4\n"
+            "  riarc run --record build.rec --payload 64 -- make -j4\n"
             "  sudo riarc run -m rules.riarc --user \"$USER\" --json -o verdicts.jsonl -- ./tests\n\n"
             "Exit status: 120 if a rule was violated, else 121 if one was inconclusive, else the\n"
             "command's own. 125 if riarc failed; 126 or 127 if the command could not be run.",
             [this] { return run_command(live_, run_); });
-    run.add_option("-m,--monitor", run_.monitors,
-                   "A monitor file, or a ready monitor's name; may be repeated")
-        ->allow_extra_args(false)
-        ->option_text("FILE");
-    run.add_flag("--all", live_.report.all, "List satisfied rules too");
+    add_monitor_options(run);
     run.add_flag("--stop-on-violation", run_.stop_on_violation, "Kill the whole tree at the first violation");
     add_live_options(run);
+    run.add_option("--payload", run_.payload_bytes, "Bytes to record of each message (default 1024)")
+        ->transform(whole_number(0, kMaxPayloadBytes))
+        ->needs("--record")
+        ->option_text("BYTES");
   }
 
   void add_trace() {
@@ -214,6 +236,30 @@ class CommandLine {
         ->check(CLI::IsMember({"each", "one"}))
         ->option_text("each|one");
     add_live_options(trace);
+  }
+
+  void add_trace_readers() {
+    CLI::App& replay =
+        add(kLocal, "replay", "Check a recording, or JSON Lines of events, against monitors",
+            "  riarc replay -m rules.riarc build.rec\n"
+            "  riarc replay -m rules.riarc --json --all typed.jsonl | jq .verdict\n\n"
+            "Exit status: 120 if a rule was violated, else 121 if one was inconclusive, else 0.\n"
+            "125 if riarc failed or the trace is faulty.",
+            [this] { return replay_command(files_.front(), run_.monitors, live_.engine, live_.report); });
+    add_monitor_options(replay);
+    add_engine_options(replay, "standard output");
+    CLI::App& events = add(kLocal, "events", "Show the events of a recording, or of JSON Lines",
+                           "  riarc events build.rec | less\n"
+                           "  riarc events --json build.rec | jq 'select(.kind == \"exec\") | .argv'",
+                           [this] { return events_command(files_.front(), live_.report.json); });
+    events.add_flag("--json", live_.report.json, "Write JSON Lines");
+    for (CLI::App* command : {&replay, &events}) {
+      command
+          ->add_option_function<std::string>(
+              "TRACE", [this](const std::string& path) { files_ = {path}; },
+              "A recording or JSON Lines; - is standard input")
+          ->option_text(" ");
+    }
   }
 
   void add_inspections() {
@@ -337,7 +383,7 @@ Invocation parse_command_line(const std::vector<std::string>& arguments) {
     mistake = printable(error.what());
   }
   const std::string name = line->chosen() != nullptr ? line->chosen()->get_name() : "";
-  const bool passes_status = name == "run" || name == "trace";
+  const bool passes_status = name == "run" || name == "trace" || name == "replay";
   if (!action) {
     throw ExitError(passes_status ? kExitOwnFailure : kExitUsage,
                     Error(mistake, fmt::format("See `riarc {}--help`.", name.empty() ? "" : name + ' ')));

@@ -18,6 +18,7 @@ struct LiveOptions {
   std::vector<std::string> command;
   Pid pid = 0;  // to attach to, in place of a command
   std::optional<std::string> user;
+  std::string record;  // a file, if there is to be a recording
   EngineOptions engine;
   ReportOptions report;
 };
@@ -25,6 +26,8 @@ struct LiveOptions {
 struct RunOptions {
   std::vector<std::string> monitors;
   bool stop_on_violation = false;
+  // For a recording: as much as a monitor sees unless it asks for more.
+  std::uint32_t payload_bytes = monitor::kDefaultPayloadBytes;
 };
 
 struct TraceOptions {
@@ -34,6 +37,9 @@ struct TraceOptions {
 
 int run_command(const LiveOptions& live, const RunOptions& options);
 int trace_command(const LiveOptions& live, const TraceOptions& options);
+int replay_command(const std::string& path, const std::vector<std::string>& monitor_files,
+                   const EngineOptions& engine_options, ReportOptions options);
+int events_command(const std::string& path, bool json);
 int check_command(const std::vector<std::string>& files);
 int doctor_command(bool json);
 // Lists the ready monitors, or prints the one named.

@@ -4,13 +4,13 @@
 
 #include <atomic>
 #include <chrono>
-#include <filesystem>
 
 #include "client/commands/commands.h"
 #include "client/launch/paused_command.h"
 #include "client/launch/wakeups.h"
 #include "client/view/times.h"
 #include "engine/monitor_files.h"
+#include "engine/trace.h"
 
 namespace riarc::cli {
 namespace {
@@ -26,11 +26,13 @@ constexpr std::chrono::milliseconds kTick{20};
 // Passes what the engine sees to the report, and tells the main thread what it has to act on.
 class RunObserver : public WatchObserver {
  public:
-  RunObserver(const ReportOptions& options, const Engine& engine) : report(options, engine.wall_time_ns(0)) {}
+  RunObserver(const ReportOptions& options, std::int64_t epoch_ns) : report(options, epoch_ns) {}
 
   void on_event(const Event& event, TracerId tracer) override {
     if (!muted) report.event(event, tracer);
   }
+
+  void on_end(const Event& end, TracerId tracer) override { on_event(end, tracer); }
 
   void on_verdict(WatchId /*watch*/, Verdict verdict) override {
     if (muted) return;
@@ -78,12 +80,15 @@ class LiveRun {
       : stop_on_violation_(stop_on_violation),
         executable_(find_executable(options)),
         engine_(options.engine),
-        observer_(std::make_shared<RunObserver>(options.report, engine_)) {
+        epoch_ns_(engine_.wall_time_ns(0)),
+        observer_(std::make_shared<RunObserver>(options.report, epoch_ns_)),
+        recorder_(options.record.empty() ? nullptr : std::make_shared<Recorder>(options.record, epoch_ns_)) {
     if (executable_) command_.emplace(*executable_);
     observer_->wakeups.catch_signals();
     if (spec.monitors) observer_->report.warn_about_files(spec.monitors->warnings());
     spec.label = command_ ? command_line(options.command) : fmt::format("pid {}", options.pid);
     spec.observer = observer_;
+    spec.recorder = recorder_;
     if (!command_) {
       watch_ = engine_.watch({.type = Target::Type::kRunning, .pid = options.pid}, std::move(spec));
       return;
@@ -119,7 +124,15 @@ class LiveRun {
     report.warn_unused(observer_->unused);
     if (unwatched_)
       report.warn(fmt::format("stopped by {}; the processes that are left run on", signal_name(signal_)));
+    // Either can fail without harm to the other.
+    std::optional<Error> cut;
+    try {
+      if (recorder_) recorder_->close();
+    } catch (const Error& error) {
+      cut = error;
+    }
     report.finish(engine_.counters(), status);
+    if (cut) throw Error(*cut);
     return report.exit_status(unwatched_ ? 128 + signal_ : status.value_or(0));
   }
 
@@ -144,7 +157,9 @@ class LiveRun {
   bool stop_on_violation_;
   std::optional<Executable> executable_;
   Engine engine_;
+  std::int64_t epoch_ns_;  // read once, so that the report and the recording agree
   std::shared_ptr<RunObserver> observer_;
+  std::shared_ptr<Recorder> recorder_;
   std::optional<PausedCommand> command_;
   WatchId watch_ = 0;
   int signal_ = 0;
@@ -155,15 +170,17 @@ class LiveRun {
 }  // namespace
 
 int run_command(const LiveOptions& live, const RunOptions& options) {
-  for (const std::string& file : options.monitors) {
-    if (std::error_code unknown; std::filesystem::equivalent(file, live.report.output, unknown)) {
-      throw Error("the report would overwrite the monitor file " + escape(file), "Give -o another file.");
-    }
-  }
-  return LiveRun(live, {.monitors = load_monitors(options.monitors)}, options.stop_on_violation).follow();
+  refuse_overwriting("-o", live.report.output, "the monitor file", options.monitors);
+  refuse_overwriting("--record", live.record, "the monitor file", options.monitors);
+  refuse_overwriting("--record", live.record, "the report", {live.report.output});
+  const Capture capture{.payload_bytes = live.record.empty() ? 0 : options.payload_bytes};
+  return LiveRun(live, {.monitors = load_monitors(options.monitors), .capture = capture},
+                 options.stop_on_violation)
+      .follow();
 }
 
 int trace_command(const LiveOptions& live, const TraceOptions& options) {
+  refuse_overwriting("--record", live.record, "the report", {live.report.output});
   const Capture capture{KindSet::all(), options.payload_bytes};
   return LiveRun(live, {.placement = options.placement, .capture = capture, .observe_events = true}, false)
       .follow();

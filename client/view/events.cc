@@ -37,14 +37,44 @@ Colour kind_colour(Kind kind) {
   return kChannelKinds.contains(kind) ? Colour::kCyan : Colour::kGreen;
 }
 
-}  // namespace
-
-void write_event(Json& json, const Event& event, TracerId tracer) {
+void open_event(Json& json, const Event& event, TracerId tracer) {
   json.open('{').field("kind", to_string(event.kind));
   for (const Field* field : fields_of(event.kind))
     std::visit(FieldWriter{json, field->name}, field->read(event));
   if (tracer != 0) json.field("tracer", tracer);
+}
+
+void write_lost_kinds(Json& json, KindSet kinds) {
+  json.key("kinds").open('[');
+  for (unsigned i = 0; i < static_cast<unsigned>(Kind::kGap); ++i) {
+    if (kinds.contains(static_cast<Kind>(i))) json.value(to_string(static_cast<Kind>(i)));
+  }
+  json.close(']');
+}
+
+}  // namespace
+
+void write_event(Json& json, const Event& event, TracerId tracer) {
+  open_event(json, event, tracer);
   json.close('}');
+}
+
+std::string JsonTrace::line(const Event& event, TracerId tracer) {
+  Json json;
+  if (event.kind == Kind::kEnd) {
+    Event gap = event;
+    gap.kind = Kind::kGap;
+    open_event(json, gap, tracer);
+    json.field("last", true);
+  } else {
+    open_event(json, event, tracer);
+  }
+  if (event.kind == Kind::kGap) write_lost_kinds(json, event.lost_kinds);
+  if (const Program* program = event.program.get();
+      program != nullptr && (program->path_truncated || program->argv_truncated))
+    json.field("path_truncated", program->path_truncated).field("argv_truncated", program->argv_truncated);
+  if (!begun_.test() && !begun_.test_and_set()) json.field("epoch_ns", epoch_ns_);
+  return std::string(json.close('}').line());
 }
 
 std::string event_text(const Event& event, const Style& style) {
@@ -60,8 +90,8 @@ std::string EventLines::line(const Event& event, TracerId tracer) {
     const std::lock_guard lock(mutex_);
     if (!start_ns_) {
       start_ns_ = event.time_ns;
-      out = style_.paint(Colour::kBold, fmt::format("{:>11} {:>6} {:>7} {:<15} {}", "SECONDS", "TRACER",
-                                                    "PID", "NAME", "EVENT")) +
+      out = style_.paint(Colour::kBold, fmt::format("{:>11}{} {:>7} {:<15} {}", "SECONDS",
+                                                    tracer != 0 ? " TRACER" : "", "PID", "NAME", "EVENT")) +
             '\n';
     }
     elapsed_ns = static_cast<std::int64_t>(event.time_ns - *start_ns_);
@@ -71,7 +101,8 @@ std::string EventLines::line(const Event& event, TracerId tracer) {
     if (event.is_last()) names_.erase(event.process);
   }
   if (event.kind == Kind::kEnd) return out;
-  const std::string when = fmt::format("{:11.6f} {:>6}", static_cast<double>(elapsed_ns) / 1e9, tracer);
+  std::string when = fmt::format("{:11.6f}", static_cast<double>(elapsed_ns) / 1e9);
+  if (tracer != 0) when += fmt::format(" {:>6}", tracer);
   return fmt::format("{}{} {:>7} {:<15.15} {}\n", out, style_.paint(Colour::kDim, when), event.pid, name,
                      event_text(event, style_));
 }

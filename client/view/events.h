@@ -1,6 +1,7 @@
 // Events as JSON and as lines for people.
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <mutex>
 #include <optional>
@@ -16,6 +17,19 @@ namespace riarc::cli {
 // One object. A tracer of 0 is left out.
 void write_event(Json& json, const Event& event, TracerId tracer = 0);
 
+// A trace as JSON Lines, with all that replaying it needs. May be used by several threads at once.
+class JsonTrace {
+ public:
+  explicit JsonTrace(std::int64_t epoch_ns) : epoch_ns_(epoch_ns) {}
+
+  // An end event gives a gap that is its process's last.
+  std::string line(const Event& event, TracerId tracer);
+
+ private:
+  std::int64_t epoch_ns_;
+  std::atomic_flag begun_;
+};
+
 // The kind, padded, and what happened.
 std::string event_text(const Event& event, const Style& style);
 
@@ -24,7 +38,7 @@ class EventLines {
  public:
   explicit EventLines(const Style& style) : style_(style) {}
 
-  // The first comes with the headings, and an end event gives "".
+  // The first comes with the headings, and an end event gives "". A tracer of 0 has no column.
   std::string line(const Event& event, TracerId tracer);
 
  private:

@@ -9,6 +9,7 @@
 #include <chrono>
 #include <climits>
 #include <csignal>
+#include <filesystem>
 
 #include "engine/vocabulary.h"
 
@@ -72,8 +73,28 @@ void print_aside(std::string_view lines) {
   write_all(STDERR_FILENO, lines);
 }
 
-Output::Output(const std::string& path) : name_(path.empty() ? "standard error" : escape(path)) {
+void refuse_overwriting(std::string_view option, const std::string& path, std::string_view what,
+                        const std::vector<std::string>& others) {
+  namespace fs = std::filesystem;
+  std::error_code unknown;
+  if (path.empty() || fs::is_character_file(path, unknown)) return;
+  // For a file that is yet to be made.
+  const auto place = [&](const std::string& name) {
+    return fs::weakly_canonical(fs::absolute(name, unknown), unknown);
+  };
+  for (const std::string& other : others) {
+    if (!fs::equivalent(path, other, unknown) && (place(path).empty() || place(path) != place(other)))
+      continue;
+    throw Error(fmt::format("{} would overwrite {} {}", option, what, escape(other)),
+                fmt::format("Give {} another file.", option));
+  }
+}
+
+Output::Output(const std::string& path, int standard_stream)
+    : name_(standard_stream == STDOUT_FILENO ? "standard output" : "standard error"),
+      standard_stream_(standard_stream) {
   if (!path.empty()) {
+    name_ = escape(path);
     file_ =
         proto::Fd(open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_APPEND | O_NOCTTY | O_CLOEXEC, 0600));
     if (const int error = errno; !file_)

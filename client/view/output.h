@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 #include <thread>
+#include <vector>
 
 #include "client/view/style.h"
 #include "proto/socket.h"
@@ -23,18 +24,22 @@ std::string warning_text(std::string_view text);
 // To standard error, as it is.
 void print_aside(std::string_view lines);
 
+// Throws Error if `path`, which `option` gave, is one of the files `others`.
+void refuse_overwriting(std::string_view option, const std::string& path, std::string_view what,
+                        const std::vector<std::string>& others);
+
 // Lines from several threads, kept whole and written by a thread of its own: in large batches when they
 // come fast, and at once when they do not.
 class Output {
  public:
   static constexpr std::size_t kMaxQueuedBytes = std::size_t{8} << 20U;
 
-  // Standard error if the path is empty. A new file is for its owner alone, as it will hold payloads.
-  explicit Output(const std::string& path);
+  // The standard stream if the path is empty. A new file is for its owner alone, as it will hold payloads.
+  explicit Output(const std::string& path, int standard_stream = STDERR_FILENO);
   ~Output();
 
   const Style& style() const { return style_; }
-  bool is_standard_error() const { return !file_; }
+  bool is_standard_error() const { return !file_ && standard_stream_ == STDERR_FILENO; }
 
   // Waits while the queue is full. After a failure it drops the text, so that the run can go on.
   void write(std::string_view lines);
@@ -42,11 +47,12 @@ class Output {
   void close();
 
  private:
-  int fd() const { return file_ ? file_.get() : STDERR_FILENO; }
+  int fd() const { return file_ ? file_.get() : standard_stream_; }
   void drain();
   void join();
 
   std::string name_;
+  int standard_stream_;
   proto::Fd file_;
   Style style_;
   std::mutex mutex_;

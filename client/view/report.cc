@@ -6,16 +6,14 @@
 namespace riarc::cli {
 
 Report::Report(const ReportOptions& options, std::int64_t unix_offset_ns)
-    : options_(options), unix_offset_ns_(unix_offset_ns), output_(options.output), lines_(output_.style()) {}
+    : options_(options),
+      unix_offset_ns_(unix_offset_ns),
+      output_(options.output, options.standard_stream),
+      lines_(output_.style()),
+      json_lines_(unix_offset_ns) {}
 
 void Report::event(const Event& event, TracerId tracer) {
-  if (!options_.json) {
-    output_.write(lines_.line(event, tracer));
-  } else if (event.kind != Kind::kEnd) {
-    Json json;
-    write_event(json, event, tracer);
-    output_.write(json.line());
-  }
+  output_.write(options_.json ? json_lines_.line(event, tracer) : lines_.line(event, tracer));
 }
 
 void Report::verdict(Verdict verdict) {
@@ -28,7 +26,8 @@ void Report::verdict(Verdict verdict) {
   }
   const std::int64_t unix_ns = static_cast<std::int64_t>(verdict.time_ns) + unix_offset_ns_;
   const VerdictRecord record{.id = ++last_id_, .unix_ns = unix_ns, .verdict = std::move(verdict)};
-  output_.write(options_.json ? verdict_json(record) : explain_verdict(record, output_.style()));
+  output_.write(options_.verdict_prefix +
+                (options_.json ? verdict_json(record) : explain_verdict(record, output_.style())));
 }
 
 void Report::warn(const std::string& text) {

@@ -18,9 +18,11 @@ inline constexpr int kExitViolated = 120;
 inline constexpr int kExitInconclusive = 121;
 
 struct ReportOptions {
-  std::string output;  // a file; standard error if empty
+  std::string output;  // a file; the standard stream if empty
   bool json = false;
   bool all = false;  // satisfied verdicts too
+  int standard_stream = STDERR_FILENO;
+  std::string verdict_prefix;  // makes room on a terminal that shows a progress bar
 };
 
 class Report {
@@ -52,6 +54,7 @@ class Report {
   std::int64_t unix_offset_ns_;
   Output output_;
   EventLines lines_;
+  JsonTrace json_lines_;
   std::vector<std::string> warnings_;
   std::vector<std::string> unused_;
 

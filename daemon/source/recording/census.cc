@@ -37,22 +37,14 @@ Census::Life& Census::life_for(const JsonEvent& line, std::uint64_t number) {
 void Census::count(const JsonEvent& line, std::uint64_t number) {
   const Event& event = line.event;
   Life& life = life_for(line, number);
-  const std::uint64_t seq = line.has_seq ? event.seq : life.numbers.end();
-  const std::size_t holes = std::max<std::size_t>(life.numbers.pieces(), 1) - 1;
-  if (seq + line.numbers() > kTraceNumberLimit) throw Malformed("the sequence numbers grow too large");
-  if (!life.numbers.add(seq, seq + line.numbers()))
-    throw Malformed(fmt::format("pid {} has used `seq` {} already", life.pid, *life.numbers.first_from(seq)));
-  entries_ += life.numbers.pieces() - 1 - holes;
   life.least_time_ns = std::min(life.least_time_ns, event.time_ns);
   greatest_id_ = std::max({greatest_id_, event.process, event.child});
-
-  if (event.is_last()) {
-    if (life.numbers.end() > seq + 1) {
-      throw Malformed(fmt::format("pid {} ends at `seq` {}, but has an event at `seq` {}", life.pid, seq,
-                                  life.numbers.end() - 1));
-    }
-    life.last_line = number;
-  } else if (event.starts_process()) {
+  if (line.numbers() == 0) {
+    life.bare_line = number;
+  } else {
+    take_numbers(life, line, number);
+  }
+  if (event.starts_process()) {
     Holders& holders = names_[event.child];
     holders.is_id |= line.has_child;
     holders.forks.push_back({number, &life, event.other_pid});
@@ -63,6 +55,22 @@ void Census::count(const JsonEvent& line, std::uint64_t number) {
         fmt::format("the trace has more than {} processes, forks and holes in `seq`", kMaxEntries),
         "A recording has no such limit.");
   }
+}
+
+void Census::take_numbers(Life& life, const JsonEvent& line, std::uint64_t number) {
+  const std::uint64_t seq = line.has_seq ? line.event.seq : life.numbers.end();
+  const std::size_t holes = std::max<std::size_t>(life.numbers.pieces(), 1) - 1;
+  if (seq + line.numbers() > kTraceNumberLimit) throw Malformed("the sequence numbers grow too large");
+  if (!life.numbers.add(seq, seq + line.numbers()))
+    throw Malformed(fmt::format("pid {} has used `seq` {} already", life.pid, *life.numbers.first_from(seq)));
+  entries_ += life.numbers.pieces() - 1 - holes;
+  life.shuffled |= seq + line.numbers() < life.numbers.end();
+  if (!line.event.is_last()) return;
+  if (life.numbers.end() > seq + 1) {
+    throw Malformed(fmt::format("pid {} ends at `seq` {}, but has an event at `seq` {}", life.pid, seq,
+                                life.numbers.end() - 1));
+  }
+  life.last_line = number;
 }
 
 // The forks of a name make its processes in turn. If they are too few and all come after the first has
@@ -89,20 +97,32 @@ void Census::match_forks(ProcessId name, Holders& holders) {
     }
     child.parent = fork.parent;
     child.fork_line = fork.line;
+    child.shuffled |= child.first_line != 0 && child.first_line < fork.line;
     fork.child = &child;
   }
   if (next < lives.size()) throw after_exit(lives[next]->first_line, *lives[next - 1]);
   for (Life* life : lives) life->id = life == lives.front() ? name : ++greatest_id_;
 }
 
-void Census::refuse_cycles() {
+void Census::trace_ancestry() {
+  std::vector<Life*> line;
   for (Life& life : lives_) {
-    const Life* above = &life;
-    for (std::size_t steps = 0; above != nullptr && !above->rooted; above = above->parent) {
-      if (++steps <= lives_.size()) continue;
+    for (Life* above = &life; above != nullptr && !above->rooted; above = above->parent) {
+      line.push_back(above);
+      if (line.size() <= lives_.size()) continue;
       throw MalformedAt(above->fork_line, fmt::format("this fork makes pid {} its own ancestor", above->pid));
     }
-    for (Life* below = &life; below != above; below = below->parent) below->rooted = true;
+    for (; !line.empty(); line.pop_back()) {
+      Life& below = *line.back();
+      below.rooted = true;
+      below.shuffled |= below.parent != nullptr && below.parent->shuffled;
+    }
+    // With no number of its own, it cannot wait among the others.
+    if (life.shuffled && life.bare_line != 0) {
+      throw MalformedAt(life.bare_line,
+                        "a gap with `lost` 0 needs its process and its ancestors to be in order",
+                        "Put each fork before the lines of its child, and each process's lines in order.");
+    }
   }
 }
 
@@ -113,7 +133,7 @@ void Census::conclude() {
   for (const auto& [name, holders] : names_) names.push_back(name);
   std::ranges::sort(names);
   for (const ProcessId name : names) match_forks(name, names_.at(name));
-  refuse_cycles();
+  trace_ancestry();
 }
 
 Census::Life* Census::life_at(ProcessId name, std::uint64_t line) {
@@ -125,7 +145,7 @@ Census::Life* Census::life_at(ProcessId name, std::uint64_t line) {
   return later != lives.begin() ? *std::prev(later) : nullptr;
 }
 
-const Census::Life* Census::forked_by(ProcessId name, std::uint64_t line) const {
+Census::Life* Census::forked_by(ProcessId name, std::uint64_t line) const {
   const auto found = names_.find(name);
   if (found == names_.end()) return nullptr;
   const std::vector<Fork>& forks = found->second.forks;

@@ -33,10 +33,13 @@ class Census {
     std::uint64_t first_line = 0;  // 0 if only its fork tells of it
     std::uint64_t last_line = 0;   // of its exit or end; 0 if it has none
     std::uint64_t fork_line = 0;   // 0 for a root
+    std::uint64_t bare_line = 0;   // of a gap that takes no number
     std::uint64_t least_time_ns = UINT64_MAX;
     Life* parent = nullptr;
     bool rooted = false;         // some root is known to be its ancestor
-    std::uint64_t next_seq = 0;  // during the second reading
+    bool shuffled = false;       // its events may have to wait for a later line
+    std::uint64_t next_seq = 0;  // these two during the second reading
+    bool ended = false;
   };
 
   // The first reading. Both throw Malformed.
@@ -46,7 +49,7 @@ class Census {
   // The second reading, by the id or pid that a line gives. Null if there is none.
   Life* life_at(ProcessId name, std::uint64_t line);
   // The process that the latest fork of `name` up to that line made.
-  const Life* forked_by(ProcessId name, std::uint64_t line) const;
+  Life* forked_by(ProcessId name, std::uint64_t line) const;
 
  private:
   struct Fork {
@@ -63,8 +66,9 @@ class Census {
   };
 
   Life& life_for(const JsonEvent& line, std::uint64_t number);
+  void take_numbers(Life& life, const JsonEvent& line, std::uint64_t number);
   void match_forks(ProcessId name, Holders& holders);
-  void refuse_cycles();
+  void trace_ancestry();
 
   std::deque<Life> lives_;
   boost::unordered_flat_map<ProcessId, Holders> names_;

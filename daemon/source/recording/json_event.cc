@@ -192,9 +192,8 @@ void read_channel(const JsonObject& object, Event& event) {
 void read_gap(const JsonObject& object, Event& event) {
   if (const std::string* reason = object.text("reason")) event.data = *reason;
   const bool last = object.flag("last").value_or(false);
-  const auto lost =
-      object.number("lost", last || object.flag("ongoing").value_or(false) ? 0 : 1, last ? 0 : kMostNumber);
   const bool ongoing = object.flag("ongoing").value_or(false);
+  const auto lost = object.number("lost", last || ongoing ? 0 : 1, last ? 0 : kMostNumber);
   const auto* names = object.texts("kinds");
   if (last) {
     event.kind = Kind::kEnd;

@@ -115,11 +115,17 @@ class JsonReader final : public TraceReader {
       fill_in(life, 0, life.least_time_ns, sink);
     }
     event.process = life.id;
+    if (line.numbers() == 0) {
+      event.seq = life.numbers.first_from(life.next_seq).value_or(life.next_seq);
+      if (!life.ended) sink.event(std::move(event));
+      return;
+    }
+    life.ended |= event.is_last();
     if (!line.has_seq) event.seq = life.next_seq;
     const std::uint64_t after = event.seq + line.numbers();
     life.next_seq = std::max(life.next_seq, after);
 
-    const Census::Life* child = event.child != 0 ? census_.forked_by(event.child, number) : nullptr;
+    Census::Life* child = event.child != 0 ? census_.forked_by(event.child, number) : nullptr;
     if (child != nullptr) {
       event.child = child->id;
       if (event.other_pid == 0) event.other_pid = child->pid;
@@ -135,7 +141,7 @@ class JsonReader final : public TraceReader {
 
   // Adds what stands for the numbers from `seq` on, if no line has that one. The sequencer raises its time
   // to that of the event before it.
-  void fill_in(const Census::Life& life, std::uint64_t seq, std::uint64_t time_ns, TraceSink& sink) {
+  void fill_in(Census::Life& life, std::uint64_t seq, std::uint64_t time_ns, TraceSink& sink) {
     const std::optional<std::uint64_t> next = life.numbers.first_from(seq);
     if (next == seq) return;
     Event missing{.process = life.id, .seq = seq, .time_ns = time_ns};
@@ -146,6 +152,7 @@ class JsonReader final : public TraceReader {
     } else if (life.last_line == 0 && from_riarc_) {
       // riarc ends every process that it writes of. So lines are missing, and nothing is known after this
       // one, whereas a typed process is taken to be running still.
+      life.ended = true;
       missing.kind = Kind::kEnd;
       missing.data = "the trace was cut short";
       if (cut_.empty()) cut_ = fmt::format("{} was cut short: pid {} has no exit", input_.name(), life.pid);

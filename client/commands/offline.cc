@@ -1,0 +1,89 @@
+// `replay` and `events`: read a trace from a file.
+#include <fmt/core.h>
+#include <sys/stat.h>
+
+#include <future>
+
+#include "client/commands/commands.h"
+#include "client/view/progress.h"
+#include "engine/monitor_files.h"
+#include "engine/trace.h"
+
+namespace riarc::cli {
+namespace {
+
+class ReplayObserver final : public WatchObserver {
+ public:
+  ReplayObserver(const ReportOptions& options, std::int64_t epoch_ns) : report(options, epoch_ns) {}
+
+  void on_verdict(WatchId /*watch*/, Verdict verdict) override { report.verdict(std::move(verdict)); }
+  void on_finished(WatchId /*watch*/, const std::vector<std::string>& monitors) override {
+    unused.set_value(monitors);
+  }
+
+  Report report;
+  std::promise<std::vector<std::string>> unused;
+};
+
+// A bar would get in the way of the events themselves, or of a pager.
+bool output_goes_to_a_file() {
+  struct stat status {};
+  return fstat(STDOUT_FILENO, &status) == 0 && !S_ISFIFO(status.st_mode) && isatty(STDOUT_FILENO) == 0;
+}
+
+}  // namespace
+
+int replay_command(const std::string& path, const std::vector<std::string>& monitor_files,
+                   const EngineOptions& engine_options, ReportOptions options) {
+  refuse_overwriting("-o", options.output, "the trace", {path == "-" ? "/dev/stdin" : path});
+  refuse_overwriting("-o", options.output, "the monitor file", monitor_files);
+  const auto monitors = load_monitors(monitor_files);
+  ProgressBar bar(true);
+  const auto trace = std::make_shared<Trace>(path, [&bar](double share) { bar.show(share); });
+  bar.erase();
+
+  options.standard_stream = STDOUT_FILENO;
+  if (bar.enabled() && options.output.empty() && isatty(STDOUT_FILENO) != 0)
+    options.verdict_prefix = kEraseLine;
+  const auto observer = std::make_shared<ReplayObserver>(options, trace->info().epoch_ns);
+  Report& report = observer->report;
+  report.warn_about_files(monitors->warnings());
+  if (const std::uint32_t kept = trace->info().capture.payload_bytes;
+      kept < monitors->capture().payload_bytes) {
+    report.warn(fmt::format("the recording keeps {} bytes of each message, and the monitors read up to {}",
+                            kept, monitors->capture().payload_bytes));
+  }
+
+  auto finished = observer->unused.get_future();
+  Engine engine(engine_options, trace);
+  engine.replay({.label = path, .observer = observer, .monitors = monitors});
+  const std::vector<std::string> unused = finished.get();
+  bar.erase();
+  report.warn_unused(unused);
+  if (!trace->cut().empty()) report.warn(trace->cut());
+  report.finish(engine.counters(), std::nullopt);
+  trace->check();
+  return report.exit_status(0);
+}
+
+int events_command(const std::string& path, bool json) {
+  constexpr std::size_t kBatchBytes = 65536;
+  ProgressBar bar(output_goes_to_a_file());
+  Trace trace(path, [&bar](double share) { bar.show(share); });
+  EventLines lines(Style::of(STDOUT_FILENO));
+  JsonTrace json_lines(trace.info().epoch_ns);
+  std::string batch;
+  trace.read([&](const Event& event) {
+    batch += json ? json_lines.line(event, 0) : lines.line(event, 0);
+    if (batch.size() < kBatchBytes) return;
+    print(batch);
+    batch.clear();
+  });
+  print(batch);
+  bar.erase();
+  if (!trace.cut().empty()) print_warning(trace.cut());
+  trace.check();
+  return 0;
+}
+
+}  // namespace riarc::cli

@@ -1,0 +1,85 @@
+// `riarc replay` and `riarc events`.
+#include <gmock/gmock.h>
+
+#include "tests/support/process.h"
+#include "tests/unit/recording/traces.h"
+
+namespace riarc::test {
+namespace {
+
+using testing::FieldsAre;
+using testing::HasSubstr;
+
+class TraceCommands : public testing::Test {
+ protected:
+  TraceCommands() { record(recording_, sample_events()); }
+
+  Command replay_with(const std::string& rule) const {
+    return {kRiarc, "replay", "-m",
+            dir_.write("m.riarc", "monitor m for process any { rule r: " + rule + " }")};
+  }
+
+  TempDir dir_;
+  const std::string recording_ = dir_.path("a.rec");
+};
+
+TEST_F(TraceCommands, JsonKeepsEveryMember) {
+  const Result events = run({kRiarc, "events", "--json", recording_});
+  EXPECT_THAT(events, FieldsAre(0, testing::_, ""));
+  const std::string lines = dir_.write("a.jsonl", events.out);
+  const Reading reading = read_trace(lines);
+  EXPECT_EQ(reading.error + reading.cut, "");
+  EXPECT_EQ(spell(reading.events), spell(sample_events()));
+  EXPECT_EQ(Trace(lines).info().epoch_ns, kSampleEpochNs);
+}
+
+TEST_F(TraceCommands, BothFormatsCanComeThroughAPipe) {
+  const std::string text = run({kRiarc, "events", recording_}).out;
+  EXPECT_THAT(text, HasSubstr("SIGABRT (core dumped)"));
+  for (const char* script :
+       {R"(cat "$1" | "$0" events -)", R"("$0" events --json "$1" | "$0" events /dev/stdin)"})
+    EXPECT_THAT(run({"sh", "-c", script, kRiarc, recording_}), FieldsAre(0, text, ""));
+}
+
+TEST_F(TraceCommands, TheStatusTellsTheWorstThatHappened) {
+  const std::string whole = dir_.write("whole", R"({"kind":"exit","pid":1,"code":3})");
+  EXPECT_THAT(run(replay_with("never kill()") + Command{whole}),
+              FieldsAre(0, HasSubstr("1 event"), testing::_));
+  EXPECT_THAT(run(replay_with("never kill()") + Command{recording_}),
+              FieldsAre(120, HasSubstr("violated     m.r"), ""));
+  EXPECT_THAT(run(replay_with("never exit(code == 1)") + Command{recording_}),
+              FieldsAre(121, HasSubstr("SIGINT"), ""));
+
+  const std::string damaged = dir_.write("damaged", read_file(recording_) + "x");
+  EXPECT_THAT(run(replay_with("never kill()") + Command{damaged}),
+              FieldsAre(125, HasSubstr("m.r"), HasSubstr("damaged")));
+  EXPECT_THAT(run({kRiarc, "events", damaged}), FieldsAre(1, HasSubstr("go.sh"), HasSubstr("damaged")));
+  EXPECT_THAT(run({kRiarc, "replay", dir_.write("bad", "\n{")}),
+              FieldsAre(125, "", HasSubstr("bad, line 2")));
+  EXPECT_THAT(run({kRiarc, "replay", dir_.path()}), FieldsAre(125, "", HasSubstr("Is a directory")));
+  EXPECT_EQ(run({kRiarc, "replay"}).status, 125);
+  EXPECT_EQ(run({kRiarc, "events"}).status, 2);
+}
+
+TEST_F(TraceCommands, NoOutputOverwritesAnInput) {
+  const Command replay = replay_with("never kill()");
+  const std::string fresh = dir_.path("fresh");
+  for (const Command& command :
+       {replay + Command{"-o", recording_, recording_}, replay + Command{"-o", replay.back(), recording_},
+        Command{kRiarc, "run", "-m", replay.back(), "--record", replay.back(), "--", "true"},
+        Command{kRiarc, "trace", "-o", fresh, "--record", fresh, "--", "true"}}) {
+    EXPECT_THAT(run(command), FieldsAre(125, "", HasSubstr("would overwrite")));
+  }
+  EXPECT_EQ(run(replay + Command{recording_}).status, 120);
+}
+
+TEST_F(TraceCommands, AReplaySignalsNobody) {
+  Child bystander({"cat"});
+  const std::string trace =
+      dir_.write("t", R"({"kind":"send","pid":)" + std::to_string(bystander.pid()) + "}");
+  EXPECT_EQ(run(replay_with("never send() then signal SIGKILL") + Command{trace}).status, 120);
+  EXPECT_EQ(bystander.wait().status, 0);
+}
+
+}  // namespace
+}  // namespace riarc::test
