@@ -14,7 +14,7 @@ target_link_libraries(riarc_live_support PUBLIC riarc_test_support riarc_event P
 target_compile_options(riarc_live_support PRIVATE -O0)
 add_dependencies(riarc_live_support riarc riarcd subject subject32)
 
-riarc_test(live_test LABEL live SOURCES cases_test.cc load_test.cc loss_test.cc LIBRARIES riarc_live_support)
+riarc_test(live_test LABEL live SOURCES attach_test.cc cases_test.cc load_test.cc loss_test.cc LIBRARIES riarc_live_support)
 
 foreach(d programs replay engine ready software service views)
   if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${d}/CMakeLists.txt)

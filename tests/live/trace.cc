@@ -113,7 +113,7 @@ void expect_sound(const Report& trace) {
     (gap ? lost : events) += gap ? event["lost"] : 1;
     found->second = {event["seq"] + (gap ? event["lost"] : 1), event["time_ns"], event["tracer"],
                      event.kind() == "exit"};
-    if (event.kind() == "fork") {
+    if (event.kind() == "fork" || event.kind() == "adopt") {
       ASSERT_TRUE(processes.emplace(event["child"], Progress{.time_ns = event["time_ns"]}).second);
     }
   }

@@ -1,0 +1,1 @@
+"""riarc's benchmarks. Run them with ./dev bench."""

@@ -1,0 +1,78 @@
+"""The throughput of Redis and nginx on loopback, each with its ready deadline monitor."""
+
+import re
+import socket
+from collections.abc import Callable
+from functools import partial
+
+from .context import Context, interleaved, ratios, run, running, spread, wait_until
+
+NGINX = """daemon off; master_process off; pid {0}/nginx.pid; error_log stderr;
+events {{}}
+http {{
+  access_log off;
+  client_body_temp_path {0}; proxy_temp_path {0}; fastcgi_temp_path {0}; uwsgi_temp_path {0}; scgi_temp_path {0};
+  server {{ listen 127.0.0.1:{1}; keepalive_requests 1000000; location / {{ return 200 "hello\\n"; }} }}
+}}
+"""
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return int(listener.getsockname()[1])
+
+
+def listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def number_after(pattern: str, text: str) -> float:
+    return float(re.findall(pattern + r"([\d.]+)", text)[-1])
+
+
+def redis(context: Context, port: int) -> tuple[list[str], Callable[[], float]]:
+    server = [str(context.build / "tools/usr/bin/redis-server"), "--port", str(port), "--bind", "127.0.0.1", "--save", ""]
+    client = ["redis-benchmark", "-h", "127.0.0.1", "-p", str(port), "-t", "get", "-n", "150000", "--csv"]
+    return server, lambda: number_after('"GET","', run(client))
+
+
+def nginx(context: Context, port: int) -> tuple[list[str], Callable[[], float]]:
+    (context.scratch / "nginx.conf").write_text(NGINX.format(context.scratch, port))
+    server = [str(context.build / "tools/usr/sbin/nginx"), "-e", "stderr", "-c", str(context.scratch / "nginx.conf")]
+    client = ["wrk", "-t1", "-c50", "-d2s", f"http://127.0.0.1:{port}/"]
+    return server, lambda: number_after(r"Requests/sec:\s+", run(client))
+
+
+Server = Callable[[Context, int], tuple[list[str], Callable[[], float]]]
+
+
+def throughput(context: Context, server: Server, monitor: str, mode: str) -> float:
+    port = free_port()
+    command, client = server(context, port)
+    watch = context.monitored(options=["-m", monitor])
+    # For "beside", the same probes are attached for another tree.
+    idle = context.workload("idle", count=0)
+    with running((watch if mode == "beside" else []) + idle) as neighbour:
+        assert neighbour.stdout is not None
+        neighbour.stdout.readline()
+        with running((watch if mode == "watched" else []) + command) as process:
+            wait_until(lambda: listening(port), command[0])
+            rate = client()
+            if mode == "watched":
+                process.terminate()
+                wait_until(lambda: '"summary"' in (context.scratch / "report").read_text(), "riarc's report")
+                summary = context.summary()
+                if summary["lost"] or summary["violated"] or summary["events"] < rate:
+                    raise RuntimeError(f"{monitor} did not see a whole, healthy run: {summary}")
+    return rate
+
+
+def measure(context: Context) -> None:
+    rows = []
+    for name, server, monitor in (("Redis", redis, "redis-answered"), ("nginx", nginx, "http-answered")):
+        trials = {mode: partial(throughput, context, server, monitor, mode) for mode in ("alone", "watched", "beside")}
+        rates = interleaved(9 if context.full else 5, trials)
+        shares = [spread([100 * r for r in ratios(rates[mode], rates["alone"])], "%", 0) for mode in ("watched", "beside")]
+        rows.append([name, spread(rates["alone"], "", 0), *shares])
+    context.table("Servers' throughput", ["server", "requests a second", "watched", "unwatched, beside a watch"], rows)
