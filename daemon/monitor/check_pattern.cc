@@ -56,6 +56,12 @@ void bind_name(Match& match, const syntax::Clause& clause, ExprPtr value, Diagno
   match.scope.variables.push_back({std::string(name), std::move(value)});
 }
 
+std::size_t names_bytes(const Scope& scope) {
+  std::size_t bytes = 0;
+  for (const Variable& variable : scope.variables) bytes += sizeof variable + variable.name.size();
+  return bytes;
+}
+
 }  // namespace
 
 std::vector<Match> check_pattern(const syntax::Pattern& pattern, const Scope& outer,
@@ -67,6 +73,7 @@ std::vector<Match> check_pattern(const syntax::Pattern& pattern, const Scope& ou
                         fmt::format("a pattern has at most {} alternatives", kMaxAlternatives));
       break;
     }
+    if (!diagnostics.spend(alternative.kind.span, sizeof(Case) + names_bytes(outer))) break;
     const std::optional<Kind> kind = check_kind(alternative.kind, diagnostics);
     Match& match = matches.emplace_back(Match{.kind = kind.value_or(Kind::kGap), .scope = outer});
     match.scope.kind_name = alternative.kind.text;
@@ -107,6 +114,7 @@ Scope shared_names(std::span<const Match> matches) {
 std::vector<MessagePart> check_message(const syntax::Node& message, Checker& checker,
                                        Diagnostics& diagnostics) {
   const std::string_view text = message.text;
+  if (!diagnostics.spend(message.span, text.size())) return {};
   std::vector<MessagePart> parts(1);
   for (std::size_t i = 0; i < text.size(); ++i) {
     const bool doubled = text.substr(i, 2) == "{{" || text.substr(i, 2) == "}}";

@@ -88,8 +88,10 @@ std::shared_ptr<const Regex> check_regex(const syntax::Node& node, Diagnostics& 
     diagnostics.error(node.span, "expected a regular expression in double quotes");
     return nullptr;
   }
+  if (diagnostics.full()) return nullptr;
   try {
-    return std::make_shared<const Regex>(unescape_regex(node.text));
+    auto regex = std::make_shared<const Regex>(unescape_regex(node.text));
+    return diagnostics.spend(node.span, regex->compiled_bytes()) ? regex : nullptr;
   } catch (const Error& error) {
     diagnostics.error(node.span, fmt::format("faulty regular expression: {}", error.what()));
     return nullptr;
@@ -107,7 +109,8 @@ ExprPtr Checker::fault(Span span, std::string message, std::string hint) {
 }
 
 ExprPtr Checker::check(const Node& node) {
-  if (diagnostics_.full()) return finish({});
+  if (diagnostics_.full() || !diagnostics_.spend(node.span, sizeof(Expr) + node.text.size()))
+    return finish({});
   switch (node.type) {
     case Node::Type::kNumber: return make_constant(Type::kInt, Value::of_int(node.number));
     case Node::Type::kString:
@@ -305,6 +308,7 @@ ExprPtr Checker::membership(const Node& node) {
 ExprPtr Checker::in_ranges(Expr expr, std::span<const Node> items) {
   expr.op = Op::kInRange;
   for (const Node& item : items) {
+    if (!diagnostics_.spend(item.span, sizeof(IpRange) + item.text.size())) break;
     if (is_range(item)) {
       expr.ranges.push_back(*parse_range(item.text));
       expr.text += fmt::format("{} ", item.text);

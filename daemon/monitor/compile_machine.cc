@@ -122,6 +122,7 @@ class MachineCompiler {
   void add_target(const syntax::Target& target, const Match& match, Case& action) {
     Checker checker(diagnostics_, resolve_, match.scope);
     const auto& [name, span] = target.name;
+    if (!diagnostics_.spend(span, sizeof(Spawn))) return;
     if (name == "done") return;
     if (name == "fail") {
       can_fail_ = true;

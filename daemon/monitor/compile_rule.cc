@@ -76,8 +76,10 @@ class FormCompiler {
         0, first_, Effect::kDemand,
         fmt::format("`{}` happened with no `{}` before it", source_.first.text, source_.second.text));
     const Scope scope = shared_names(first_);
-    for (const Match& earlier : check(source_.second, scope))
+    for (const Match& earlier : check(source_.second, scope)) {
+      if (!diagnostics_.spend(source_.name.span, witness_bytes(earlier, first_))) return;
       add_witness(rule_, earlier, first_, scope.variables);
+    }
   }
 
  private:
@@ -97,6 +99,7 @@ class FormCompiler {
                     const std::string& reason) {
     std::size_t alternative = 0;
     for (const Match& match : matches) {
+      if (!diagnostics_.spend(source_.name.span, reason.size())) return;
       add_case(rule_.states[state], match,
                {.transition = effect == Effect::kDemand ? alternative++ : 0,
                 .stays = true,
@@ -146,6 +149,7 @@ Rule compile_rule(const syntax::Rule& source, const PathResolver& resolve, Paylo
     if (rule.signal == 0)
       diagnostics.error(span, fmt::format("unknown signal `{}`", name), suggest_signal(name));
   }
+  diagnostics.spend(source.name.span, rule.states.size() * sizeof(State));
   if (!diagnostics.failed()) seal(rule, need);
   return rule;
 }

@@ -36,11 +36,20 @@ Columns to_columns(std::string_view bytes) {
 }  // namespace
 
 void Diagnostics::error(Span span, std::string message, std::string hint) {
-  add(errors_, {span, std::move(message), std::move(hint)});
+  if (!overspent_) add(errors_, {span, std::move(message), std::move(hint)});
 }
 
 void Diagnostics::warn(Span span, std::string message, std::string hint) {
   add(warnings_, {span, std::move(message), std::move(hint)});
+}
+
+bool Diagnostics::spend(Span span, std::size_t bytes) {
+  spent_bytes_ += bytes;
+  if (spent_bytes_ <= kMaxCompiledBytes) return true;
+  error(span, fmt::format("the monitors up to here compile to over {} MiB", kMaxCompiledBytes >> 20U),
+        "use fewer alternatives, or smaller counts in regular expressions");
+  overspent_ = true;
+  return false;
 }
 
 // A second fault at the same place is a consequence of the first.

@@ -10,6 +10,7 @@
 namespace riarc::monitor {
 
 inline constexpr std::size_t kMaxFaults = 50;
+inline constexpr std::size_t kMaxCompiledBytes = std::size_t{128} << 20U;
 
 // Byte offsets into the decoded file.
 struct Span {
@@ -19,7 +20,9 @@ struct Span {
 
 class Diagnostics {
  public:
-  Diagnostics(std::string file, std::string text) : file_(std::move(file)), text_(std::move(text)) {}
+  // `spent_bytes` is what earlier files have used of kMaxCompiledBytes.
+  Diagnostics(std::string file, std::string text, std::size_t spent_bytes = 0)
+      : file_(std::move(file)), text_(std::move(text)), spent_bytes_(spent_bytes) {}
 
   std::string_view text() const { return text_; }
   std::string_view text(Span span) const { return text().substr(span.begin, span.end - span.begin); }
@@ -27,9 +30,14 @@ class Diagnostics {
   void error(Span span, std::string message, std::string hint = {});
   void warn(Span span, std::string message, std::string hint = {});
 
+  // Counts memory that compiling `span` takes, since alternatives multiply and a short text can need a lot.
+  // Past the limit it reports that, as the file's last fault, and returns false.
+  bool spend(Span span, std::size_t bytes);
+  std::size_t spent_bytes() const { return spent_bytes_; }
+
   bool failed() const { return !errors_.empty(); }
   // So many errors that looking for more is pointless.
-  bool full() const { return errors_.size() >= kMaxFaults; }
+  bool full() const { return overspent_ || errors_.size() >= kMaxFaults; }
   // In the order of the file, each ending in a newline.
   std::string errors() const { return render(errors_, "error"); }
   std::string warnings() const { return render(warnings_, "warning"); }
@@ -47,6 +55,8 @@ class Diagnostics {
 
   std::string file_;
   std::string text_;
+  std::size_t spent_bytes_;
+  bool overspent_ = false;
   std::vector<Fault> errors_;
   std::vector<Fault> warnings_;
 };

@@ -28,6 +28,15 @@ std::size_t wrong_quote(std::string_view text) {
   return point.value >= 0x2018 && point.value <= 0x201f ? point.length : 0;
 }
 
+// The length of the space beyond ASCII that `text` starts with. Pasting from a page brings these, and joining
+// files puts a byte-order mark in the middle.
+std::size_t wide_space(std::string_view text) {
+  const CodePoint point = decode_utf8(text);
+  const std::uint32_t c = point.value;
+  const bool space = c == 0xa0 || (c >= 0x2000 && c <= 0x200b) || c == 0x202f || c == 0x3000 || c == 0xfeff;
+  return space ? point.length : 0;
+}
+
 class Lexer {
  public:
   explicit Lexer(Diagnostics& diagnostics) : diagnostics_(diagnostics), text_(diagnostics.text()) {}
@@ -64,6 +73,8 @@ class Lexer {
       } else if (std::string_view(" \t\r\n\f").find(text_[at_]) != std::string_view::npos) {
         new_line = new_line || !in_line();
         ++at_;
+      } else if (const std::size_t length = wide_space(text_.substr(at_)); length != 0) {
+        at_ += length;
       } else {
         break;
       }

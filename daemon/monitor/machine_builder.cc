@@ -50,6 +50,14 @@ ExprPtr turn_round(const ExprPtr& expr, const Scope& later, std::span<const Vari
   return finish(std::move(copy));
 }
 
+// The most that turn_round() allocates.
+std::size_t copy_bytes(const Expr& expr) {
+  std::size_t bytes = sizeof expr;
+  if (!expr.reads_parameters) return bytes;
+  for (const ExprPtr& operand : expr.operands) bytes += copy_bytes(*operand);
+  return bytes + expr.text.size() + expr.ranges.size() * sizeof(IpRange);
+}
+
 void add_needs(const Case& action, PayloadNeed& need) {
   for (const ExprPtr& guard : action.guards) need.add(*guard);
   for (const ExprPtr& check : action.checks) need.add(*check);
@@ -131,6 +139,17 @@ void add_witness(Rule& rule, const Match& earlier, std::span<const Match> later,
 
   // Each alternative has an `always` of its own, as one event may match several and all must be remembered.
   add_case(rule.states.emplace_back(State{.always = true}), entering, {.spawns = {std::move(spawn)}});
+}
+
+std::size_t witness_bytes(const Match& earlier, std::span<const Match> later) {
+  std::size_t turned = 0;
+  for (const ExprPtr& condition : earlier.conditions) {
+    if (condition->reads_parameters) turned += copy_bytes(*condition);
+  }
+  std::size_t bytes = 0;
+  for (const Match& demand : later)
+    bytes += sizeof(Case) + turned + demand.conditions.size() * sizeof(ExprPtr);
+  return bytes;
 }
 
 void seal(Rule& rule, PayloadNeed& need) {

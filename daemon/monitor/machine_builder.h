@@ -23,6 +23,8 @@ void add_case(State& state, const Match& match, Case action, bool oldest_only = 
 // Parameter i of `earlier` is the name `shared[i]` of each of `later`.
 void add_witness(Rule& rule, const Match& earlier, std::span<const Match> later,
                  std::span<const Variable> shared);
+// About how much memory that takes.
+std::size_t witness_bytes(const Match& earlier, std::span<const Match> later);
 
 // After the last case. Adds what the rule reads of payloads to `need`.
 void seal(Rule& rule, PayloadNeed& need);

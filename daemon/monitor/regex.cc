@@ -203,6 +203,14 @@ Value Regex::capture(const Value& text) const {
   return found && group.data() != nullptr ? Value::of_text({group.data(), group.size()}) : Value{};
 }
 
+std::size_t Regex::compiled_bytes() const {
+  // RE2 keeps the parsed pattern beside its program.
+  const auto bytes = [](const RE2& regex) {
+    return 1024 + 64 * regex.pattern().size() + 16 * static_cast<std::size_t>(regex.ProgramSize());
+  };
+  return bytes(*whole_) + (partial_ ? bytes(*partial_) : 0);
+}
+
 std::optional<std::uint64_t> Regex::bytes_to_match() const {
   return looks_ahead_ ? bytes_to_capture() : longest_;
 }

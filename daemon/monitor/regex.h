@@ -31,6 +31,8 @@ class Regex {
   // How many leading bytes always decide each of the two, if any number does.
   std::optional<std::uint64_t> bytes_to_match() const;
   std::optional<std::uint64_t> bytes_to_capture() const;
+  // Roughly, and without the caches that matching fills.
+  std::size_t compiled_bytes() const;
 
  private:
   // Where the preferred attempt stops, be that in a match or at the end of the text.

@@ -30,13 +30,16 @@ TEST(Loading, FilesAsEditorsSaveThemLoadAlike) {
   std::string utf16 = "\xff\xfe";
   std::string crlf;
   std::string tabs;
+  std::string pasted;
   for (const char c : clean) {
     utf16 += {c, '\0'};
     crlf += c == '\n' ? "\r\n" : std::string(1, c);
     tabs += c == ' ' ? '\t' : c;
+    pasted += c == ' ' ? "\u00a0" : std::string(1, c);
   }
-  for (const std::string& text : {clean, "\xef\xbb\xbf" + clean, utf16, crlf, tabs,
-                                  "# caf\xe9 \x93\n" + clean, clean.substr(0, clean.size() - 1)}) {
+  for (const std::string& text :
+       {clean, "\xef\xbb\xbf" + clean, utf16, crlf, tabs, pasted, "\n\ufeff" + clean,
+        "# caf\xe9 \x93\n" + clean, clean.substr(0, clean.size() - 1)}) {
     ASSERT_EQ(faults_of(text), "");
     Rig rig(compile(text));
     rig.play(parse_trace("0 1 exec /a\n1 1 exec /sh"));
@@ -66,6 +69,19 @@ TEST(Loading, RefusesWhatIsPastALimit) {
       {repeated("@", 100'000), "stopped after 50 faults"},
   };
   for (const auto& [text, fault] : cases) EXPECT_THAT(faults_of(text), HasSubstr(fault));
+}
+
+TEST(Loading, RefusesAShortTextThatCompilesToTooMuch) {
+  const auto alternatives = [](const std::string& one) { return repeated(one + " or ", 63) + one; };
+  for (const std::string& rule : {
+           alternatives("send(fd: f)") + " requires " +
+               alternatives("recv(" + repeated("fd < f, ", 99) + "true)"),
+           "machine { always { " + alternatives("send") + " -> fail \"" + repeated("{fd}", 20'000) + "\" } }",
+       }) {
+    const std::string faults = faults_of(with_rule(rule));
+    EXPECT_THAT(faults, HasSubstr("compile to over 128 MiB"));
+    EXPECT_EQ(faults.find("error:"), faults.rfind("error:")) << faults;
+  }
 }
 
 TEST(Loading, DescribesItsMonitors) {
