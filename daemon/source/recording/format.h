@@ -111,7 +111,7 @@ class Cursor {
   std::string_view bytes() {
     const std::uint64_t length = varint();
     if (length > rest_.size()) overrun();
-    const std::string_view front(rest_.data(), length);
+    const std::string_view front = rest_.substr(0, length);
     rest_.remove_prefix(length);
     return front;
   }

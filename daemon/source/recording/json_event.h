@@ -23,6 +23,6 @@ struct JsonEvent {
 };
 
 // Nothing for a summary line. Throws Malformed.
-std::optional<JsonEvent> parse_json_event(std::string_view line);
+std::optional<JsonEvent> parse_json_event(std::string_view text);
 
 }  // namespace riarc::source

@@ -73,6 +73,13 @@ TEST_F(TraceCommands, NoOutputOverwritesAnInput) {
   EXPECT_EQ(run(replay + Command{recording_}).status, 120);
 }
 
+TEST_F(TraceCommands, ATerminalGetsAProgressBarWhichIsErased) {
+  const std::string command = kRiarc + " replay " + recording_;
+  const std::string shown = run({"env", "TERM=xterm", "script", "-qc", command, "/dev/null"}).out;
+  EXPECT_THAT(shown, HasSubstr("%\r\x1b[K"));
+  EXPECT_THAT(shown.substr(shown.rfind("\x1b[K")), HasSubstr("3 processes"));
+}
+
 TEST_F(TraceCommands, AReplaySignalsNobody) {
   Child bystander({"cat"});
   const std::string trace =
