@@ -17,7 +17,12 @@ struct Call {
   std::string text;
 };
 
-// strace cuts a call in two when another thread's comes between.
+const RE2& superseded() {
+  static const RE2 line(R"(\+\+\+ superseded by execve in pid (\d+) \+\+\+)");
+  return line;
+}
+
+// strace cuts a call in two when another thread's comes between. An exec ends under the main thread's id.
 std::vector<Call> read_calls(const std::string& log) {
   static const RE2 whole_line(R"((\d+) +(.*))");
   static const RE2 unfinished(R"((.*) <(?:unfinished|pid changed to \d+) \.\.\.>)");
@@ -33,6 +38,7 @@ std::vector<Call> read_calls(const std::string& log) {
       begun[call.tid] = rest;
       continue;
     }
+    if (std::uint64_t tid = 0; RE2::FullMatch(call.text, superseded(), &tid)) begun[call.tid] = begun[tid];
     if (RE2::FullMatch(call.text, resumed, &rest)) call.text = begun[call.tid] + rest;
     calls.push_back(std::move(call));
   }
@@ -47,12 +53,21 @@ std::string transport_of(const std::string& object) {
   return object.starts_with("UDP") ? "udp" : "";
 }
 
+// The name that the kernel gives to the file of an execveat.
+std::string file_at(const std::string& folder, const std::string& path) {
+  if (folder == "AT_FDCWD" || path.starts_with('/')) return path;
+  return "/dev/fd/" + folder + (path.empty() ? "" : '/' + path);
+}
+
 class StraceReader {
  public:
   explicit StraceReader(const std::vector<Call>& calls) {
     static const RE2 thread(R"(clone3?\(.*CLONE_THREAD.* = (\d+))");
     for (const Call& call : calls) {
-      if (std::uint64_t tid = 0; RE2::FullMatch(call.text, thread, &tid)) creators_[tid] = call.tid;
+      // A thread can exec before the call that made it has returned.
+      std::uint64_t tid = 0;
+      if (RE2::FullMatch(call.text, thread, &tid) || RE2::FullMatch(call.text, superseded(), &tid))
+        creators_[tid] = call.tid;
     }
     for (const Call& call : calls) {
       read_lifecycle(call);
@@ -70,13 +85,17 @@ class StraceReader {
   void read_lifecycle(const Call& call) {
     static const RE2 fork(R"((?:clone3?|v?fork)\(.* = (\d+))");
     static const RE2 exec(R"re(execve\("([^"]*)".* = 0)re");
+    static const RE2 exec_at(R"re(execveat\((\w+)[^,]*, "([^"]*)".* = 0)re");
     static const RE2 exit(R"(\+\+\+ (?:exited with|killed by) (\w+).*)");
     std::uint64_t child = 0;
     std::string word;
+    std::string folder;
     if (RE2::FullMatch(call.text, fork, &child) && !creators_.contains(child)) {
       account.forks.insert(fmt::format("{} {}", pid_of(call.tid), child));
     } else if (RE2::FullMatch(call.text, exec, &word)) {
       account.execs.insert(fmt::format("{} {}", pid_of(call.tid), word));
+    } else if (RE2::FullMatch(call.text, exec_at, &folder, &word)) {
+      account.execs.insert(fmt::format("{} {}", pid_of(call.tid), file_at(folder, word)));
     } else if (RE2::FullMatch(call.text, exit, &word) && !creators_.contains(call.tid)) {
       account.exits.insert(fmt::format("{} {}", call.tid, word));
     }
@@ -116,9 +135,11 @@ class StraceReader {
 
 Command under_strace(const std::string& log) {
   const std::string calls =
-      "trace=clone,clone3,fork,vfork,execve,read,readv,write,writev,sendto,recvfrom,sendmsg,recvmsg,sendmmsg,"
+      "trace=clone,clone3,fork,vfork,execve,execveat,read,readv,write,writev,sendto,recvfrom,sendmsg,recvmsg,"
+      "sendmmsg,"
       "recvmmsg,sendfile,splice";
-  return {"strace", "-f", "-q", "-yy", "-v", "-s", "0", "-e", calls, "-e", "abbrev=execve", "-o", log};
+  return {"strace", "-f", "-q", "-yy", "-v", "-s", "0", "-e", calls, "-e", "abbrev=execve,execveat",
+          "-o",     log};
 }
 
 Account account_of_strace(const std::string& log) {
