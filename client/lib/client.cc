@@ -10,7 +10,8 @@ namespace {
 
 Failure unreachable(const std::string& path, int number) {
   const std::string cause = "cannot reach riarcd at " + path + ": " + std::generic_category().message(number);
-  if (number == EACCES || number == EPERM) return Failure(cause, "The socket is for root only: use sudo.");
+  if (number == EACCES || number == EPERM)
+    return Failure(cause, "The socket is for root and the group riarc: use sudo.");
   if (number != ENOENT && number != ECONNREFUSED) return Failure(cause);
   return Failure("riarcd is not running at " + path, "Start riarcd, or name its socket with --socket PATH.");
 }

@@ -6,6 +6,29 @@
 #include "client/view/times.h"
 
 namespace riarc::cli {
+namespace {
+
+void text_or_null(Json& json, std::string_view name, const std::string& text) {
+  text.empty() ? json.key(name).null() : json.field(name, text);
+}
+
+std::string troubles(const v1::Status& status, const Style& style) {
+  std::string lines;
+  const auto warn = [&](bool applies, const std::string& text) {
+    if (applies) lines += fmt::format("{} {}\n", style.paint(Colour::kYellow, "warning:"), printable(text));
+  };
+  const v1::Status::Store& store = status.store();
+  warn(!store.fault().empty(),
+       fmt::format("verdicts cannot be stored ({}); waiting in memory: {}", store.fault(), store.queued()));
+  warn(store.dropped() != 0, fmt::format("verdicts dropped for lack of room: {}", store.dropped()));
+  warn(!store.set_aside().empty(), "a damaged store was set aside as " + store.set_aside());
+  warn(!status.reload_fault().empty(), "the last reload changed nothing: " + status.reload_fault());
+  warn(status.watches_waiting() != 0,
+       fmt::format("watches that cannot start yet: {}; see `riarc watches`", status.watches_waiting()));
+  return lines;
+}
+
+}  // namespace
 
 std::string show_status(const v1::Status& status, const Format& format) {
   const Counters counters = decode(status.counters());
@@ -15,14 +38,26 @@ std::string show_status(const v1::Status& status, const Format& format) {
     json.field("started", rfc3339(status.started_unix_ns()));
     json.field("watches", status.watches()).field("monitors", status.monitors());
     for (const auto& [name, member] : kCounters) json.field(name, counters.*member);
-    return std::string(json.close('}').line());
+    json.field("lag_ns", status.lag_ns()).field("interruptions", status.interruptions());
+    json.field("watches_waiting", status.watches_waiting());
+    text_or_null(json, "reload_fault", status.reload_fault());
+    text_or_null(json, "metrics", status.metrics());
+    const v1::Status::Store& store = status.store();
+    json.key("store").open('{').field("last_id", store.last_id());
+    json.field("queued", store.queued()).field("dropped", store.dropped());
+    text_or_null(json, "fault", store.fault());
+    text_or_null(json, "set_aside", store.set_aside());
+    return std::string(json.close('}').close('}').line());
   }
   Table table({"", ">"});
   table.add({{"watches"}, count_cell(status.watches())});
   table.add({{"monitors"}, count_cell(status.monitors())});
   for (const auto& [name, member] : kCounters) table.add({{std::string(name)}, count_cell(counters.*member)});
-  return fmt::format("riarcd {}, pid {}, up since {}\n{}", printable(status.version()), status.pid(),
-                     local_time(status.started_unix_ns()), table.render(format.style));
+  table.add({{"lag_ms"}, count_cell(status.lag_ns() / 1'000'000)});
+  table.add({{"interruptions"}, count_cell(status.interruptions())});
+  return fmt::format("riarcd {}, pid {}, up since {}\n{}{}", printable(status.version()), status.pid(),
+                     local_time(status.started_unix_ns()), troubles(status, format.style),
+                     table.render(format.style));
 }
 
 std::string show_watches(const std::vector<v1::Watch>& watches, const Format& format) {
@@ -32,14 +67,17 @@ std::string show_watches(const std::vector<v1::Watch>& watches, const Format& fo
   for (const v1::Watch& watch : watches) {
     json.open('{').field("id", watch.id()).field("pid", watch.pid()).field("label", watch.label());
     json.field("started", rfc3339(watch.started_unix_ns())).field("processes_live", watch.processes_live());
-    lines += json.field("events", watch.events()).field("lost", watch.lost()).close('}').line();
-    table.add({count_cell(watch.id()),
+    json.field("events", watch.events()).field("lost", watch.lost()).field("configured", watch.configured());
+    text_or_null(json, "waiting", watch.waiting());
+    lines += json.close('}').line();
+    const std::string note = watch.waiting().empty() ? "" : " (waiting: " + watch.waiting() + ')';
+    table.add({watch.id() != 0 ? count_cell(watch.id()) : Cell{"-"},
                watch.pid() != 0 ? count_cell(watch.pid()) : Cell{"-"},
                {local_time(watch.started_unix_ns())},
                count_cell(watch.processes_live()),
                count_cell(watch.events()),
                count_cell(watch.lost(), Colour::kRed),
-               {printable(watch.label())}});
+               {printable(watch.label() + note)}});
   }
   return format.json ? lines : table.render(format.style);
 }
@@ -67,23 +105,6 @@ std::string show_monitors(const std::vector<v1::Monitor>& monitors, const Format
     }
     if (monitor.rules().empty()) table.add({{printable(monitor.name())}, {}, {}, {}, {}, {scope}});
     lines += json.close(']').close('}').line();
-  }
-  return format.json ? lines : table.render(format.style);
-}
-
-std::string show_tracers(const std::vector<v1::Tracer>& tracers, const Format& format) {
-  std::string lines;
-  Json json;
-  Table table({">TRACER", ">WATCH", "MODE", ">TRACED", ">ROUTES"});
-  for (const v1::Tracer& tracer : tracers) {
-    const std::string mode = tracer.priority() ? "priority" : "direct";
-    json.open('{').field("tracer", tracer.id()).field("watch", tracer.watch()).field("mode", mode);
-    lines += json.field("traced", tracer.traced()).field("routes", tracer.routes()).close('}').line();
-    table.add({count_cell(tracer.id()),
-               count_cell(tracer.watch()),
-               {mode},
-               count_cell(tracer.traced()),
-               count_cell(tracer.routes())});
   }
   return format.json ? lines : table.render(format.style);
 }

@@ -1,10 +1,17 @@
 find_package(CLI11 REQUIRED)
 find_package(spdlog REQUIRED)
 pkg_check_modules(libsystemd REQUIRED IMPORTED_TARGET GLOBAL libsystemd)
+pkg_check_modules(libmicrohttpd REQUIRED IMPORTED_TARGET GLOBAL libmicrohttpd)
+pkg_check_modules(tomlplusplus REQUIRED IMPORTED_TARGET GLOBAL tomlplusplus)
 
-add_library(riarc_server STATIC conversation.cc daemon.cc encode.cc listener.cc log.cc server.cc service.cc units.cc
-                                verdict_book.cc verdict_log.cc)
-target_link_libraries(riarc_server PUBLIC riarc_engine riarc_event riarc_proto PRIVATE spdlog::spdlog PkgConfig::libsystemd Threads::Threads)
+add_library(riarc_server STATIC
+  access.cc announcer.cc calls.cc config.cc config_file.cc conversation.cc daemon.cc encode.cc listener.cc log.cc
+  metrics.cc procfs.cc pulse.cc server.cc service.cc units.cc verdict_book.cc verdict_log.cc watchlist.cc)
+target_link_libraries(riarc_server
+  PUBLIC riarc_store
+  PRIVATE spdlog::spdlog PkgConfig::libmicrohttpd PkgConfig::libsystemd PkgConfig::tomlplusplus Threads::Threads)
+# Most of the time goes into the protocol's header, so it is parsed once.
+set_target_properties(riarc_server PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 
 add_executable(riarcd main.cc)
 target_link_libraries(riarcd PRIVATE riarc_server CLI11::CLI11)

@@ -18,7 +18,7 @@ Refusal bad_frame(const std::string& cause) {
 
 }  // namespace
 
-Conversation::Conversation(Handler& handler, const Peer& peer) : handler_(handler), peer_(peer) {
+Conversation::Conversation(Handler& handler, Peer peer) : handler_(handler), peer_(std::move(peer)) {
   try {
     handler_.admit(peer_);
   } catch (const std::exception& error) {
@@ -53,9 +53,9 @@ std::string Conversation::produce() {
   while (state_ != State::kFinished && out_.size() < kBatchBytes) {
     const bool stepped = step_calls();
     // At the limit a request waits for a free place, unless all are held by subscriptions.
-    const bool room = calls_.size() < kMaxOpenCalls || !stepped;
+    const bool room = calls_.size() < kMaxOpenCalls || (!stepped && !holding_);
     if ((room && take_request()) || stepped) continue;
-    if (state_ != State::kOpen) state_ = State::kFinished;
+    if (state_ != State::kOpen && !holding_) state_ = State::kFinished;
     break;
   }
   return std::exchange(out_, {});
@@ -97,11 +97,13 @@ void Conversation::start(const v1::Request& request) {
 // Gives each call a turn, and says whether any had something to send.
 bool Conversation::step_calls() {
   bool sent = false;
+  holding_ = false;
   for (std::size_t turns = calls_.size(); turns != 0 && out_.size() < kBatchBytes; --turns) {
     Call call = std::move(calls_.front());
     calls_.pop_front();
     const Step result = step(call);
-    sent = sent || result != Step::kWait;
+    sent = sent || result == Step::kMore || result == Step::kLast;
+    holding_ = holding_ || result == Step::kHold;
     if (result != Step::kLast) calls_.push_back(std::move(call));
   }
   return sent;
@@ -111,7 +113,7 @@ Step Conversation::step(Call& call) {
   try {
     v1::Reply reply;
     const Step result = call.answer(reply);
-    if (result == Step::kWait) return result;
+    if (result == Step::kWait || result == Step::kHold) return result;
     reply.set_id(call.id);
     reply.set_more(result == Step::kMore);
     if (!proto::append_frame(out_, reply.SerializeAsString())) {

@@ -21,11 +21,11 @@ inline constexpr std::size_t kBatchBytes = std::size_t{64} << 10U;
 
 class Conversation {
  public:
-  Conversation(Handler& handler, const Peer& peer);
+  Conversation(Handler& handler, Peer peer);
 
   // Only while wants_input().
   void receive(std::string_view bytes);
-  // The client sends no more. What it asked for is still answered, but nothing waits.
+  // The client sends no more. What it asked for is still answered, but no subscription waits.
   void end_input();
   // Takes no further request, and ends once the open calls have.
   void wind_down();
@@ -60,7 +60,8 @@ class Conversation {
   Peer peer_;
   State state_ = State::kOpen;
   proto::FrameReader reader_;
-  bool starved_ = true;  // the reader holds no whole frame
+  bool starved_ = true;   // the reader holds no whole frame
+  bool holding_ = false;  // a call said kHold in the last round
   std::uint64_t requests_ = 0;
   std::deque<Call> calls_;
   std::string out_;

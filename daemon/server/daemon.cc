@@ -1,32 +1,16 @@
 #include "server/daemon.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
+#include <systemd/sd-daemon.h>
 
 #include <csignal>
-#include <cstdio>
-#include <filesystem>
 
-#include "engine/monitor_files.h"
 #include "server/listener.h"
-#include "server/log.h"
-#include "server/server.h"
 #include "server/service.h"
 
 namespace riarc::server {
 namespace {
-
-std::string monitors_folder(const DaemonOptions& options) {
-  return options.monitors.value_or(kDefaultMonitors);
-}
-
-std::shared_ptr<const monitor::MonitorSet> load_configuration(const DaemonOptions& options) {
-  check_socket_path(options.socket);
-  std::error_code error;
-  const bool absent = !options.monitors && !std::filesystem::exists(kDefaultMonitors, error) && !error;
-  auto monitors = absent ? load_monitors({}) : load_monitor_folder(monitors_folder(options));
-  std::fputs(monitors->warnings().c_str(), stderr);
-  return monitors;
-}
 
 void mask_handled_signals(int how) {
   sigset_t handled;
@@ -35,37 +19,74 @@ void mask_handled_signals(int how) {
   pthread_sigmask(how, &handled, nullptr);
 }
 
-}  // namespace
-
-void check_configuration(const DaemonOptions& options) {
-  const std::size_t count = load_configuration(options)->monitors().size();
-  fmt::print("ok: {} monitor{} in {}\n", count, count == 1 ? "" : "s", escape(monitors_folder(options)));
+// The socket of riarcd.socket, if that started us.
+proto::Fd activated_socket() {
+  const int count = sd_listen_fds(1);
+  if (count <= 0) return {};
+  if (count != 1 || sd_is_socket_unix(SD_LISTEN_FDS_START, SOCK_STREAM, 1, nullptr, 0) <= 0)
+    throw Error("systemd must pass one listening Unix stream socket", "See riarcd.socket.");
+  fcntl(SD_LISTEN_FDS_START, F_SETFL, O_NONBLOCK);
+  return proto::Fd(SD_LISTEN_FDS_START);
 }
 
-void run_daemon(const DaemonOptions& options) {
-  std::signal(SIGPIPE, SIG_IGN);  // the log's reader may go away
-  const auto monitors = load_configuration(options);
-  auto engine = std::make_unique<Engine>(options.engine);
+// A client that is left waiting would have systemd start the daemon again and again.
+void turn_away_clients(const proto::Fd& socket) {
+  for (int count = 0; count < SOMAXCONN; ++count) {
+    if (!proto::Fd(accept4(socket.get(), nullptr, nullptr, SOCK_CLOEXEC))) return;
+  }
+}
 
-  // Whoever sees the socket may send a signal at once. It has to wait for its handler.
-  mask_handled_signals(SIG_BLOCK);
-  Listener listener(options.socket);
-  Server server(listener.take_socket());
-  Service service(std::move(engine), monitors, [&server] { server.wake(); });
+void serve_until_stopped(const DaemonOptions& options, const proto::Fd& activated) {
+  const Config config = load_config(options);
+  std::optional<Listener> listener;
+  Server server(activated ? proto::Fd(fcntl(activated.get(), F_DUPFD_CLOEXEC, 0))
+                          : listener.emplace(config.socket, config.group).take_socket());
+  Service service(options, config, server);
   for (const int number : {SIGTERM, SIGINT}) {
     server.on_signal(number, [&server, number] {
       mask_handled_signals(SIG_BLOCK);
+      sd_notify(0, "STOPPING=1");
       log(Level::kInfo, "stopping on " + signal_name(number));
       server.stop();
     });
   }
-  server.on_signal(SIGHUP,
-                   [] { log(Level::kInfo, "SIGHUP ignored: restart riarcd to load other monitors"); });
+  server.on_signal(SIGHUP, [&service] {
+    try {
+      service.reload();
+    } catch (const Error& error) {
+      if (!error.remedy().empty()) log(Level::kInfo, error.remedy());  // the cause is in the log already
+    }
+  });
   mask_handled_signals(SIG_UNBLOCK);
 
-  log(Level::kInfo, fmt::format("riarcd {} is listening on {}; monitors loaded from {}: {}", RIARC_VERSION,
-                                options.socket, monitors_folder(options), monitors->monitors().size()));
+  log(Level::kInfo,
+      fmt::format("riarcd {} is listening on {}; state in {}; monitors loaded from {}: {}", RIARC_VERSION,
+                  activated ? "systemd's socket" : config.socket, config.state_dir, config.monitors_folder,
+                  config.monitors->monitors().size()));
+  sd_notify(0, "READY=1");
   server.run(service);
+}
+
+}  // namespace
+
+void check_configuration(const DaemonOptions& options) {
+  const Config config = load_config(options);
+  const std::size_t count = config.monitors->monitors().size();
+  fmt::print("ok: {} monitor{} in {}\n", count, count == 1 ? "" : "s", escape(config.monitors_folder));
+}
+
+void run_daemon(const DaemonOptions& options) {
+  std::signal(SIGPIPE, SIG_IGN);  // the log's reader may go away
+  std::signal(SIGXFSZ, SIG_IGN);  // a limit on file size is one more full disk
+  // A signal has to wait for its handler, and no other thread may take it.
+  mask_handled_signals(SIG_BLOCK);
+  const proto::Fd activated = activated_socket();
+  try {
+    serve_until_stopped(options, activated);
+  } catch (const std::exception&) {
+    if (activated) turn_away_clients(activated);
+    throw;
+  }
 }
 
 }  // namespace riarc::server

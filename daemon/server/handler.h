@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <functional>
 #include <string>
+#include <vector>
 
 #include "engine/vocabulary.h"
 
@@ -25,6 +26,7 @@ struct Peer {
   pid_t pid = 0;
   uid_t uid = 0;
   gid_t gid = 0;
+  std::vector<gid_t> groups;
 };
 
 // An Error with the code that the client gets. Any other exception reaches it as FAILED.
@@ -42,7 +44,8 @@ class Refusal : public Error {
 enum class Step : std::uint8_t {
   kMore,  // the reply is filled in, and others follow
   kLast,  // the reply ends the call
-  kWait,  // nothing to send until Server::wake()
+  kWait,  // a subscription has nothing to send until Server::wake()
+  kHold,  // nor has this call, but it will have without anything new happening
 };
 
 // Fills in the body of a call's next reply. An exception ends the call.
@@ -55,7 +58,7 @@ class Handler {
   // Throws if the peer may not connect.
   virtual void admit(const Peer& peer) = 0;
   virtual Answer call(const v1::Request& request, const Peer& peer) = 0;
-  // No call follows. Once this returns, no answer may wait any more.
+  // No call follows. Once this returns, no subscription may wait any more.
   virtual void stop() = 0;
 };
 

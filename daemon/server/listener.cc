@@ -21,7 +21,9 @@ Error in_use(const std::string& path) {
 }
 
 Error cannot_listen(const std::string& path, int number) {
-  return os_error("cannot listen on " + escape(path), number, kOtherPath);
+  return os_error(
+      "cannot listen on " + escape(path), number,
+      number == EACCES ? "Run riarcd as root, or choose another path with --socket." : kOtherPath);
 }
 
 proto::Fd stream_socket() {
@@ -54,7 +56,7 @@ Listener::OwnedFile::~OwnedFile() {
   if (!path.empty()) unlink(path.c_str());
 }
 
-Listener::Listener(const std::string& path) {
+Listener::Listener(const std::string& path, std::optional<gid_t> group) {
   const proto::SocketAddress address = check_socket_path(path);
   // If the folder cannot be made, the lock says why.
   mkdir(std::filesystem::path(path).parent_path().c_str(), 0755);
@@ -65,6 +67,9 @@ Listener::Listener(const std::string& path) {
   socket_ = stream_socket();
   if (fchmod(socket_.get(), 0600) != 0 || address.bind(socket_) != 0) throw cannot_listen(path, errno);
   socket_file_.path = path;
+  if (group && lchown(path.c_str(), static_cast<uid_t>(-1), *group) == 0) {
+    fchmodat(AT_FDCWD, path.c_str(), 0660, AT_SYMLINK_NOFOLLOW);
+  }
   if (listen(socket_.get(), SOMAXCONN) != 0) throw cannot_listen(path, errno);
 }
 

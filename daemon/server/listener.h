@@ -1,9 +1,10 @@
-// The daemon's socket file: made for its owner alone, and removed again.
+// The daemon's socket file: made for its owner and one group alone, and removed again.
 //
 // A lock file beside it keeps two daemons apart, even when they start together. A socket that nobody
 // listens on is replaced; anything else at the path is left alone.
 #pragma once
 
+#include <optional>
 #include <string>
 
 #include "proto/socket.h"
@@ -15,7 +16,7 @@ proto::SocketAddress check_socket_path(const std::string& path);
 
 class Listener {
  public:
-  explicit Listener(const std::string& path);
+  explicit Listener(const std::string& path, std::optional<gid_t> group = {});
 
   // The listening descriptor. The file stays until this object goes.
   proto::Fd take_socket() { return std::move(socket_); }

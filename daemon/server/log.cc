@@ -1,7 +1,11 @@
 #include "server/log.h"
 
+#define SD_JOURNAL_SUPPRESS_LOCATION
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
+#include <sys/stat.h>
+#include <systemd/sd-journal.h>
+#include <unistd.h>
 
 #include "engine/vocabulary.h"
 
@@ -17,10 +21,30 @@ spdlog::logger& logger() {
   return instance;
 }
 
+// The variable alone proves nothing: it is inherited when standard error is redirected.
+bool stderr_is_journal() {
+  const char* stream = std::getenv("JOURNAL_STREAM");
+  struct stat status {};
+  return stream != nullptr && fstat(STDERR_FILENO, &status) == 0 &&
+         stream == fmt::format("{}:{}", status.st_dev, status.st_ino);
+}
+
+bool send_to_journal(Level level, const std::string& line, const Fields& fields) {
+  std::vector<std::string> entries{"MESSAGE=" + line, level == Level::kInfo ? "PRIORITY=6" : "PRIORITY=4",
+                                   "SYSLOG_IDENTIFIER=riarcd"};
+  for (const auto& [name, value] : fields) entries.push_back(fmt::format("{}={}", name, printable(value)));
+  std::vector<iovec> pieces;
+  pieces.reserve(entries.size());
+  for (std::string& entry : entries) pieces.push_back({entry.data(), entry.size()});
+  return sd_journal_sendv(pieces.data(), static_cast<int>(pieces.size())) == 0;
+}
+
 }  // namespace
 
-void log(Level level, std::string_view text) {
+void log(Level level, std::string_view text, const Fields& fields) {
+  static const bool journal = stderr_is_journal();
   const std::string line = printable(text);
+  if (journal && send_to_journal(level, line, fields)) return;
   logger().log(level == Level::kInfo ? spdlog::level::info : spdlog::level::warn,
                spdlog::string_view_t(line));
 }
@@ -29,7 +53,7 @@ LimitedLog::~LimitedLog() {
   report_held();
 }
 
-bool LimitedLog::write(Level level, std::string_view text, Clock::time_point now) {
+bool LimitedLog::admit(Clock::time_point now) {
   const std::lock_guard lock(mutex_);
   if (now >= window_end_) {
     report_held();
@@ -41,14 +65,26 @@ bool LimitedLog::write(Level level, std::string_view text, Clock::time_point now
     return false;
   }
   ++written_;
+  return true;
+}
+
+bool LimitedLog::write(Level level, std::string_view text, Clock::time_point now) {
+  if (!admit(now)) return false;
   log(level, text);
   return true;
 }
 
+void LimitedLog::settle(Clock::time_point now) {
+  const std::lock_guard lock(mutex_);
+  if (now >= window_end_) report_held();
+}
+
 void LimitedLog::report_held() {
-  if (held_ != 0)
-    log(Level::kWarning, std::to_string(held_) + " lines about " + std::string(topic_) + " were held back");
-  held_ = 0;
+  if (held_ == 0) return;
+  const std::string count = std::to_string(std::exchange(held_, 0));
+  Fields fields = fields_;
+  fields.emplace_back("RIARC_HELD_BACK", count);
+  log(Level::kWarning, count + " lines about " + topic_ + " were held back", fields);
 }
 
 }  // namespace riarc::server

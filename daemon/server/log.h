@@ -1,17 +1,23 @@
-// The daemon's log, on standard error. Any thread may write to it.
+// The daemon's log: the journal if standard error leads there, else standard error. Any thread may write to
+// it.
 #pragma once
 
 #include <chrono>
 #include <cstdint>
 #include <mutex>
+#include <string>
 #include <string_view>
+#include <vector>
 
 namespace riarc::server {
 
 enum class Level : std::uint8_t { kInfo, kWarning };
 
-// Whatever the text holds, it stays one inert line.
-void log(Level level, std::string_view text);
+// Names and values, which only the journal gets.
+using Fields = std::vector<std::pair<std::string_view, std::string>>;
+
+// Whatever the text and the values hold, each stays one inert line.
+void log(Level level, std::string_view text, const Fields& fields = {});
 
 // For what clients and traced programs can cause at will. Says how many lines it held back.
 class LimitedLog {
@@ -20,16 +26,23 @@ class LimitedLog {
   static constexpr unsigned kLines = 20;
   static constexpr std::chrono::seconds kWindow{10};
 
-  explicit LimitedLog(std::string_view topic) : topic_(topic) {}
+  // `fields` go with the count of lines held back.
+  explicit LimitedLog(std::string topic, Fields fields = {})
+      : topic_(std::move(topic)), fields_(std::move(fields)) {}
   ~LimitedLog();
 
+  // Whether a line may be logged now. If not, it counts as held back.
+  bool admit(Clock::time_point now = Clock::now());
   // False if the line was held back.
   bool write(Level level, std::string_view text, Clock::time_point now = Clock::now());
+  // Gives the count once its window is over, without waiting for another line.
+  void settle(Clock::time_point now = Clock::now());
 
  private:
   void report_held();
 
-  std::string_view topic_;
+  std::string topic_;
+  Fields fields_;
   std::mutex mutex_;
   Clock::time_point window_end_;
   unsigned written_ = 0;

@@ -28,16 +28,23 @@ int run(int argc, char** argv) {
                "riarcd");
   app.footer(kExamples);
   app.set_version_flag("--version", "riarcd " RIARC_VERSION);
-  app.add_option("--socket", options.socket,
+  app.add_option("--config", options.config,
+                 fmt::format("Read settings from here (default {})", kDefaultConfig))
+      ->option_text("FILE");
+  app.add_option("--socket", options.basics.socket,
                  fmt::format("Where to listen (default {})", proto::kDefaultSocket))
       ->option_text("PATH");
-  app.add_option("--monitors", options.monitors,
+  app.add_option(
+         "--state-dir", options.basics.state_dir,
+         fmt::format("Keep verdicts here (default {}, or PATH.state with --socket)", kDefaultStateDir))
+      ->option_text("DIR");
+  app.add_option("--monitors", options.basics.monitors,
                  fmt::format("Load *.riarc from here (default {})", kDefaultMonitors))
       ->option_text("DIR");
-  app.add_option("--threads", options.engine.threads, "Tracer threads (default: one per CPU, at most 8)")
+  app.add_option("--threads", options.basics.threads, "Tracer threads (default: one per CPU, at most 8)")
       ->check(CLI::Range(1U, kMaxThreads))
       ->option_text("N");
-  app.add_option("--buffer", options.engine.buffer_bytes, "Budget for all rings, 16K to 4G (default 64M)")
+  app.add_option("--buffer", options.basics.buffer_bytes, "Budget for all rings, 16K to 4G (default 64M)")
       ->transform(CLI::Validator(buffer_size_to_digits, ""))
       ->option_text("SIZE");
   app.add_flag("--check-config", check_only, "Check the settings and monitors, then exit");

@@ -29,6 +29,20 @@ using boost::system::error_code;
 
 constexpr std::chrono::milliseconds kAcceptPause{100};
 
+std::optional<Peer> peer_of(int socket) {
+  ucred credentials{};
+  socklen_t size = sizeof credentials;
+  if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &credentials, &size) != 0) return std::nullopt;
+  Peer peer{credentials.pid, credentials.uid, credentials.gid};
+  size = 0;
+  getsockopt(socket, SOL_SOCKET, SO_PEERGROUPS, nullptr, &size);  // only tells the size
+  peer.groups.resize(size / sizeof(gid_t));
+  if (getsockopt(socket, SOL_SOCKET, SO_PEERGROUPS, peer.groups.data(), &size) != 0) peer.groups.clear();
+  return peer;
+}
+
+}  // namespace
+
 // Moves a Conversation's bytes. Its pending operations keep it alive.
 class Connection : public std::enable_shared_from_this<Connection> {
  public:
@@ -40,11 +54,13 @@ class Connection : public std::enable_shared_from_this<Connection> {
         timer_(socket_.get_executor()),
         request_time_(request_time),
         pid_(peer.pid),
+        privileged_(peer.uid == 0),
         conversation_(handler, peer),
         on_close_(std::move(on_close)) {}
 
   Conversation& conversation() { return conversation_; }
   pid_t pid() const { return pid_; }
+  bool privileged() const { return privileged_; }
 
   // Starts whatever can be done now.
   void pump() {
@@ -113,14 +129,13 @@ class Connection : public std::enable_shared_from_this<Connection> {
   std::chrono::milliseconds request_time_;
   std::optional<std::uint64_t> timed_request_;
   pid_t pid_;
+  bool privileged_;
   Conversation conversation_;
   OnClose on_close_;
   std::array<char, 8192> in_{};
   bool reading_ = false;
   std::string out_;  // being written
 };
-
-}  // namespace
 
 class Server::Impl {
  public:
@@ -142,6 +157,8 @@ class Server::Impl {
   void stop() {
     asio::post(io_, [this] { drain(); });
   }
+
+  void post(std::function<void()> action) { asio::post(io_, std::move(action)); }
 
   void wake() {
     if (wake_posted_.exchange(true)) return;
@@ -181,20 +198,22 @@ class Server::Impl {
   }
 
   void serve(Protocol::socket socket) {
-    ucred credentials{};
-    socklen_t size = sizeof credentials;
-    if (getsockopt(socket.native_handle(), SOL_SOCKET, SO_PEERCRED, &credentials, &size) != 0) return;
-    const Peer peer{credentials.pid, credentials.uid, credentials.gid};
+    const std::optional<Peer> known = peer_of(socket.native_handle());
+    if (!known) return;
+    const Peer& peer = *known;
     const auto connection =
         std::make_shared<Connection>(std::move(socket), *handler_, peer, limits_.request_time,
                                      [this](const auto& closed) { forget(closed); });
     const std::size_t own = std::ranges::count(connections_, peer.pid, &Connection::pid);
-    if (own >= limits_.connections_per_process || connections_.size() >= limits_.connections) {
-      connection->conversation().fail(
-          Refusal(v1::Error::LIMIT,
-                  fmt::format("too many connections: riarcd takes {}, and {} from one process",
-                              limits_.connections, limits_.connections_per_process),
-                  "Close some and try again."));
+    const std::size_t others = std::ranges::count(connections_, false, &Connection::privileged);
+    if (own >= limits_.connections_per_process || connections_.size() >= limits_.connections ||
+        (peer.uid != 0 && others >= limits_.unprivileged_connections)) {
+      connection->conversation().fail(Refusal(
+          v1::Error::LIMIT,
+          fmt::format(
+              "too many connections: riarcd takes {}, {} from users other than root, and {} from one process",
+              limits_.connections, limits_.unprivileged_connections, limits_.connections_per_process),
+          "Close some and try again."));
     } else {
       connections_.insert(connection);
     }
@@ -253,6 +272,10 @@ void Server::run(Handler& handler) {
 
 void Server::stop() {
   impl_->stop();
+}
+
+void Server::post(std::function<void()> action) {
+  impl_->post(std::move(action));
 }
 
 void Server::wake() {

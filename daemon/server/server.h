@@ -14,6 +14,7 @@ namespace riarc::server {
 struct ServerLimits {
   std::size_t connections = 512;
   std::size_t connections_per_process = 64;
+  std::size_t unprivileged_connections = 256;  // so that root always gets in
   std::chrono::milliseconds request_time =
       std::chrono::seconds(10);                                    // for the first, and for a half-sent one
   std::chrono::milliseconds drain_time = std::chrono::seconds(5);  // for the last replies, when stopping
@@ -29,10 +30,12 @@ class Server {
   // Serves until stop(). Then stops the handler, and lets the open calls finish.
   void run(Handler& handler);
 
-  // These two may be called from any thread.
+  // These three may be called from any thread.
   void stop();
   // Answers that were waiting may have something to send.
   void wake();
+  // Calls `action` on the server's thread, if that still runs.
+  void post(std::function<void()> action);
 
  private:
   class Impl;

@@ -1,13 +1,21 @@
-// What each call of the protocol does, and who may make it.
+// The daemon behind the socket: it owns the engine, the store and the watches, and does what each call asks.
+//
+// Once it is made, the configured watches are tracing. Its methods are for the socket's thread.
 #pragma once
 
-#include <cstdint>
-#include <functional>
+#include <atomic>
 #include <memory>
+#include <mutex>
+#include <optional>
+#include <set>
 
-#include "engine/engine.h"
-#include "server/handler.h"
-#include "server/verdict_book.h"
+#include "server/announcer.h"
+#include "server/config.h"
+#include "server/metrics.h"
+#include "server/observer.h"
+#include "server/pulse.h"
+#include "server/server.h"
+#include "server/watchlist.h"
 
 namespace riarc::v1 {
 class StartWatch;
@@ -17,30 +25,62 @@ namespace riarc::server {
 
 class Service : public Handler {
  public:
-  // `wake` is called, on any thread, when followers have something new.
-  Service(std::unique_ptr<Engine> engine, std::shared_ptr<const monitor::MonitorSet> monitors,
-          std::function<void()> wake);
+  Service(DaemonOptions options, Config config, Server& server);
   ~Service() override;
 
   void admit(const Peer& peer) override;
   Answer call(const v1::Request& request, const Peer& peer) override;
   void stop() override;
 
- private:
-  class Observer;
+  // Reads the configuration and the monitors again. If it throws, nothing has changed.
+  void reload();
 
+ private:
+  // What only the socket's thread can find out, for the metrics' thread.
+  struct Summary {
+    std::shared_ptr<const monitor::MonitorSet> monitors;
+    std::size_t watches = 0;
+    std::size_t waiting = 0;
+    std::string reload_fault;
+  };
+
+  Answer answer(const v1::Request& request, const Peer& peer);
   Answer watch(const v1::StartWatch& request, const Peer& peer);
   Answer unwatch(WatchId id);
   Answer watches() const;
   Answer monitors() const;
-  Answer status() const;
   Answer verdicts(const v1::ListVerdicts& query) const;
+  Answer status();
 
-  std::shared_ptr<const monitor::MonitorSet> monitors_;
-  std::int64_t started_unix_ns_;
+  void finished(WatchId id);
+  void beat();
+  void reserve_process_ids();
+  void summarise();
+  v1::Status current_status() const;
+  std::string metrics_text() const;
+  void drain();
+
+  const DaemonOptions options_;
+  Config config_;
+  Server& server_;
+  const std::int64_t started_unix_ns_ = store::now_unix_ns();
+  mutable std::mutex summary_mutex_;
+  Summary summary_;
+  std::string reload_fault_;
+  std::set<WatchId> ending_;  // from an unwatch until the watch's last verdict
+  std::uint64_t beats_ = 0;
+  std::atomic<bool> beat_posted_ = false;
+
+  // Each uses those above it, also from its own threads.
+  Announcer announcer_;
+  store::Store store_;
   VerdictBook book_;
+  ProcessId first_process_;
+  std::unique_ptr<Engine> engine_;
   std::shared_ptr<Observer> observer_;
-  std::unique_ptr<Engine> engine_;  // goes first: its last verdicts need the rest
+  Watchlist watchlist_;
+  std::optional<Pulse> pulse_;
+  std::optional<MetricsServer> metrics_;
 };
 
 }  // namespace riarc::server

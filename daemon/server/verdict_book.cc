@@ -13,60 +13,86 @@ namespace {
 bool matches(const v1::ListVerdicts& query, const LoggedVerdict& logged) {
   const Verdict& verdict = logged.verdict;
   return (query.monitor().empty() || query.monitor() == verdict.monitor) &&
-         (query.outcome() == v1::OUTCOME_UNSET || query.outcome() == encode(verdict.outcome)) &&
          (query.pid() == 0 || query.pid() == verdict.pid) &&
          (!query.has_since_unix_ns() || logged.unix_ns >= query.since_unix_ns());
 }
 
-// Walks a log from the query's cursor.
-class LogReader {
- public:
-  LogReader(const VerdictLog& log, const v1::ListVerdicts& query)
-      : log_(&log), query_(query), cursor_(query.after()), end_(log.last_id()) {}
+store::Filter filter_of(const v1::ListVerdicts& query) {
+  store::Filter filter{.monitor = query.monitor(), .pid = query.pid()};
+  if (query.outcome() != v1::OUTCOME_UNSET)
+    filter.outcome = to_string(query.outcome() == v1::VIOLATED ? Outcome::kViolated : Outcome::kInconclusive);
+  if (query.has_since_unix_ns()) filter.since_unix_ns = query.since_unix_ns();
+  return filter;
+}
 
-  Step operator()(v1::Reply& reply) {
-    // Asked first, so that no verdict can slip in between an empty log and its closing.
-    const bool closed = log_->closed();
-    if (read_up_to(end_, reply)) return Step::kMore;
-    if (!query_.follow()) return Step::kLast;
-    if (!std::exchange(caught_up_, true)) {
-      reply.mutable_caught_up();
-      return Step::kMore;
-    }
-    end_ = log_->last_id();
-    if (read_up_to(end_, reply)) return Step::kMore;
-    if (closed) throw Refusal(v1::Error::STOPPING, "riarcd has stopped");
-    return Step::kWait;
+void unpack(store::Store& store, const std::pair<std::uint64_t, std::string>& found, v1::Reply& reply) {
+  if (!reply.mutable_verdict()->ParseFromString(found.second)) {
+    const std::string cause = fmt::format("verdict {} is damaged", found.first);
+    store.report_damage(cause);
+    throw Error(cause, "See `riarc status`.");
+  }
+  reply.mutable_verdict()->set_id(found.first);
+}
+
+class SatisfiedReader {
+ public:
+  SatisfiedReader(const VerdictLog& log, const v1::ListVerdicts& query) : log_(&log), query_(query) {
+    if (const auto oldest = log.after(0)) cursor_ = oldest->id - 1;
   }
 
- private:
-  bool read_up_to(std::uint64_t end, v1::Reply& reply) {
+  std::uint64_t last_id() const { return log_->last_id(); }
+
+  Step read_up_to(std::uint64_t end, v1::Reply& reply) {
     while (cursor_ < end) {
       const auto logged = held_ ? std::exchange(held_, nullptr) : log_->after(cursor_);
       if (const std::uint64_t gone = std::min(logged->id - 1, end) - cursor_; gone != 0) {
         reply.mutable_missed()->set_count(gone);
         cursor_ += gone;
-        // The log may drop this one too before the next turn, and a reader would then get nothing but
-        // notices.
+        // The log may drop this one too before the next turn, and a reader would get nothing but notices.
         if (logged->id <= end) held_ = logged;
-        return true;
+        return Step::kMore;
       }
       cursor_ = logged->id;
       if (!matches(query_, *logged)) continue;
       *reply.mutable_verdict() = encode(*logged);
-      if (logged->verdict.outcome == Outcome::kSatisfied) reply.mutable_verdict()->clear_id();
-      return true;
+      reply.mutable_verdict()->clear_id();
+      return Step::kMore;
     }
-    return false;
+    return Step::kLast;
   }
 
+ private:
   const VerdictLog* log_;
   v1::ListVerdicts query_;
-  std::uint64_t cursor_;
-  std::uint64_t end_;
+  std::uint64_t cursor_ = 0;
   std::shared_ptr<const LoggedVerdict> held_;
-  bool caught_up_ = false;
 };
+
+// Reads up to what is the last verdict at its first turn, and on from there if it follows.
+template <typename Reader>
+Answer listing(Reader reader, bool follow, const std::atomic<bool>& closed) {
+  return [reader = std::move(reader), follow, &closed, end = std::optional<std::uint64_t>(),
+          caught_up = false](v1::Reply& reply) mutable {
+    // Asked first, so that no verdict can slip in between an empty reading and the closing.
+    const bool was_closed = closed;
+    if (!end || caught_up) end = reader.last_id();
+    if (const Step step = reader.read_up_to(*end, reply); step != Step::kLast || !follow) return step;
+    if (!std::exchange(caught_up, true)) {
+      reply.mutable_caught_up();
+      return Step::kMore;
+    }
+    if (was_closed) throw Refusal(v1::Error::STOPPING, "riarcd has stopped");
+    return Step::kWait;
+  };
+}
+
+Answer limited(Answer answer, std::uint64_t limit) {
+  if (limit == 0) return answer;
+  return [answer = std::move(answer), limit](v1::Reply& reply) mutable {
+    const Step step = answer(reply);
+    return reply.has_verdict() && --limit == 0 ? Step::kLast : step;
+  };
+}
 
 void refuse_cursor(const v1::ListVerdicts& query) {
   if (query.after() == 0) return;
@@ -76,35 +102,73 @@ void refuse_cursor(const v1::ListVerdicts& query) {
 
 }  // namespace
 
-VerdictBook::VerdictBook(const BookLimits& limits)
-    : numbered_(limits.verdicts, limits.verdict_bytes),
-      satisfied_(limits.satisfied, limits.satisfied_bytes) {}
+class VerdictBook::StoredReader {
+ public:
+  StoredReader(const VerdictBook& book, const v1::ListVerdicts& query)
+      : book_(&book), filter_(filter_of(query)), cursor_(query.after()), has_place_(query.after() != 0) {}
 
-std::uint64_t VerdictBook::record(WatchId watch, std::int64_t unix_ns, Verdict verdict) {
+  std::uint64_t last_id() const { return book_->store_.last_id(); }
+
+  Step read_up_to(std::uint64_t end, v1::Reply& reply) {
+    const bool had_place = std::exchange(has_place_, true);
+    if (next_ == page_.found.size() && cursor_ < end) {
+      page_ = book_->store_.read(filter_, cursor_, end);
+      next_ = 0;
+      cursor_ = page_.end;
+      // Whoever gave no cursor has missed nothing by starting at the oldest that is kept.
+      if (page_.gone != 0 && had_place) {
+        reply.mutable_missed()->set_count(page_.gone);
+        return Step::kMore;
+      }
+    }
+    if (next_ < page_.found.size()) {
+      unpack(book_->store_, page_.found[next_++], reply);
+      return Step::kMore;
+    }
+    if (cursor_ >= end) return Step::kLast;
+    // A long search that finds little lets the other clients have their turns.
+    book_->wake_();
+    return Step::kHold;
+  }
+
+ private:
+  const VerdictBook* book_;
+  store::Filter filter_;
+  std::uint64_t cursor_;
+  bool has_place_;
+  store::Page page_;
+  std::size_t next_ = 0;
+};
+
+void VerdictBook::record(WatchId watch, std::int64_t unix_ns, Verdict verdict) {
   const Outcome outcome = verdict.outcome;
+  store::RuleName rule{verdict.monitor, verdict.rule};
   {
     const std::lock_guard lock(mutex_);
-    RuleCounts& counts = counts_[verdict.monitor][verdict.rule];
+    store::RuleCounts& counts = counts_[rule];
     if (outcome == Outcome::kViolated) ++counts.violated;
     if (outcome == Outcome::kSatisfied) ++counts.satisfied;
     if (outcome == Outcome::kInconclusive) ++counts.inconclusive;
   }
-  if (outcome != Outcome::kSatisfied) return numbered_.append(watch, unix_ns, std::move(verdict));
-  satisfied_.append(watch, unix_ns, std::move(verdict));
-  return 0;
+  if (outcome == Outcome::kSatisfied) {
+    store_.count_satisfied(rule);
+    satisfied_.append(watch, unix_ns, std::move(verdict));
+    wake_();
+    return;
+  }
+  store::Row row{0, unix_ns, std::move(rule.first), std::move(rule.second), outcome, verdict.pid};
+  row.message = encode(LoggedVerdict{0, watch, unix_ns, std::move(verdict)}).SerializeAsString();
+  store_.add(std::move(row));
 }
 
 void VerdictBook::close() {
-  numbered_.close();
-  satisfied_.close();
+  store_.close();
+  closed_ = true;
 }
 
-RuleCounts VerdictBook::counts(const std::string& monitor, const std::string& rule) const {
+store::Counts VerdictBook::counts() const {
   const std::lock_guard lock(mutex_);
-  const auto rules = counts_.find(monitor);
-  if (rules == counts_.end()) return {};
-  const auto found = rules->second.find(rule);
-  return found == rules->second.end() ? RuleCounts{} : found->second;
+  return counts_;
 }
 
 Answer VerdictBook::list(const v1::ListVerdicts& query) const {
@@ -113,27 +177,36 @@ Answer VerdictBook::list(const v1::ListVerdicts& query) const {
   }
   if (query.outcome() == v1::SATISFIED) {
     refuse_cursor(query);
-    return LogReader(satisfied_, query);
+    return limited(listing(SatisfiedReader(satisfied_, query), query.follow(), closed_), query.limit());
   }
-  if (const std::uint64_t last = numbered_.last_id(); query.after() > last) {
+  if (const std::uint64_t last = store_.last_id(); query.after() > last) {
     throw Refusal(v1::Error::NOT_FOUND,
                   fmt::format("the cursor {} is past the last verdict, {}", query.after(), last),
-                  "If riarcd was restarted, its ids began again: leave out the cursor.");
+                  "If riarcd has a new state folder, its ids began again: leave out the cursor.");
   }
-  return LogReader(numbered_, query);
+  return once_stored(limited(listing(StoredReader(*this, query), query.follow(), closed_), query.limit()));
 }
 
 Answer VerdictBook::explain(std::uint64_t id) const {
-  const auto logged = id == 0 ? nullptr : numbered_.after(id - 1);
-  if (!logged || logged->id != id) {
+  const bool given = id != 0 && id <= store_.last_id();
+  const store::Page page = given ? store_.read({}, id - 1, id) : store::Page{};
+  if (page.found.empty()) {
     throw Refusal(
         v1::Error::NOT_FOUND,
-        logged ? fmt::format("verdict {} is no longer kept", id) : fmt::format("there is no verdict {}", id),
+        given ? fmt::format("verdict {} is no longer kept", id) : fmt::format("there is no verdict {}", id),
         "`riarc verdicts` lists those there are.");
   }
   v1::Reply reply;
-  *reply.mutable_verdict() = encode(*logged);
+  unpack(store_, page.found.front(), reply);
   return answer_once(std::move(reply));
+}
+
+Answer VerdictBook::once_stored(Answer answer) const {
+  return [this, answer = std::move(answer), ticket = store_.ticket(),
+          settled = false](v1::Reply& reply) mutable {
+    settled = settled || store_.settled(ticket);
+    return settled ? answer(reply) : Step::kHold;
+  };
 }
 
 Answer list_pending(const v1::ListVerdicts& query, std::vector<LoggedVerdict> pending) {
@@ -143,9 +216,10 @@ Answer list_pending(const v1::ListVerdicts& query, std::vector<LoggedVerdict> pe
                   "Ask again when needed.");
   }
   std::erase_if(pending, [&](const LoggedVerdict& logged) { return !matches(query, logged); });
-  return answer_each(std::move(pending), [](v1::Reply& reply, const LoggedVerdict& logged) {
+  const auto fill = [](v1::Reply& reply, const LoggedVerdict& logged) {
     *reply.mutable_verdict() = encode(logged);
-  });
+  };
+  return limited(answer_each(std::move(pending), fill), query.limit());
 }
 
 }  // namespace riarc::server

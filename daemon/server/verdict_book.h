@@ -1,18 +1,18 @@
 // Takes the engine's verdicts, and answers the calls that ask for them.
 //
-// Violated and inconclusive verdicts get ids. Satisfied ones are far more, so they are counted per rule
-// and only the latest are kept, apart, where they cannot push out a violation.
+// Violated and inconclusive verdicts go to the store, and answers read them only from there. Satisfied ones
+// are far more, so the store only counts them, and the latest are kept in memory.
 #pragma once
 
-#include <cstddef>
+#include <atomic>
 #include <cstdint>
-#include <map>
+#include <functional>
 #include <mutex>
-#include <string>
 #include <vector>
 
 #include "server/handler.h"
 #include "server/verdict_log.h"
+#include "store/store.h"
 
 namespace riarc::v1 {
 class ListVerdicts;
@@ -20,38 +20,36 @@ class ListVerdicts;
 
 namespace riarc::server {
 
-struct BookLimits {
-  std::size_t verdicts = 10000;
-  std::size_t verdict_bytes = std::size_t{16} << 20U;
-  std::size_t satisfied = 1000;
-  std::size_t satisfied_bytes = std::size_t{2} << 20U;
-};
-
-struct RuleCounts {
-  std::uint64_t violated = 0;
-  std::uint64_t satisfied = 0;
-  std::uint64_t inconclusive = 0;
-};
+inline constexpr std::size_t kKeptSatisfied = 1000;
+inline constexpr std::size_t kKeptSatisfiedBytes = std::size_t{2} << 20U;
 
 class VerdictBook {
  public:
-  explicit VerdictBook(const BookLimits& limits = {});
+  // `wake` asks for waiting answers to be pulled again.
+  VerdictBook(store::Store& store, std::function<void()> wake) : store_(store), wake_(std::move(wake)) {}
 
-  // From any thread. Returns the verdict's id, or 0 if it is satisfied.
-  std::uint64_t record(WatchId watch, std::int64_t unix_ns, Verdict verdict);
-  // Followers get what is left, and are then told that the daemon is stopping.
+  // From any thread.
+  void record(WatchId watch, std::int64_t unix_ns, Verdict verdict);
+  // Closes the store. Followers get what is left, and are then told that the daemon is stopping.
   void close();
 
-  RuleCounts counts(const std::string& monitor, const std::string& rule) const;
-  // The answer refers to this book.
+  // Since this daemon started.
+  store::Counts counts() const;
+  // The answers refer to this book. A listing has every verdict that was recorded before it was asked for.
   Answer list(const v1::ListVerdicts& query) const;
   Answer explain(std::uint64_t id) const;
+  // Holds `answer` back until all that the store has been given so far is on disk, or cannot get there.
+  Answer once_stored(Answer answer) const;
 
  private:
-  VerdictLog numbered_;
-  VerdictLog satisfied_;
+  class StoredReader;
+
+  store::Store& store_;
+  std::function<void()> wake_;
+  VerdictLog satisfied_{kKeptSatisfied, kKeptSatisfiedBytes};
+  std::atomic<bool> closed_ = false;
   mutable std::mutex mutex_;
-  std::map<std::string, std::map<std::string, RuleCounts>> counts_;
+  store::Counts counts_;
 };
 
 // Those of `pending` that the query asks for.

@@ -38,11 +38,6 @@ std::uint64_t VerdictLog::append(WatchId watch, std::int64_t unix_ns, Verdict ve
   return last_id_;
 }
 
-void VerdictLog::close() {
-  const std::lock_guard lock(mutex_);
-  closed_ = true;
-}
-
 std::shared_ptr<const LoggedVerdict> VerdictLog::after(std::uint64_t id) const {
   const std::lock_guard lock(mutex_);
   if (id >= last_id_) return nullptr;
@@ -52,11 +47,6 @@ std::shared_ptr<const LoggedVerdict> VerdictLog::after(std::uint64_t id) const {
 std::uint64_t VerdictLog::last_id() const {
   const std::lock_guard lock(mutex_);
   return last_id_;
-}
-
-bool VerdictLog::closed() const {
-  const std::lock_guard lock(mutex_);
-  return closed_;
 }
 
 }  // namespace riarc::server

@@ -29,13 +29,10 @@ class VerdictLog {
 
   // Returns its id.
   std::uint64_t append(WatchId watch, std::int64_t unix_ns, Verdict verdict);
-  // Nothing more will be appended.
-  void close();
 
   // The oldest verdict with an id above `id`, or null.
   std::shared_ptr<const LoggedVerdict> after(std::uint64_t id) const;
   std::uint64_t last_id() const;
-  bool closed() const;
 
  private:
   const std::size_t max_verdicts_;
@@ -44,7 +41,6 @@ class VerdictLog {
   std::deque<std::shared_ptr<const LoggedVerdict>> entries_;
   std::size_t bytes_ = 0;
   std::uint64_t last_id_ = 0;
-  bool closed_ = false;
 };
 
 }  // namespace riarc::server

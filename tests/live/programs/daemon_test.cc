@@ -1,10 +1,12 @@
 // riarcd on the real kernel, used through `riarc` and through its socket.
 #include <gmock/gmock.h>
+#include <sys/resource.h>
 
 #include <csignal>
+#include <list>
 #include <nlohmann/json.hpp>
 
-#include "tests/support/process.h"
+#include "tests/live/programs/daemon.h"
 #include "tests/unit/server/wire.h"
 
 namespace riarc::test {
@@ -14,52 +16,12 @@ using nlohmann::json;
 using testing::FieldsAre;
 using testing::HasSubstr;
 
-class DaemonTest : public testing::Test {
+class DaemonTest : public DaemonFixture {
  protected:
   void SetUp() override {
-    RIARC_NEED_LIVE();
-    dir_.write("monitors/shell.riarc",
-               R"(monitor shell for tree root { rule no_sed: never exec(name == "sed") })");
-    start();
+    DaemonFixture::SetUp();
+    if (!IsSkipped() && !HasFailure()) start();
   }
-
-  void TearDown() override {
-    if (daemon_) stop();
-  }
-
-  Command daemon_command() const {
-    return {kRiarcd, "--socket", socket_, "--monitors", dir_.path("monitors")};
-  }
-  Command riarc(const Command& words) const { return Command{kRiarc, "--socket", socket_} + words; }
-
-  void start() {
-    daemon_.emplace(daemon_command());
-    ASSERT_TRUE(eventually([&] { return !daemon_->err().empty(); }));
-    ASSERT_THAT(daemon_->err(), HasSubstr("is listening"));
-  }
-
-  void stop() {
-    daemon_->signal(SIGTERM);
-    const Result result = daemon_->wait();
-    EXPECT_EQ(result.status, 0) << result.err;
-    daemon_.reset();
-  }
-
-  std::vector<json> list(const Command& words) const {
-    const Result result = run(riarc(words + Command{"--json"}));
-    EXPECT_THAT(result, FieldsAre(0, testing::_, ""));
-    return json_lines(result.out);
-  }
-
-  bool becomes_idle() const {
-    return eventually([&] { return list({"watches"}).empty(); });
-  }
-
-  void violate() const { EXPECT_EQ(run(riarc({"watch", "--", "sh", "-c", "sed q; exit 4"})).status, 4); }
-
-  TempDir dir_;
-  std::string socket_ = dir_.path("s");
-  std::optional<Child> daemon_;
 };
 
 TEST_F(DaemonTest, AViolationReachesFollowersListingsAndTheLog) {
@@ -137,22 +99,13 @@ TEST_F(DaemonTest, SigtermGivesFollowersTheLastVerdictsAndHarmsNoProcess) {
 
 TEST_F(DaemonTest, RefusesASecondDaemonAndRestartsAfterAKill) {
   EXPECT_THAT(run(daemon_command()), FieldsAre(1, "", HasSubstr("already listening")));
+  EXPECT_THAT(run({kRiarcd, "--config", config_, "--socket", dir_.path("other")}),
+              FieldsAre(1, "", HasSubstr("another daemon is already using")));
   EXPECT_EQ(list({"status"}).at(0)["pid"], daemon_->pid());
-  daemon_->signal(SIGKILL);
-  daemon_->wait();
+  crash();
   EXPECT_THAT(run(riarc({"status"})), FieldsAre(1, "", HasSubstr("not running")));
   start();
   EXPECT_EQ(list({"status"}).at(0)["pid"], daemon_->pid());
-}
-
-TEST_F(DaemonTest, ServesOnlyRootWhateverTheSocketsMode) {
-  std::filesystem::permissions(dir_.path(), std::filesystem::perms{0755});
-  std::filesystem::copy_file(kRiarc, dir_.path("riarc"));
-  const Command nobody{"setpriv",          "--reuid=65534", "--regid=65534", "--clear-groups",
-                       dir_.path("riarc"), "--socket",      socket_,         "status"};
-  EXPECT_THAT(run(nobody), FieldsAre(1, "", HasSubstr("for root only")));
-  std::filesystem::permissions(socket_, std::filesystem::perms{0666});
-  EXPECT_THAT(run(nobody), FieldsAre(1, "", HasSubstr("serves only root")));
 }
 
 TEST_F(DaemonTest, OutlivesUnknownCallsAndBadFrames) {
@@ -167,6 +120,24 @@ TEST_F(DaemonTest, OutlivesUnknownCallsAndBadFrames) {
   EXPECT_EQ(raw.receive().value().error().code(), v1::Error::BAD_FRAME);
   EXPECT_FALSE(raw.receive());
   EXPECT_EQ(list({"status"}).size(), 1U);
+}
+
+TEST_F(DaemonTest, AThousandBadClientsDelayNeitherTracingNorOthers) {
+  rlimit files{};
+  getrlimit(RLIMIT_NOFILE, &files);
+  files.rlim_cur = files.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &files);
+  const std::string status = framed({"\x08\x01\x3a\x00", 4});
+  std::list<RawClient> clients;
+  std::string flood;
+  for (int i = 0; i < 10000; ++i) flood += status;
+  clients.emplace_back(socket_).send(flood);  // and never reads the answers
+  clients.emplace_back(socket_).send(status.substr(0, 5));
+  clients.emplace_back(socket_).send("garbage");
+  while (clients.size() < 1000) clients.emplace_back(socket_);
+  EXPECT_EQ(clients.back().receive().value().error().code(), v1::Error::LIMIT);
+  violate();
+  EXPECT_EQ(await_verdicts(1).size(), 1U);
 }
 
 }  // namespace

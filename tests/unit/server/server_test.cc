@@ -12,8 +12,8 @@
 #include "server/conversation.h"
 #include "server/listener.h"
 #include "server/log.h"
-#include "server/verdict_book.h"
 #include "tests/support/process.h"
+#include "tests/unit/server/book.h"
 #include "tests/unit/server/wire.h"
 
 namespace riarc::server {
@@ -25,9 +25,11 @@ using test::RawClient;
 using testing::HasSubstr;
 using testing::ThrowsMessage;
 
-// `processes` never ends, `monitors` is too large, and `status` tells the peer's pid.
-class FakeHandler : public Handler {
+// `processes` never ends, `monitors` is too large, `reload` is held, and `status` tells the peer's pid.
+class FakeHandler : public Handler, public test::Book {
  public:
+  using Book::Book;
+
   void admit(const Peer& peer) override {
     if (peer.uid != geteuid()) throw Refusal(v1::Error::DENIED, "not you");
   }
@@ -35,6 +37,7 @@ class FakeHandler : public Handler {
   Answer call(const v1::Request& request, const Peer& peer) override {
     if (request.has_verdicts()) return book.list(request.verdicts());
     if (request.has_unwatch()) throw Error("no \xff\x1b", "a remedy");
+    if (request.has_reload()) return [this](v1::Reply&) { return hold ? Step::kHold : Step::kLast; };
     if (request.has_processes()) {
       return [](v1::Reply& reply) {
         reply.mutable_process()->set_pid(1);
@@ -53,7 +56,7 @@ class FakeHandler : public Handler {
     book.close();
   }
 
-  VerdictBook book;
+  bool hold = true;
 };
 
 template <typename Call>
@@ -130,6 +133,17 @@ TEST_F(ConversationTest, LimitsItsSubscriptions) {
   EXPECT_TRUE(conversation_.finished());
 }
 
+TEST_F(ConversationTest, AHeldAnswerOutlastsTheClientsInput) {
+  conversation_.receive(bytes_of(request_for(&v1::Request::mutable_reload)));
+  EXPECT_TRUE(say("").empty());
+  conversation_.end_input();
+  EXPECT_TRUE(say("").empty());
+  EXPECT_FALSE(conversation_.finished());
+  handler_.hold = false;
+  EXPECT_EQ(say("").size(), 1U);
+  EXPECT_TRUE(conversation_.finished());
+}
+
 TEST_F(ConversationTest, NamesAFrameThatIsCutShort) {
   EXPECT_TRUE(say("\x05\0\0\0xy"s).empty());
   conversation_.end_input();
@@ -150,7 +164,7 @@ class SocketTest : public testing::Test {
   void TearDown() override { stop(); }
 
   void start(const ServerLimits& limits = {}) {
-    server_.emplace(listener_.take_socket(), limits);
+    started_ = &server_.emplace(listener_.take_socket(), limits);
     thread_ = std::thread([this] { server_->run(handler_); });
   }
 
@@ -167,8 +181,11 @@ class SocketTest : public testing::Test {
   test::TempDir dir_;
   std::string path_ = dir_.path("s");
   Listener listener_{path_};
-  FakeHandler handler_;
   std::optional<Server> server_;
+  std::atomic<Server*> started_ = nullptr;
+  FakeHandler handler_{[this] {
+    if (Server* server = started_) server->wake();
+  }};
   std::thread thread_;
 };
 
@@ -220,7 +237,6 @@ TEST_F(SocketTest, OnlyAnUnfinishedRequestIsTimed) {
   EXPECT_TRUE(half.receive().value().has_status());
   EXPECT_EQ(half.receive().value().error().code(), v1::Error::LIMIT);
   handler_.book.record(1, 0, {.outcome = Outcome::kViolated});
-  server_->wake();
   EXPECT_TRUE(follower.receive().value().has_caught_up());
   EXPECT_TRUE(follower.receive().value().has_verdict());
 }
@@ -255,7 +271,6 @@ TEST_F(SocketTest, AFollowerGetsTheLastVerdictsBeforeTheEnd) {
       if (reply.has_verdict()) rules.push_back(reply.verdict().rule());
       if (reply.has_caught_up()) {
         handler_.book.record(1, 0, {.rule = "first", .outcome = Outcome::kViolated});
-        server_->wake();
       } else if (rules.size() == 1) {
         server_->stop();
       }

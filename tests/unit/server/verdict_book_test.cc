@@ -4,6 +4,8 @@
 
 #include "proto/frame.h"
 #include "server/encode.h"
+#include "server/pulse.h"
+#include "tests/unit/server/book.h"
 
 namespace riarc::server {
 namespace {
@@ -21,48 +23,61 @@ std::string pull(Answer& answer) {
   }
 }
 
-std::string listing(const VerdictBook& book, const std::function<void(v1::ListVerdicts&)>& refine) {
-  v1::ListVerdicts query;
-  refine(query);
-  Answer answer = book.list(query);
-  return pull(answer);
-}
+class VerdictBookTest : public testing::Test, protected test::Book {
+ protected:
+  std::string listing(const std::function<void(v1::ListVerdicts&)>& refine) {
+    settle();
+    v1::ListVerdicts query;
+    refine(query);
+    Answer answer = book.list(query);
+    return pull(answer);
+  }
 
-void violate(VerdictBook& book, int times) {
-  for (int i = 0; i < times; ++i) book.record(1, 0, {.outcome = Outcome::kViolated});
-}
+  void record(int times, Outcome outcome = Outcome::kViolated, std::int64_t unix_ns = store::now_unix_ns()) {
+    for (int i = 0; i < times; ++i) book.record(1, unix_ns, {.outcome = outcome});
+    settle();
+  }
+};
 
-TEST(VerdictBook, FiltersAndCounts) {
-  VerdictBook book;
+TEST_F(VerdictBookTest, FiltersPagesAndCounts) {
   book.record(1, 100, {.monitor = "a", .rule = "r", .outcome = Outcome::kViolated, .pid = 7});
   book.record(1, 150, {.monitor = "a", .rule = "r", .outcome = Outcome::kSatisfied, .pid = 7});
   book.record(1, 200, {.monitor = "b", .rule = "r", .outcome = Outcome::kInconclusive, .pid = 7});
   book.record(1, 300, {.monitor = "a", .rule = "r", .outcome = Outcome::kViolated, .pid = 8});
-  EXPECT_EQ(listing(book, [](auto&) {}), "1 2 3 .");
-  EXPECT_EQ(listing(book, [](auto& query) { query.set_after(2); }), "3 .");
-  EXPECT_EQ(listing(book, [](auto& query) { query.set_after(3); }), ".");
-  EXPECT_EQ(listing(book, [](auto& query) { query.set_monitor("a"); }), "1 3 .");
-  EXPECT_EQ(listing(book, [](auto& query) { query.set_pid(7); }), "1 2 .");
-  EXPECT_EQ(listing(book, [](auto& query) { query.set_since_unix_ns(200); }), "2 3 .");
-  EXPECT_EQ(listing(book, [](auto& query) { query.set_outcome(v1::INCONCLUSIVE); }), "2 .");
-  EXPECT_EQ(listing(book, [](auto& query) { query.set_outcome(v1::SATISFIED); }), "0 .");
-  EXPECT_THROW(listing(book, [](auto& query) { query.set_after(4); }), Refusal);
-  EXPECT_THAT(book.counts("a", "r"), testing::FieldsAre(2, 1, 0));
-  EXPECT_THAT(book.counts("b", "r"), testing::FieldsAre(0, 0, 1));
-  EXPECT_THAT(book.counts("b", "other"), testing::FieldsAre(0, 0, 0));
+  EXPECT_EQ(listing([](auto&) {}), "1 2 3 .");
+  EXPECT_EQ(listing([](auto& query) { query.set_limit(2); }), "1 2 .");
+  EXPECT_EQ(listing([](auto& query) { query.set_after(2); }), "3 .");
+  EXPECT_EQ(listing([](auto& query) { query.set_after(3); }), ".");
+  EXPECT_EQ(listing([](auto& query) { query.set_monitor("a"); }), "1 3 .");
+  EXPECT_EQ(listing([](auto& query) { query.set_monitor("' OR 1 --"); }), ".");
+  EXPECT_EQ(listing([](auto& query) { query.set_pid(7); }), "1 2 .");
+  EXPECT_EQ(listing([](auto& query) { query.set_since_unix_ns(200); }), "2 3 .");
+  EXPECT_EQ(listing([](auto& query) { query.set_outcome(v1::INCONCLUSIVE); }), "2 .");
+  EXPECT_EQ(listing([](auto& query) { query.set_outcome(v1::SATISFIED); }), "0 .");
+  EXPECT_THROW(listing([](auto& query) { query.set_after(4); }), Refusal);
+  EXPECT_THAT(book.counts().at({"a", "r"}), testing::FieldsAre(2, 1, 0));
+  EXPECT_THAT(store.counts({"a", "r"}), testing::FieldsAre(2, 1, 0));
+  EXPECT_THAT(store.counts({"b", "r"}), testing::FieldsAre(0, 0, 1));
 }
 
-TEST(VerdictBook, TellsAFollowerExactlyWhatItMissed) {
-  VerdictBook book({.verdicts = 2});
-  violate(book, 3);
+TEST_F(VerdictBookTest, TellsAFollowerExactlyWhatItMissed) {
+  store.set_retention({});
+  record(1, Outcome::kViolated, 0);
+  record(2);
   v1::ListVerdicts query;
   query.set_follow(true);
   Answer follower = book.list(query);
-  EXPECT_EQ(pull(follower), "-1 2 3 | ");
+  EXPECT_EQ(pull(follower), "2 3 | ");
   EXPECT_EQ(pull(follower), "");
-  violate(book, 10);
-  EXPECT_EQ(pull(follower), "-8 12 13 ");
-  violate(book, 1);
+  store.set_retention({.bytes = 1});
+  record(10);
+  EXPECT_EQ(pull(follower), "-9 13 ");
+  EXPECT_EQ(listing([](auto& from) { from.set_after(10); }), "-2 13 .");
+  EXPECT_THAT([&] { book.explain(12); },
+              testing::ThrowsMessage<Refusal>(testing::HasSubstr("no longer kept")));
+  EXPECT_THAT([&] { book.explain(14); },
+              testing::ThrowsMessage<Refusal>(testing::HasSubstr("no verdict 14")));
+  book.record(1, store::now_unix_ns(), {.outcome = Outcome::kViolated});
   book.close();
   v1::Reply reply;
   EXPECT_EQ(follower(reply), Step::kMore);
@@ -70,25 +85,42 @@ TEST(VerdictBook, TellsAFollowerExactlyWhatItMissed) {
   EXPECT_THROW(follower(reply), Refusal);
 }
 
-TEST(VerdictBook, AListingEndsWhereTheLogDidWhenItBegan) {
-  VerdictBook book({.verdicts = 2});
-  violate(book, 2);
-  Answer answer = book.list({});
-  violate(book, 10);
-  EXPECT_EQ(pull(answer), "-2 .");
+TEST_F(VerdictBookTest, ALongSearchPausesAndEndsWhereTheStoreDidWhenItBegan) {
+  record(3000);
+  record(1, Outcome::kInconclusive);
+  v1::ListVerdicts query;
+  query.set_outcome(v1::INCONCLUSIVE);
+  Answer answer = book.list(query);
+  EXPECT_EQ(pull(answer), "");
+  record(1, Outcome::kInconclusive);
+  EXPECT_EQ(pull(answer), "3001 .");
 }
 
-TEST(VerdictBook, KeepsToItsBytesAndLetsNoSatisfiedVerdictPushOutAViolation) {
-  VerdictBook book({.verdict_bytes = 25000, .satisfied = 1});
-  for (int i = 0; i < 4; ++i)
-    book.record(1, 0, {.outcome = Outcome::kViolated, .reason = std::string(10000, 'x')});
-  for (int i = 0; i < 100; ++i) book.record(1, 0, {.outcome = Outcome::kSatisfied});
-  EXPECT_EQ(listing(book, [](auto&) {}), "-2 3 4 .");
-  Answer kept = book.explain(3);
-  EXPECT_EQ(pull(kept), "3 .");
-  EXPECT_THAT([&] { book.explain(2); },
-              testing::ThrowsMessage<Refusal>(testing::HasSubstr("no longer kept")));
-  EXPECT_THAT([&] { book.explain(5); }, testing::ThrowsMessage<Refusal>(testing::HasSubstr("no verdict 5")));
+TEST_F(VerdictBookTest, AFollowerOfSatisfiedVerdictsHearsOfThoseThatWereLetGo) {
+  v1::ListVerdicts query;
+  query.set_follow(true);
+  query.set_outcome(v1::SATISFIED);
+  Answer follower = book.list(query);
+  EXPECT_EQ(pull(follower), "| ");
+  record(kKeptSatisfied + 5, Outcome::kSatisfied);
+  EXPECT_THAT(pull(follower), testing::StartsWith("-5 0 0 "));
+  EXPECT_EQ(store.last_id(), 0U);
+}
+
+TEST(Pulse, AStuckEngineGivesNoBeatAndARisingLag) {
+  std::atomic<bool> stuck = true;
+  std::atomic<int> beats = 0;
+  const Pulse pulse(
+      [&] {
+        stuck.wait(true);
+        return 7;
+      },
+      [&] { ++beats; }, std::chrono::hours(1));
+  EXPECT_TRUE(test::eventually([&] { return pulse.lag_ns() > 10'000'000; }));
+  EXPECT_EQ(beats, 0);
+  stuck = false;
+  stuck.notify_one();
+  EXPECT_TRUE(test::eventually([&] { return beats == 1 && pulse.lag_ns() == 7; }));
 }
 
 TEST(Encode, FitsTheLargestVerdictAndProcessIntoAFrame) {

@@ -1,0 +1,41 @@
+// Hears the engine for all of the daemon's watches, on the engine's threads.
+#pragma once
+
+#include <chrono>
+#include <functional>
+
+#include "engine/engine.h"
+#include "server/verdict_book.h"
+
+namespace riarc::server {
+
+class Observer : public WatchObserver {
+ public:
+  Observer(const Engine& engine, VerdictBook& book, std::function<void(WatchId)> finished)
+      : skew_ns_(engine.wall_time_ns(0) - boot_unix_ns()), book_(book), finished_(std::move(finished)) {}
+
+  // An observer may not ask the engine, and the wall clock may be set while the daemon runs.
+  std::int64_t unix_ns(std::uint64_t time_ns) const {
+    return static_cast<std::int64_t>(time_ns) + boot_unix_ns() + skew_ns_;
+  }
+
+  void on_verdict(WatchId watch, Verdict verdict) override {
+    const std::int64_t when = unix_ns(verdict.time_ns);
+    book_.record(watch, when, std::move(verdict));
+  }
+
+  // A daemon's monitors are for many programs, so it is no surprise when a watch uses few of them.
+  void on_finished(WatchId watch, const std::vector<std::string>& /*unused*/) override { finished_(watch); }
+
+ private:
+  static std::int64_t boot_unix_ns() {
+    return store::now_unix_ns() -
+           std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count();
+  }
+
+  std::int64_t skew_ns_;
+  VerdictBook& book_;
+  std::function<void(WatchId)> finished_;
+};
+
+}  // namespace riarc::server

@@ -1,0 +1,16 @@
+// What tells a process from a later one with the same pid.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "store/records.h"
+
+namespace riarc::server {
+
+const std::string& boot_id();
+
+// Nothing if no such process is running.
+std::optional<store::Member> identify(Pid pid);
+
+}  // namespace riarc::server

@@ -1,0 +1,29 @@
+#include "server/pulse.h"
+
+#include <algorithm>
+
+namespace riarc::server {
+
+Pulse::Pulse(std::function<std::uint64_t()> measure, std::function<void()> beat, Clock::duration period)
+    : thread_(
+          [this, measure = std::move(measure), beat = std::move(beat), period](const std::stop_token& stop) {
+            std::unique_lock lock(mutex_);
+            while (!stop.stop_requested()) {
+              out_since_ = Clock::now();
+              lock.unlock();
+              const std::uint64_t lag = measure();
+              beat();
+              lock.lock();
+              lag_ns_ = lag;
+              out_since_.reset();
+              stopped_.wait_for(lock, stop, period, [] { return false; });
+            }
+          }) {}
+
+std::uint64_t Pulse::lag_ns() const {
+  const std::lock_guard lock(mutex_);
+  if (!out_since_) return lag_ns_;
+  return std::max<std::uint64_t>(lag_ns_, std::chrono::nanoseconds(Clock::now() - *out_since_).count());
+}
+
+}  // namespace riarc::server

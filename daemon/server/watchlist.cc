@@ -1,0 +1,241 @@
+#include "server/watchlist.h"
+
+#include <fmt/chrono.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <set>
+
+#include "server/procfs.h"
+#include "server/units.h"
+
+namespace riarc::server {
+namespace {
+
+bool same_target(const store::SavedWatch& watch, const ConfiguredWatch& entry) {
+  if (watch.type != entry.type) return false;
+  return watch.name == entry.name || (watch.type == "unit" && (watch.name == entry.name + ".service" ||
+                                                               watch.name + ".service" == entry.name));
+}
+
+bool is_among(const store::SavedWatch& watch, const std::vector<ConfiguredWatch>& configured) {
+  return std::ranges::any_of(configured,
+                             [&](const ConfiguredWatch& entry) { return same_target(watch, entry); });
+}
+
+// At boot, a cgroup may not have been made yet.
+Target lasting_target(const std::string& type, const std::string& name) {
+  if (type == "unit") return target_of_unit(name);
+  return {.type = Target::Type::kCgroup, .cgroup = name, .may_be_absent = true};
+}
+
+bool cgroups_overlap(const std::string& first, const std::string& second) {
+  const std::string one = (std::filesystem::path("/") / first / "").lexically_normal();
+  const std::string other = (std::filesystem::path("/") / second / "").lexically_normal();
+  return one.starts_with(other) || other.starts_with(one);
+}
+
+// Without the label, which may hold arguments.
+store::Row interruption(WatchId id, const store::SavedWatch& watch, std::int64_t last_alive_unix_ns) {
+  const Pid pid = watch.members.empty() ? 0 : watch.members.front().pid;
+  const std::string what =
+      watch.type == "tree" ? fmt::format("pid {}", pid) : watch.type + ' ' + quote(watch.name);
+  return store::notice(
+      "interrupted",
+      fmt::format("monitoring of {} was interrupted: riarcd ended without stopping, some time after "
+                  "{:%Y-%m-%dT%H:%M:%SZ}, and the rules that were open have no verdict",
+                  what, fmt::gmtime(last_alive_unix_ns / 1'000'000'000)),
+      id, pid);
+}
+
+}  // namespace
+
+Watchlist::Watchlist(Engine& engine, store::Store& store, WatchSpec common)
+    : engine_(engine), store_(store), common_(std::move(common)) {}
+
+void Watchlist::record_interruptions() {
+  if (!store_.found().running) return;
+  for (const auto& [id, watch] : store_.found().watches)
+    store_.add(interruption(id, watch, store_.last_alive_unix_ns()));
+}
+
+void Watchlist::take_up(const std::vector<ConfiguredWatch>& configured) {
+  const store::State& found = store_.found();
+  for (const auto& [id, watch] : found.watches) {
+    if (watch.type != "tree") waiting_.push_back({id, watch});
+  }
+  configure(configured);
+  for (const auto& [id, watch] : found.watches) {
+    if (watch.type == "tree" && watch.name == boot_id()) take_up_tree(watch);
+  }
+  save();
+}
+
+// Where the root has gone, each of the subtrees that it left becomes a watch.
+void Watchlist::take_up_tree(const store::SavedWatch& watch) {
+  for (const store::Member& member : watch.members) {
+    if (identify(member.pid) != member) continue;
+    try {
+      start({.type = Target::Type::kRunning, .pid = member.pid}, {.type = "tree", .label = watch.label});
+    } catch (const Error& error) {
+      log_.write(Level::kWarning,
+                 fmt::format("cannot take up the watch of pid {}: {}", member.pid, error.what()));
+    }
+  }
+}
+
+WatchId Watchlist::add(const Target& target, store::SavedWatch watch) {
+  const WatchId id = start(target, std::move(watch));
+  save();
+  return id;
+}
+
+WatchId Watchlist::start(const Target& target, store::SavedWatch watch) {
+  if (watch.type == "tree") {
+    watch.name = boot_id();
+    watch.members = {identify(target.pid).value_or(store::Member{.pid = target.pid})};
+  }
+  WatchSpec spec = common_;
+  spec.label = watch.label;
+  const WatchId id = engine_.watch(target, std::move(spec));
+  store_.raise_marks(id, 0);
+  const bool tree = watch.type == "tree";
+  if (!tree) cgroups_[id] = target.cgroup;
+  log_.write(Level::kInfo,
+             fmt::format("watch {} started on {}", id,
+                         tree ? fmt::format("pid {}", target.pid) : "cgroup " + quote(target.cgroup)));
+  running_[id] = std::move(watch);
+  return id;
+}
+
+bool Watchlist::remove(WatchId id, const std::string& reason) {
+  const bool waited =
+      id != 0 && std::erase_if(waiting_, [&](const Waiting& entry) { return entry.id == id; }) != 0;
+  if (!waited && !engine_.unwatch(id, reason)) return false;
+  running_.erase(id);
+  cgroups_.erase(id);
+  save();
+  return true;
+}
+
+void Watchlist::finished(WatchId id) {
+  log_.write(Level::kInfo, fmt::format("watch {} ended", id));
+  // Only the engine ends such a watch unasked, when it has lost track of the processes.
+  if (auto ended = running_.extract(id); ended && cgroups_.erase(id) != 0)
+    waiting_.push_back({id, std::move(ended.mapped()), "tracing broke off"});
+  save();
+}
+
+void Watchlist::check(const std::vector<ConfiguredWatch>& configured) const {
+  std::vector<std::pair<std::string, std::string>> taken;  // cgroups, and whose they are
+  for (const auto& [id, cgroup] : cgroups_) {
+    const store::SavedWatch& watch = running_.at(id);
+    if (!watch.configured || is_among(watch, configured))
+      taken.emplace_back(cgroup, fmt::format("watch {}", id));
+  }
+  for (const ConfiguredWatch& entry : configured) {
+    if (std::ranges::any_of(running_, [&](const auto& known) { return same_target(known.second, entry); }) ||
+        std::ranges::any_of(waiting_,
+                            [&](const Waiting& known) { return same_target(known.watch, entry); })) {
+      continue;
+    }
+    const std::string what = entry.type + ' ' + quote(entry.name);
+    const std::string cgroup = lasting_target(entry.type, entry.name).cgroup;
+    for (const auto& [other, owner] : taken) {
+      if (cgroups_overlap(cgroup, other))
+        throw Error(fmt::format("{} overlaps {}", what, owner),
+                    "A daemon traces a process once: remove one of them.");
+    }
+    taken.emplace_back(cgroup, what);
+  }
+}
+
+void Watchlist::reload(const std::vector<ConfiguredWatch>& configured,
+                       std::shared_ptr<const monitor::MonitorSet> monitors) {
+  for (const auto& [id, watch] : store::SavedWatches(running_)) {
+    if (watch.configured && !is_among(watch, configured))
+      remove(id, "the watch was taken out of the configuration");
+  }
+  common_.monitors = std::move(monitors);
+  engine_.reload(common_.monitors);
+  configure(configured);
+  save();
+}
+
+// A watch that was started by hand becomes a configured one if the file names its target.
+void Watchlist::configure(const std::vector<ConfiguredWatch>& configured) {
+  std::erase_if(waiting_, [&](const Waiting& entry) {
+    return entry.watch.configured && !is_among(entry.watch, configured);
+  });
+  for (const ConfiguredWatch& entry : configured) {
+    bool known = false;
+    const auto claim = [&](store::SavedWatch& watch) {
+      if (same_target(watch, entry)) known = watch.configured = true;
+    };
+    for (auto& [id, watch] : running_) claim(watch);
+    for (Waiting& other : waiting_) claim(other.watch);
+    if (!known) waiting_.push_back({0, {entry.type, entry.name, entry.type + ' ' + entry.name, true}});
+  }
+  start_waiting();
+}
+
+void Watchlist::retry_waiting() {
+  if (start_waiting()) save();
+}
+
+// Says whether any started.
+bool Watchlist::start_waiting() {
+  bool any = false;
+  for (Waiting& entry : std::exchange(waiting_, {})) {
+    try {
+      start(lasting_target(entry.watch.type, entry.watch.name), entry.watch);
+      any = true;
+    } catch (const Error& error) {
+      if (std::exchange(entry.why, error.what()) != error.what()) {
+        log_.write(Level::kWarning, fmt::format("cannot watch {} {} yet: {}", entry.watch.type,
+                                                quote(entry.watch.name), entry.why));
+      }
+      waiting_.push_back(std::move(entry));
+    }
+  }
+  return any;
+}
+
+void Watchlist::remember_members() {
+  const Counters counters = engine_.counters();
+  const std::pair census{counters.processes, counters.processes_live};
+  if (running_.size() == cgroups_.size() || std::exchange(census_, census) == census) return;
+
+  std::map<WatchId, std::vector<store::Member>> members;
+  std::set<ProcessId> live;
+  // A parent's id is below its child's.
+  for (const ProcessStatus& process : engine_.processes()) {
+    live.insert(process.process);
+    if (live.contains(process.parent) || cgroups_.contains(process.watch)) continue;
+    std::vector<store::Member>& list = members[process.watch];
+    if (list.size() == kMaxSavedMembers) continue;
+    if (const auto member = identify(process.pid)) list.push_back(*member);
+  }
+  bool changed = false;
+  for (auto& [id, list] : members) {
+    const auto watch = running_.find(id);
+    if (watch == running_.end() || list.empty() || watch->second.members == list) continue;
+    watch->second.members = std::move(list);
+    changed = true;
+  }
+  if (changed) save();
+}
+
+bool Watchlist::is_configured(WatchId id) const {
+  return running_.contains(id) && running_.at(id).configured;
+}
+
+void Watchlist::save() {
+  store::SavedWatches all = running_;
+  for (const Waiting& entry : waiting_) {
+    if (entry.id != 0) all[entry.id] = entry.watch;
+  }
+  store_.set_watches(std::move(all));
+}
+
+}  // namespace riarc::server

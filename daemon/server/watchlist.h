@@ -1,0 +1,70 @@
+// The watches that the daemon is meant to have, kept in step with the engine and the store.
+//
+// A watch of a unit or cgroup that was configured, or left by the last daemon, and cannot start now is not
+// forgotten: it waits, and says why. For the socket's thread only.
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "engine/engine.h"
+#include "server/config.h"
+#include "server/log.h"
+#include "store/store.h"
+
+namespace riarc::server {
+
+inline constexpr std::size_t kMaxSavedMembers = 64;
+
+class Watchlist {
+ public:
+  struct Waiting {
+    WatchId id = 0;  // that it had with the last daemon, or 0
+    store::SavedWatch watch;
+    std::string why;
+  };
+
+  // `common` is the spec of every watch, but for its label.
+  Watchlist(Engine& engine, store::Store& store, WatchSpec common);
+
+  // At the start: a verdict for each watch of the last daemon, if that did not stop in order.
+  void record_interruptions();
+  // At the start: the configured watches, and those of the last daemon.
+  void take_up(const std::vector<ConfiguredWatch>& configured);
+  // `watch` has the type, the label, and the name of a unit or cgroup.
+  WatchId add(const Target& target, store::SavedWatch watch);
+  // False if there is no such watch.
+  bool remove(WatchId id, const std::string& reason);
+  void finished(WatchId id);
+
+  // Throws, and changes nothing, if a watch that is new among these cannot be found or overlaps another.
+  void check(const std::vector<ConfiguredWatch>& configured) const;
+  void reload(const std::vector<ConfiguredWatch>& configured,
+              std::shared_ptr<const monitor::MonitorSet> monitors);
+
+  void retry_waiting();
+  // Notes which processes a later daemon would have to attach to.
+  void remember_members();
+
+  bool is_configured(WatchId id) const;
+  const std::vector<Waiting>& waiting() const { return waiting_; }
+
+ private:
+  WatchId start(const Target& target, store::SavedWatch watch);
+  void take_up_tree(const store::SavedWatch& watch);
+  void configure(const std::vector<ConfiguredWatch>& configured);
+  bool start_waiting();
+  void save();
+
+  Engine& engine_;
+  store::Store& store_;
+  WatchSpec common_;
+  store::SavedWatches running_;
+  std::map<WatchId, std::string> cgroups_;  // of the running ones that have one
+  std::vector<Waiting> waiting_;
+  std::pair<std::uint64_t, std::uint64_t> census_;  // processes in all and live, when members were last noted
+  LimitedLog log_{"watches"};
+};
+
+}  // namespace riarc::server

@@ -1,0 +1,37 @@
+// The state folder: one daemon's at a time, with files that only their owner can read.
+//
+// Its lock file holds a copy of the marks, so that ids go on rising even if the database is lost.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "proto/socket.h"
+#include "store/records.h"
+
+namespace riarc::store {
+
+class Folder {
+ public:
+  // Makes the folder if need be. Throws Error if it cannot be used, or is in use.
+  explicit Folder(const std::string& path);
+
+  // Makes an empty file if there is none.
+  std::string database() const;
+  // Renames the database and its log, and returns the new name.
+  std::string set_aside() const;
+
+  // Zeros if there is no copy.
+  Marks read_marks() const;
+  // A copy only, so a failure is ignored.
+  void write_marks(const Marks& marks) const;
+  // When the daemon before this one last wrote its marks.
+  std::int64_t last_alive_unix_ns() const { return last_alive_unix_ns_; }
+
+ private:
+  std::string database_;
+  proto::Fd lock_;
+  std::int64_t last_alive_unix_ns_ = 0;
+};
+
+}  // namespace riarc::store

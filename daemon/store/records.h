@@ -1,0 +1,91 @@
+// What the store keeps, and how it is asked for.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <limits>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "engine/vocabulary.h"
+
+namespace riarc::store {
+
+// A violated or inconclusive verdict: the columns to search by, and all of it as a riarc.v1.Verdict.
+struct Row {
+  std::uint64_t id = 0;  // given by the store; the message has none
+  std::int64_t unix_ns = 0;
+  std::string monitor;
+  std::string rule;
+  Outcome outcome = Outcome::kViolated;
+  Pid pid = 0;
+  std::string message;
+};
+
+struct RuleCounts {
+  std::uint64_t violated = 0;
+  std::uint64_t satisfied = 0;
+  std::uint64_t inconclusive = 0;
+};
+using RuleName = std::pair<std::string, std::string>;  // the monitor's, then the rule's
+using Counts = std::map<RuleName, RuleCounts>;
+
+// With the boot's id, this names one process for ever.
+struct Member {
+  Pid pid = 0;
+  std::uint64_t start_ticks = 0;
+
+  friend bool operator==(const Member&, const Member&) = default;
+};
+
+struct SavedWatch {
+  std::string type;  // "unit", "cgroup" or "tree"
+  std::string name;  // the unit, the cgroup, or for a tree the boot's id
+  std::string label;
+  bool configured = false;
+  std::vector<Member> members;  // of a tree: the processes that have no parent in it, oldest first
+};
+using SavedWatches = std::map<WatchId, SavedWatch>;
+
+// No id up to these may be given out again.
+struct Marks {
+  std::uint64_t verdict = 0;
+  std::uint64_t watch = 0;
+  std::uint64_t process = 0;
+};
+
+// All but the verdicts.
+struct State {
+  Marks marks;
+  bool running = false;  // a daemon has started, and has not stopped in order
+  std::uint64_t interruptions = 0;
+  Counts counts;
+  SavedWatches watches;
+};
+
+struct Retention {
+  std::chrono::seconds age = std::chrono::days(30);
+  std::uint64_t bytes = std::uint64_t{256} << 20U;
+};
+
+// An empty or zero field filters nothing.
+struct Filter {
+  std::string monitor;
+  std::string outcome;
+  Pid pid = 0;
+  std::int64_t since_unix_ns = std::numeric_limits<std::int64_t>::min();
+};
+
+// A bounded piece of a search.
+struct Page {
+  std::uint64_t gone = 0;                                    // ids at its start that are no longer kept
+  std::vector<std::pair<std::uint64_t, std::string>> found;  // ids and messages
+  std::uint64_t end = 0;                                     // the last id that it covers
+};
+
+inline std::int64_t now_unix_ns() {
+  return std::chrono::nanoseconds(std::chrono::system_clock::now().time_since_epoch()).count();
+}
+
+}  // namespace riarc::store
