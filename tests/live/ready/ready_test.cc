@@ -148,6 +148,12 @@ TEST_F(Ready, NginxIsHealthy) {
   client.ask(post("/proxy", 3) + "abc", "backend\n");
   client.ask(post("/proxy", 5000) + std::string(5000, 'x'), "backend\n");
   client.ask("GET /proxy HTTP/1.1\r\nHost: a\r\nCookie: " + std::string(2000, 'x') + "\r\n\r\n", "backend\n");
+  client.ask("POST /proxy HTTP/1.1\r\nHost: a\r\nCookie: " + std::string(2000, 'x') +
+                 "\r\nContent-Length: 1\r\n\r\nx",
+             "backend\n");
+  client.ask("POST /proxy HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n1000\r\n" +
+                 std::string(0x1000, 'x') + "\r\n0\r\n\r\n",
+             "backend\n");
   for (const char* piece : {"GE", "T /proxy HT", "TP/1.1\r\nHost: a\r\n", "\r\n"}) client.say(piece);
   client.hear("backend\n");
   Socket(kWebPort).ask("GET /proxy HTTP/1.0\r\n\r\n", "backend\n");
