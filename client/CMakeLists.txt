@@ -1,4 +1,5 @@
 find_package(CLI11 REQUIRED)
+pkg_check_modules(ncursesw REQUIRED IMPORTED_TARGET ncursesw)
 
 add_library(riarc_client STATIC lib/client.cc)
 target_link_libraries(riarc_client PUBLIC riarc_proto)
@@ -7,11 +8,25 @@ add_library(
   riarc_cli STATIC
   commands/inspect.cc commands/live.cc commands/offline.cc commands/ready.cc commands/remote.cc
   launch/executable.cc launch/paused_command.cc launch/wakeups.cc
-  view/decode.cc view/events.cc view/json.cc view/listings.cc view/output.cc view/progress.cc view/report.cc
+  view/decode.cc view/events.cc view/json.cc view/junit.cc view/markup.cc
+  view/tally.cc view/listings.cc view/output.cc view/progress.cc view/report.cc
   view/style.cc view/times.cc view/tree.cc view/verdicts.cc)
 target_link_libraries(riarc_cli PUBLIC riarc_client riarc_engine riarc_event Threads::Threads)
 
+include(report/assets.cmake)
+add_library(
+  riarc_views STATIC
+  commands/pictures.cc commands/top.cc
+  export/chrome.cc
+  graph/formats.cc graph/graph.cc graph/roster.cc graph/survey.cc graph/traffic.cc
+  report/drawing.cc report/page.cc report/sample.cc report/verdict_section.cc
+  top/poller.cc top/screen.cc top/terminal.cc)
+target_link_libraries(riarc_views PUBLIC riarc_cli PRIVATE PkgConfig::ncursesw)
+target_include_directories(riarc_views SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+# Most of the time to compile these files goes into the headers that they share.
+set_target_properties(riarc_views PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+
 add_executable(riarc command_line.cc main.cc)
-target_link_libraries(riarc PRIVATE riarc_cli CLI11::CLI11)
+target_link_libraries(riarc PRIVATE riarc_views CLI11::CLI11)
 # Only the command line is parsed here, and optimising CLI11 takes long.
 target_compile_options(riarc PRIVATE -Og)

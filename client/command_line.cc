@@ -10,6 +10,7 @@
 #include <memory>
 
 #include "client/commands/commands.h"
+#include "client/commands/views.h"
 #include "client/launch/executable.h"
 #include "client/view/times.h"
 #include "engine/sizes.h"
@@ -54,6 +55,7 @@ class CommandLine {
     add_run();
     add_trace();
     add_trace_readers();
+    add_pictures();
     add_inspections();
     add_watches();
     add_listings();
@@ -162,23 +164,34 @@ class CommandLine {
     command.prefix_command()->formatter(std::make_shared<Usage>());
   }
 
-  void add_engine_options(CLI::App& command, const std::string& stream) {
-    command.add_flag("--json", live_.report.json, "Write JSON Lines");
-    command.add_option("-o,--output", live_.report.output, "Write to this file instead of " + stream)
+  static void add_output(CLI::App& command, std::string& path, const std::string& stream) {
+    command.add_option("-o,--output", path, "Write to this file instead of " + stream)
         ->check(not_empty())
         ->option_text("FILE");
+  }
+
+  void add_engine_options(CLI::App& command, const std::string& stream) {
+    command.add_flag("--json", live_.report.json, "Write JSON Lines");
+    add_output(command, live_.report.output, stream);
     command.add_option("--threads", live_.engine.threads, "Tracer threads (default: one per CPU, at most 8)")
         ->transform(whole_number(1, kMaxThreads))
         ->option_text("N");
   }
 
-  void add_monitor_options(CLI::App& command) {
+  void add_monitor_files(CLI::App& command) {
     command
         .add_option("-m,--monitor", run_.monitors,
                     "A monitor file, or a ready monitor's name; may be repeated")
         ->allow_extra_args(false)
         ->option_text("FILE");
+  }
+
+  void add_monitor_options(CLI::App& command) {
+    add_monitor_files(command);
     command.add_flag("--all", live_.report.all, "List satisfied rules too");
+    command.add_option("--junit", live_.report.junit, "Also write the rules as tests, in JUnit XML")
+        ->check(not_empty())
+        ->option_text("FILE");
   }
 
   void add_live_options(CLI::App& command) {
@@ -253,13 +266,48 @@ class CommandLine {
                            "  riarc events --json build.rec | jq 'select(.kind == \"exec\") | .argv'",
                            [this] { return events_command(files_.front(), live_.report.json); });
     events.add_flag("--json", live_.report.json, "Write JSON Lines");
-    for (CLI::App* command : {&replay, &events}) {
-      command
-          ->add_option_function<std::string>(
-              "TRACE", [this](const std::string& path) { files_ = {path}; },
-              "A recording or JSON Lines; - is standard input")
-          ->option_text(" ");
-    }
+    add_trace_file(replay);
+    add_trace_file(events);
+  }
+
+  void add_trace_file(CLI::App& command) {
+    command
+        .add_option_function<std::string>(
+            "TRACE", [this](const std::string& path) { files_ = {path}; },
+            "A recording or JSON Lines; - is standard input")
+        ->option_text(" ");
+  }
+
+  CLI::App& add_picture(const char* name, const char* purpose, const std::string& examples,
+                        int (*draw)(const PictureOptions&)) {
+    CLI::App& command = add(kLocal, name, purpose, examples, [this, draw] {
+      picture_.trace = files_.front();
+      picture_.monitors = run_.monitors;
+      return draw(picture_);
+    });
+    add_output(command, picture_.output, "standard output");
+    add_trace_file(command);
+    return command;
+  }
+
+  void add_pictures() {
+    CLI::App& graph = add_picture("graph", "Show which process of a trace sent how much to which",
+                                  "  riarc graph build.rec\n"
+                                  "  riarc graph --fold --format dot build.rec | dot -Tsvg > build.svg",
+                                  graph_command);
+    graph.add_option("--format", picture_.format, "The default is text")
+        ->check(CLI::IsMember({"text", "dot", "json"}))
+        ->option_text("text|dot|json");
+    graph.add_flag("--fold", picture_.fold, "Make one node of like workers");
+    add_monitor_files(add_picture("report", "Make one HTML page of a trace: verdicts, timeline and graph",
+                                  "  riarc report -m rules.riarc -o report.html build.rec", report_command));
+    CLI::App& exporter =
+        add_picture("export", "Convert a trace for Perfetto",
+                    "  riarc export --format chrome -m rules.riarc -o build.json build.rec", export_command);
+    exporter.add_option("--format", picture_.format, "Trace-event JSON, which is the default")
+        ->check(CLI::IsMember({"chrome"}))
+        ->option_text("chrome");
+    add_monitor_files(exporter);
   }
 
   void add_inspections() {
@@ -319,6 +367,10 @@ class CommandLine {
     add_listing("tree", "Show the watched processes and their tracers",
                 "  riarc tree\n  riarc tree --tracers", [this] { return tree_command(remote_, tracers_); })
         .add_flag("--tracers", tracers_, "List the tracers instead, with their modes and routes");
+    add_socket(
+        add(kRemote, "top", "Show the watched processes and the latest verdicts, live",
+            "  riarc top\n\nKeys: arrows select, Tab changes the list, Enter explains, s sorts, q quits.",
+            [this] { return top_command(remote_); }));
   }
 
   void add_verdicts() {
@@ -361,6 +413,7 @@ class CommandLine {
   LiveOptions live_;
   RunOptions run_;
   TraceOptions trace_;
+  PictureOptions picture_;
   RemoteOptions remote_;
   VerdictsOptions verdicts_;
   std::vector<std::string> files_;

@@ -75,7 +75,6 @@ int unwatch_command(const RemoteOptions& remote, WatchId id);
 int watches_command(const RemoteOptions& remote);
 int monitors_command(const RemoteOptions& remote);
 int status_command(const RemoteOptions& remote);
-int tree_command(const RemoteOptions& remote, bool tracers);
 int verdicts_command(const RemoteOptions& remote, const VerdictsOptions& options);
 int explain_command(const RemoteOptions& remote, std::uint64_t id);
 

@@ -85,7 +85,7 @@ class LiveRun {
         recorder_(options.record.empty() ? nullptr : std::make_shared<Recorder>(options.record, epoch_ns_)) {
     if (executable_) command_.emplace(*executable_);
     observer_->wakeups.catch_signals();
-    if (spec.monitors) observer_->report.warn_about_files(spec.monitors->warnings());
+    if (spec.monitors) observer_->report.begin(*spec.monitors);
     spec.label = command_ ? command_line(options.command) : fmt::format("pid {}", options.pid);
     spec.observer = observer_;
     spec.recorder = recorder_;
@@ -173,6 +173,8 @@ int run_command(const LiveOptions& live, const RunOptions& options) {
   refuse_overwriting("-o", live.report.output, "the monitor file", options.monitors);
   refuse_overwriting("--record", live.record, "the monitor file", options.monitors);
   refuse_overwriting("--record", live.record, "the report", {live.report.output});
+  refuse_overwriting("--junit", live.report.junit, "the monitor file", options.monitors);
+  refuse_overwriting("--junit", live.report.junit, "the output", {live.report.output, live.record});
   const Capture capture{.payload_bytes = live.record.empty() ? 0 : options.payload_bytes};
   return LiveRun(live, {.monitors = load_monitors(options.monitors), .capture = capture},
                  options.stop_on_violation)

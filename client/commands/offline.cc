@@ -37,6 +37,9 @@ int replay_command(const std::string& path, const std::vector<std::string>& moni
                    const EngineOptions& engine_options, ReportOptions options) {
   refuse_overwriting("-o", options.output, "the trace", {path == "-" ? "/dev/stdin" : path});
   refuse_overwriting("-o", options.output, "the monitor file", monitor_files);
+  refuse_overwriting("--junit", options.junit, "the trace", {path == "-" ? "/dev/stdin" : path});
+  refuse_overwriting("--junit", options.junit, "the monitor file", monitor_files);
+  refuse_overwriting("--junit", options.junit, "the output", {options.output});
   const auto monitors = load_monitors(monitor_files);
   ProgressBar bar(true);
   const auto trace = std::make_shared<Trace>(path, [&bar](double share) { bar.show(share); });
@@ -47,12 +50,9 @@ int replay_command(const std::string& path, const std::vector<std::string>& moni
     options.verdict_prefix = kEraseLine;
   const auto observer = std::make_shared<ReplayObserver>(options, trace->info().epoch_ns);
   Report& report = observer->report;
-  report.warn_about_files(monitors->warnings());
-  if (const std::uint32_t kept = trace->info().capture.payload_bytes;
-      kept < monitors->capture().payload_bytes) {
-    report.warn(fmt::format("the recording keeps {} bytes of each message, and the monitors read up to {}",
-                            kept, monitors->capture().payload_bytes));
-  }
+  report.begin(*monitors);
+  const std::string shortfall = short_payload_warning(trace->info().capture, monitors->capture());
+  if (!shortfall.empty()) report.warn(shortfall);
 
   auto finished = observer->unused.get_future();
   Engine engine(engine_options, trace);

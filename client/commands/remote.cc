@@ -115,19 +115,6 @@ int status_command(const RemoteOptions& remote) {
   return 0;
 }
 
-int tree_command(const RemoteOptions& remote, bool tracers) {
-  if (tracers) {
-    print(show_tracers(fetch(remote, &v1::Request::mutable_tracers, &v1::Reply::tracer), format_of(remote)));
-    return 0;
-  }
-  std::vector<ProcessStatus> processes;
-  for (const v1::Process& process : fetch(remote, &v1::Request::mutable_processes, &v1::Reply::process)) {
-    processes.push_back(decode(process));
-  }
-  print(show_tree(std::move(processes), format_of(remote)));
-  return 0;
-}
-
 int verdicts_command(const RemoteOptions& remote, const VerdictsOptions& options) {
   if (!options.monitor.empty()) {
     const auto monitors = fetch(remote, &v1::Request::mutable_monitors, &v1::Reply::monitor);

@@ -108,6 +108,13 @@ ProcessStatus decode(const v1::Process& message) {
           .obligations = message.obligations()};
 }
 
+TracerStatus decode(const v1::Tracer& message) {
+  TracerStatus tracer{message.id(), message.watch(), message.priority(), message.traced(), message.routes()};
+  for (const auto& route : message.route_list())
+    tracer.route_list.push_back({route.process(), route.next_hop()});
+  return tracer;
+}
+
 Counters decode(const v1::Counters& message) {
   return {.processes = message.processes(),
           .events = message.events(),

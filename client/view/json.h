@@ -6,6 +6,7 @@
 #include <fmt/format.h>
 
 #include <concepts>
+#include <cstdint>
 #include <cstring>
 #include <span>
 #include <string>
@@ -48,6 +49,10 @@ class Json {
   // A string if the bytes are valid UTF-8, else {"base64": "..."}.
   Json& value(std::string_view bytes);
   Json& value(std::span<const std::string> list);
+  // 1234 as 1.234, exactly.
+  Json& thousandths(std::uint64_t number) {
+    return literal(fmt::format("{}.{:03}", number / 1000, number % 1000));
+  }
   Json& null() { return literal("null"); }
 
   template <typename Value>

@@ -10,7 +10,6 @@
 namespace riarc::v1 {
 class Monitor;
 class Status;
-class Tracer;
 class Watch;
 }  // namespace riarc::v1
 
@@ -24,8 +23,5 @@ struct Format {
 std::string show_status(const v1::Status& status, const Format& format);
 std::string show_watches(const std::vector<v1::Watch>& watches, const Format& format);
 std::string show_monitors(const std::vector<v1::Monitor>& monitors, const Format& format);
-std::string show_tracers(const std::vector<v1::Tracer>& tracers, const Format& format);
-// Parents come before their children. A process whose parent has gone is shown as a root.
-std::string show_tree(std::vector<ProcessStatus> processes, const Format& format);
 
 }  // namespace riarc::cli

@@ -98,7 +98,7 @@ Output::Output(const std::string& path, int standard_stream)
     file_ =
         proto::Fd(open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_APPEND | O_NOCTTY | O_CLOEXEC, 0600));
     if (const int error = errno; !file_)
-      throw os_error("cannot write to " + name_, error, "Give -o another file.");
+      throw os_error("cannot write to " + name_, error, "Give another file.");
   }
   style_ = Style::of(fd());
 

@@ -1,16 +1,29 @@
 #include "client/view/report.h"
 
 #include "client/view/counters.h"
+#include "client/view/junit.h"
 #include "client/view/verdicts.h"
 
 namespace riarc::cli {
+
+std::string unused_warning(const std::string& monitor) {
+  return fmt::format("monitor {} selected no process, so its rules were not checked", printable(monitor));
+}
+
+std::string short_payload_warning(const Capture& kept, const Capture& read) {
+  if (kept.payload_bytes >= read.payload_bytes) return "";
+  return fmt::format("the recording keeps {} bytes of each message, and the monitors read up to {}",
+                     kept.payload_bytes, read.payload_bytes);
+}
 
 Report::Report(const ReportOptions& options, std::int64_t unix_offset_ns)
     : options_(options),
       unix_offset_ns_(unix_offset_ns),
       output_(options.output, options.standard_stream),
       lines_(output_.style()),
-      json_lines_(unix_offset_ns) {}
+      json_lines_(unix_offset_ns) {
+  if (!options.junit.empty()) junit_.emplace(options.junit);
+}
 
 void Report::event(const Event& event, TracerId tracer) {
   output_.write(options_.json ? json_lines_.line(event, tracer) : lines_.line(event, tracer));
@@ -18,6 +31,7 @@ void Report::event(const Event& event, TracerId tracer) {
 
 void Report::verdict(Verdict verdict) {
   const std::lock_guard lock(mutex_);
+  if (tally_) tally_->add(verdict);
   if (verdict.outcome == Outcome::kViolated) ++violated_;
   if (verdict.outcome == Outcome::kInconclusive) ++inconclusive_;
   if (verdict.outcome == Outcome::kSatisfied) {
@@ -35,7 +49,9 @@ void Report::warn(const std::string& text) {
   show_warning(warning_text(text));
 }
 
-void Report::warn_about_files(const std::string& diagnostics) {
+void Report::begin(const monitor::MonitorSet& monitors) {
+  if (junit_) tally_.emplace(monitors.monitors());
+  const std::string& diagnostics = monitors.warnings();
   if (diagnostics.empty()) return;
   warnings_.push_back(diagnostics);
   show_warning(diagnostics);
@@ -51,14 +67,13 @@ void Report::show_warning(const std::string& lines) {
 
 void Report::warn_unused(const std::vector<std::string>& monitors) {
   unused_ = monitors;
-  for (const std::string& name : monitors) {
-    warn(fmt::format("monitor {} selected no process, so its rules were not checked", printable(name)));
-  }
+  for (const std::string& name : monitors) warn(unused_warning(name));
 }
 
 void Report::finish(Counters counters, std::optional<int> command_status) {
   {
     const std::lock_guard lock(mutex_);
+    if (tally_) junit_->write(junit_xml(*tally_, unix_offset_ns_));
     counters.violated = violated_;
     counters.satisfied = satisfied_;
     counters.inconclusive = inconclusive_;
@@ -66,6 +81,7 @@ void Report::finish(Counters counters, std::optional<int> command_status) {
   output_.write(options_.json ? summary_json(counters, command_status)
                               : summary_text(counters, command_status));
   output_.close();
+  if (junit_) junit_->close();
 }
 
 int Report::exit_status(int otherwise) const {

@@ -10,6 +10,7 @@
 
 #include "client/view/events.h"
 #include "client/view/output.h"
+#include "client/view/tally.h"
 #include "engine/status.h"
 
 namespace riarc::cli {
@@ -23,12 +24,20 @@ struct ReportOptions {
   bool all = false;  // satisfied verdicts too
   int standard_stream = STDERR_FILENO;
   std::string verdict_prefix;  // makes room on a terminal that shows a progress bar
+  std::string junit;           // a file, if the rules are also to be written as tests
 };
+
+std::string unused_warning(const std::string& monitor);
+// "" if a trace holds as much of each message as the monitors read.
+std::string short_payload_warning(const Capture& kept, const Capture& read);
 
 class Report {
  public:
   // `unix_offset_ns` turns a time on the events' clock into a wall-clock time.
   Report(const ReportOptions& options, std::int64_t unix_offset_ns);
+
+  // Before the first verdict. Passes on the monitors' warnings.
+  void begin(const monitor::MonitorSet& monitors);
 
   // These two may be called by several threads at once.
   void event(const Event& event, TracerId tracer);
@@ -36,7 +45,6 @@ class Report {
 
   // These go to standard error, unless JSON Lines do: then they are only in the summary.
   void warn(const std::string& text);
-  void warn_about_files(const std::string& diagnostics);
   void warn_unused(const std::vector<std::string>& monitors);
 
   // Writes the summary, with the verdicts counted here. Throws Error if any of the report was not written.
@@ -53,12 +61,14 @@ class Report {
   ReportOptions options_;
   std::int64_t unix_offset_ns_;
   Output output_;
+  std::optional<Output> junit_;
   EventLines lines_;
   JsonTrace json_lines_;
   std::vector<std::string> warnings_;
   std::vector<std::string> unused_;
 
-  mutable std::mutex mutex_;  // for what follows, and keeps the ids in order
+  mutable std::mutex mutex_;    // for what follows, and keeps the ids in order
+  std::optional<Tally> tally_;  // only for JUnit
   std::uint64_t last_id_ = 0;
   std::uint64_t violated_ = 0;
   std::uint64_t satisfied_ = 0;

@@ -11,16 +11,30 @@
 namespace riarc::cli {
 namespace {
 
+std::string outcome_word(Outcome outcome, const Style& style) {
+  return style.paint(outcome_colour(outcome), fmt::format("{:<12}", to_string(outcome)));
+}
+
+std::vector<std::string> evidence_lines(const Verdict& verdict, const Style& style) {
+  std::vector<std::string> lines;
+  for (const Event& event : verdict.evidence) {
+    if (event.kind == Kind::kEnd) continue;
+    const auto offset_ns = static_cast<std::int64_t>(event.time_ns - verdict.time_ns);
+    const std::string when = fmt::format("{:+10.6f}s", static_cast<double>(offset_ns) / 1e9);
+    lines.push_back(
+        fmt::format("{} {:>7} {}", style.paint(Colour::kDim, when), event.pid, event_text(event, style)));
+  }
+  return lines;
+}
+
+}  // namespace
+
 std::string rule_name(const Verdict& verdict) {
   return printable(verdict.monitor + '.' + verdict.rule);
 }
 
 std::string process_name(const Verdict& verdict) {
   return fmt::format("{}[{}]", verdict.program ? escape(verdict.program->name) : "?", verdict.pid);
-}
-
-std::string outcome_word(Outcome outcome, const Style& style) {
-  return style.paint(outcome_colour(outcome), fmt::format("{:<12}", to_string(outcome)));
 }
 
 std::vector<std::string> rule_lines(const std::string& text) {
@@ -38,19 +52,13 @@ std::vector<std::string> rule_lines(const std::string& text) {
   return lines;
 }
 
-std::vector<std::string> evidence_lines(const Verdict& verdict, const Style& style) {
-  std::vector<std::string> lines;
-  for (const Event& event : verdict.evidence) {
-    if (event.kind == Kind::kEnd) continue;
-    const auto offset_ns = static_cast<std::int64_t>(event.time_ns - verdict.time_ns);
-    const std::string when = fmt::format("{:+10.6f}s", static_cast<double>(offset_ns) / 1e9);
-    lines.push_back(
-        fmt::format("{} {:>7} {}", style.paint(Colour::kDim, when), event.pid, event_text(event, style)));
+std::string ancestors_text(const Verdict& verdict) {
+  std::string ancestors;
+  for (const auto& [pid, exe] : verdict.ancestors) {
+    ancestors += fmt::format("{}{}[{}]", ancestors.empty() ? "" : " < ", escape(exe), pid);
   }
-  return lines;
+  return ancestors;
 }
-
-}  // namespace
 
 Colour outcome_colour(Outcome outcome) {
   switch (outcome) {
@@ -136,15 +144,11 @@ std::string explain_verdict(const VerdictRecord& record, const Style& style) {
   values.reserve(verdict.bindings.size());
   for (const auto& [name, value] : verdict.bindings)
     values.push_back(printable(fmt::format("{} = {}", name, value)));
-  std::string ancestors;
-  for (const auto& [pid, exe] : verdict.ancestors) {
-    ancestors += fmt::format("{}{}[{}]", ancestors.empty() ? "" : " < ", escape(exe), pid);
-  }
   section("reason", {printable(verdict.reason)});
   section("rule", rule_lines(verdict.rule_text));
   section("values", values);
   section("command", {command_text(verdict.program.get())});
-  if (!ancestors.empty()) section("ancestors", {ancestors});
+  if (!verdict.ancestors.empty()) section("ancestors", {ancestors_text(verdict)});
   section("time", {local_time(record.unix_ns)});
   section("evidence", evidence_lines(verdict, style));
   if (verdict.repeats != 0)

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <string>
+#include <vector>
 
 #include "client/view/json.h"
 #include "client/view/style.h"
@@ -26,6 +27,11 @@ std::string verdict_row(const VerdictRecord& record, const Style& style);
 // All that is known, on several lines. A satisfied verdict takes one.
 std::string explain_verdict(const VerdictRecord& record, const Style& style);
 
+// The parts of those, all safe on a terminal.
+std::string rule_name(const Verdict& verdict);
+std::string process_name(const Verdict& verdict);
+std::vector<std::string> rule_lines(const std::string& text);
+std::string ancestors_text(const Verdict& verdict);
 Colour outcome_colour(Outcome outcome);
 // The arguments, or what stands in for them.
 std::string command_text(const Program* program);

@@ -13,6 +13,7 @@
 
 namespace riarc {
 
+using source::EmptyTrace;
 using source::Progress;
 using source::Recorder;
 using source::TraceInfo;

@@ -17,7 +17,7 @@ class JsonReader final : public TraceReader {
   explicit JsonReader(Input input) : input_(std::move(input)) {
     input_.expect_rewind();
     located([&] { survey(); });
-    if (pieces_.empty()) throw Error(input_.name() + " holds no event");
+    if (pieces_.empty()) throw EmptyTrace(input_.name() + " holds no event");
     input_.rewind();
     lines_.emplace(input_);
     next_time_ns_ = 0;

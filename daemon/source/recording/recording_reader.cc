@@ -48,8 +48,9 @@ class RecordingReader final : public TraceReader {
     }
   }
 
-  [[noreturn]] void refuse_stub() const {
-    throw Error(input_.name() + " is a recording that was cut short before its first event");
+  [[noreturn]] void refuse_stub() {
+    info_.eventless = true;
+    throw EmptyTrace(input_.name() + " is a recording that was cut short before its first event");
   }
 
   void check_version() {

@@ -19,6 +19,13 @@ struct TraceInfo {
   std::int64_t epoch_ns = 0;  // nanoseconds since 1970 at time 0 of the events' clock
   Capture capture{KindSet::all(), kMaxPayloadBytes};
   std::string label;
+  bool eventless = false;  // reading failed only because a recording stops before its first event
+};
+
+// The file is empty, or was cut before its first event.
+class EmptyTrace : public Error {
+ public:
+  using Error::Error;
 };
 
 // What is wrong with a part of a trace. The reader adds where that is.

@@ -62,7 +62,7 @@ TEST(Usage, EveryMistakeGetsACauseARemedyAndItsStatus) {
 TEST(Usage, EveryHelpHasExamples) {
   const std::string overview = run({kRiarc, "--help"}).out;
   for (const char* name : {"run", "trace", "check", "doctor", "watch", "unwatch", "watches", "monitors",
-                           "status", "tree", "verdicts", "explain"}) {
+                           "status", "tree", "top", "graph", "report", "export", "verdicts", "explain"}) {
     EXPECT_THAT(overview, HasSubstr(std::string("\n  ") + name + ' '));
     const Result help = run({kRiarc, name, "--help"});
     EXPECT_EQ(help.status, 0);

@@ -184,33 +184,10 @@ TEST(Views, KeepAProgramsTextInert) {
     v1::Watch watch;
     watch.set_label(text);
     for (const bool json : {false, true}) {
-      all += show_tree({{.process = 1, .program = record.verdict.program}}, {json}) +
-             show_watches({watch}, {json});
+      all += show_watches({watch}, {json});
     }
     EXPECT_TRUE(is_inert(all)) << escape(all);
   }
-}
-
-TEST(TreeView, PutsChildrenUnderTheirParents) {
-  const auto process = [](ProcessId id, ProcessId parent, const char* name) {
-    return ProcessStatus{
-        1, id, parent, static_cast<Pid>(id * 50), std::make_shared<Program>(Program{.argv = {name}}), id};
-  };
-  EXPECT_EQ(show_tree({process(4, 2, "cc"), process(9, 8, "orphan"), process(3, 1, "ld"),
-                       process(1, 0, "make"), process(2, 1, "sh")},
-                      {}),
-            "WATCH  PID  TRACER  EVENTS  LOST  COMMAND\n"
-            "    1   50       1       0     0  make\n"
-            "    1  100       2       0     0  |- sh\n"
-            "    1  200       4       0     0  |  `- cc\n"
-            "    1  150       3       0     0  `- ld\n"
-            "    1  450       9       0     0  orphan\n");
-
-  std::vector<ProcessStatus> chain;
-  for (ProcessId id = 1; id <= 20000; ++id) chain.push_back(process(id, id - 1, "x"));
-  const std::string text = show_tree(chain, {});
-  EXPECT_THAT(text, testing::EndsWith("`- (depth 19999) x\n"));
-  EXPECT_LT(text.size(), chain.size() * 200);
 }
 
 TEST(Times, AreReadAsPeopleAndRiarcWriteThem) {

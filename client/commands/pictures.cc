@@ -1,0 +1,46 @@
+// `graph`, `report` and `export`: pictures of a trace.
+#include "client/commands/views.h"
+#include "client/export/chrome.h"
+#include "client/graph/graph.h"
+#include "client/report/page.h"
+
+namespace riarc::cli {
+namespace {
+
+// The output is opened only once the monitors and the trace are found good.
+int make_picture(const PictureOptions& options, bool pair_messages,
+                 const std::function<void(Survey&, Output&)>& write) {
+  refuse_overwriting("-o", options.output, "the trace",
+                     {options.trace == "-" ? "/dev/stdin" : options.trace});
+  refuse_overwriting("-o", options.output, "the monitor file", options.monitors);
+  Survey survey(options.trace, options.monitors, pair_messages);
+  Output output(options.output, STDOUT_FILENO);
+  write(survey, output);
+  output.close();
+  survey.conclude();
+  return 0;
+}
+
+}  // namespace
+
+int graph_command(const PictureOptions& options) {
+  return make_picture(options, false, [&](Survey& survey, Output& output) {
+    survey.run();
+    const Graph graph = build_graph(survey.roster(), survey.traffic(), options.fold);
+    if (options.format == "dot") return output.write(graph_dot(graph));
+    output.write(options.format == "json" ? graph_json(graph, survey.roster())
+                                          : graph_text(graph, output.style()));
+  });
+}
+
+int report_command(const PictureOptions& options) {
+  return make_picture(options, true, [&](Survey& survey, Output& output) {
+    output.write(report_page(survey, options.trace == "-" ? "standard input" : options.trace));
+  });
+}
+
+int export_command(const PictureOptions& options) {
+  return make_picture(options, true, export_chrome);
+}
+
+}  // namespace riarc::cli

@@ -1,0 +1,152 @@
+#include "client/export/chrome.h"
+
+#include <unordered_set>
+
+#include "client/view/json.h"
+
+namespace riarc::cli {
+namespace {
+
+// The viewers take a pid for one process. A second user of a pid is numbered from here, above every real pid.
+constexpr std::uint64_t kFirstAlias = std::uint64_t{1} << 23U;
+
+class ChromeWriter {
+ public:
+  ChromeWriter(const Roster& roster, Output& output) : roster_(roster), output_(output) {
+    output_.write(R"({"displayTimeUnit":"ns","traceEvents":[)");
+  }
+
+  void event(const Event& event, Place place) {
+    number_newcomers();
+    const Spot here{place, event.tid, event.time_ns};
+    if (event.kind == Kind::kEnd) return;
+    slice(here, to_string(event.kind), describe(event));
+    if (event.starts_image()) {
+      span(here, "e");
+      spans_[place] = roster_[place].image;
+      span(here, "b");
+    }
+    if (!event.starts_process()) return;
+    const Spot child{roster_.find(event.child), 0, event.time_ns};
+    slice(child, "start", fmt::format("child of {}", event.pid));
+    flow("fork", here, child);
+    spans_[child.place] = roster_[place].image;
+    span(child, "b");
+  }
+
+  void verdict(const Verdict& verdict) {
+    const Place place = roster_.find(verdict.process);
+    const std::string name =
+        printable(fmt::format("{}: {}.{}", to_string(verdict.outcome), verdict.monitor, verdict.rule));
+    begin("i", "verdict", name, {place, 0, verdict.time_ns}).field("s", place != kNowhere ? "p" : "g");
+    json_.key("args").open('{').field("verdict", to_string(verdict.outcome)).field("pid", verdict.pid);
+    json_.field("reason", printable(verdict.reason)).close('}');
+    end();
+  }
+
+  void message(const Message& message) {
+    Spot from{message.from, message.sent.tid, message.sent.time_ns};
+    const Spot to{message.to, message.received.tid, message.received.time_ns};
+    if (to.time_ns < from.time_ns) {
+      // A flow cannot run backwards, but a send is stamped only when its call returns.
+      from.time_ns = to.time_ns - (to.time_ns != 0 ? 1 : 0);
+      slice(from, "sending", fmt::format("bytes={}", message.sent.bytes));
+    }
+    flow("message", from, to);
+  }
+
+  void finish(const std::vector<std::string>& warnings) {
+    for (Place place = 0; place < pids_.size(); ++place) {
+      const Life& life = roster_[place];
+      span({place, 0, life.end_ns}, "e");
+      for (const char* what : {"process_name", "thread_name"}) {
+        begin("M", "__metadata", what, {place});
+        json_.key("args").open('{').field("name", pids_[place] == life.pid ? life.image->name : life.label());
+        json_.close('}');
+        end();
+      }
+    }
+    json_.open('{').field("version", "riarc " RIARC_VERSION).key("warnings").open('[');
+    for (const std::string& warning : warnings) json_.value(printable(warning));
+    output_.write(fmt::format("{}\n],\"otherData\":{}}}\n", batch_, json_.close(']').close('}').line()));
+  }
+
+ private:
+  struct Spot {
+    Place place = 0;
+    Pid tid = 0;  // 0: the main thread
+    std::uint64_t time_ns = 0;
+  };
+
+  void number_newcomers() {
+    while (pids_.size() < roster_.lives().size()) {
+      const Pid pid = roster_.lives()[pids_.size()].pid;
+      pids_.push_back(used_pids_.insert(pid).second ? pid : kFirstAlias + pids_.size());
+    }
+    spans_.resize(pids_.size());
+  }
+
+  Json& begin(std::string_view phase, std::string_view category, std::string_view name, const Spot& spot) {
+    json_.open('{').field("ph", phase).field("cat", category).field("name", name);
+    json_.key("ts").thousandths(spot.time_ns);
+    if (spot.place == kNowhere) return json_;
+    const std::uint64_t pid = pids_[spot.place];
+    const bool main_thread = spot.tid == 0 || spot.tid == roster_[spot.place].pid;
+    return json_.field("pid", pid).field("tid", main_thread ? pid : spot.tid);
+  }
+
+  void end() {
+    constexpr std::size_t kBatchBytes = 65536;
+    const std::string_view line = json_.close('}').line();
+    batch_.append(std::exchange(separator_, ",\n")).append(line.substr(0, line.size() - 1));
+    if (batch_.size() < kBatchBytes) return;
+    output_.write(batch_);
+    batch_.clear();
+  }
+
+  // A flow can start and end only in a slice, so each event is one, a nanosecond long.
+  void slice(const Spot& spot, std::string_view name, const std::string& detail) {
+    begin("X", "event", name, spot).key("dur").thousandths(1);
+    json_.key("args").open('{').field("detail", detail).close('}');
+    end();
+  }
+
+  // Begins or ends the bar of the program that the process runs.
+  void span(const Spot& spot, std::string_view phase) {
+    const ImageText* image = spans_[spot.place].get();
+    if (image == nullptr) return;
+    begin(phase, "program", image->name, {spot.place, 0, spot.time_ns});
+    json_.key("id2").open('{').field("local", "0x1").close('}');
+    if (phase == "b") json_.key("args").open('{').field("command", image->command).close('}');
+    end();
+  }
+
+  void flow(std::string_view name, const Spot& from, const Spot& to) {
+    begin("s", name, name, from).field("id", ++last_flow_);
+    end();
+    begin("f", name, name, to).field("id", last_flow_).field("bp", "e");
+    end();
+  }
+
+  const Roster& roster_;
+  Output& output_;
+  Json json_;
+  std::string batch_;
+  std::string_view separator_ = "\n";
+  std::vector<std::uint64_t> pids_;                      // by place
+  std::vector<std::shared_ptr<const ImageText>> spans_;  // by place: the bar that is open
+  std::unordered_set<Pid> used_pids_;
+  std::uint64_t last_flow_ = 0;
+};
+
+}  // namespace
+
+void export_chrome(Survey& survey, Output& output) {
+  ChromeWriter writer(survey.roster(), output);
+  survey.run({[&](const Event& event, Place place) { writer.event(event, place); },
+              [&](const Verdict& verdict) { writer.verdict(verdict); }});
+  survey.traffic().each_message(survey.roster(), [&](const Message& message) { writer.message(message); });
+  writer.finish(survey.warnings());
+}
+
+}  // namespace riarc::cli

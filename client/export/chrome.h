@@ -1,0 +1,14 @@
+// A trace in the trace-event JSON format, which Perfetto and chrome://tracing open.
+//
+// Events and verdicts are written as they come, one on each line; names and message flows follow at the end.
+#pragma once
+
+#include "client/graph/survey.h"
+#include "client/view/output.h"
+
+namespace riarc::cli {
+
+// Runs the survey, which has to pair messages.
+void export_chrome(Survey& survey, Output& output);
+
+}  // namespace riarc::cli

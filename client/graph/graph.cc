@@ -1,0 +1,144 @@
+#include "client/graph/graph.h"
+
+#include <algorithm>
+#include <map>
+#include <set>
+
+namespace riarc::cli {
+namespace {
+
+constexpr std::size_t kNamedCandidates = 3;
+
+class GraphBuilder {
+ public:
+  GraphBuilder(const Roster& roster, bool fold) : fold_(fold), node_of_(roster.lives().size()) {
+    std::map<std::tuple<std::size_t, std::string_view, std::string_view>, std::size_t> alike;
+    for (const Place place : roster.family_order()) {
+      const Life& life = roster[place];
+      const std::size_t above = life.parent != kNowhere ? node_of_[life.parent] : SIZE_MAX;
+      std::size_t index = graph_.nodes.size();
+      if (fold) index = alike.try_emplace({above, life.image->path, life.image->name}, index).first->second;
+      Node& node = index == graph_.nodes.size() ? graph_.nodes.emplace_back() : graph_.nodes[index];
+      node.members.push_back(place);
+      node.label = node.members.size() == 1 ? life.label()
+                                            : fmt::format("{} (x{})", life.image->name, node.members.size());
+      node_of_[place] = index;
+      graph_.lost += life.lost;
+    }
+  }
+
+  void add(const Stream& stream) {
+    std::set<std::size_t> targets;
+    for (const Share* share : stream.receivers) targets.insert(node_of_[share->place]);
+    std::size_t middle = 0;
+    const bool certain = !stream.senders.empty() && targets.size() == 1 && !stream.tangled;
+    if (certain) {
+      middle = *targets.begin();
+    } else if (stream.senders.empty() || targets.empty()) {
+      middle = outside(stream, targets.empty());
+    } else {
+      middle = ambiguous({targets.begin(), targets.end()}, stream.tangled);
+    }
+    for (const Share* share : stream.senders) connect(node_of_[share->place], middle, stream, *share);
+    if (certain) return;
+    for (const Share* share : stream.receivers) connect(middle, node_of_[share->place], stream, *share);
+  }
+
+  Graph finish() && {
+    std::vector<std::size_t> renumbered(graph_.nodes.size(), SIZE_MAX);
+    for (const auto& [key, tally] : edges_) renumbered[tally.edge.from] = renumbered[tally.edge.to] = 0;
+    std::vector<Node> used;
+    for (std::size_t i = 0; i < renumbered.size(); ++i) {
+      if (renumbered[i] == SIZE_MAX) continue;
+      renumbered[i] = used.size();
+      used.push_back(std::move(graph_.nodes[i]));
+      for (std::size_t& candidate : used.back().candidates) candidate = renumbered[candidate];
+    }
+    graph_.nodes = std::move(used);
+    for (auto& [key, tally] : edges_) {
+      tally.edge.from = renumbered[tally.edge.from];
+      tally.edge.to = renumbered[tally.edge.to];
+      graph_.edges.push_back(std::move(tally.edge));
+    }
+    std::ranges::stable_sort(graph_.edges, std::greater{}, &Edge::bytes);
+    return std::move(graph_);
+  }
+
+ private:
+  struct EdgeTally {
+    Edge edge;
+    std::uint64_t last_channel = 0;
+  };
+
+  static std::string served_at(const Stream& stream) {
+    return escape(to_string(stream.to_server ? stream.target : stream.source));
+  }
+
+  std::size_t outside(const Stream& stream, bool is_target) {
+    const Address& address = is_target ? stream.target : stream.source;
+    std::string label = escape(to_string(address));
+    if (fold_ && address.family == Address::Family::kInet && is_target != stream.to_server) {
+      label = "clients at " + riarc::to_string(address.ip);
+    } else if (label.empty() && !served_at(stream).empty()) {
+      label = "clients of " + served_at(stream);
+    } else if (label.empty()) {
+      // The low half of the channel is the inode number, as in the lines of events.
+      label = stream.channel == 0
+                  ? "unknown"
+                  : fmt::format("{}:{}", to_string(stream.transport), stream.channel & 0xffffffffU);
+    }
+    const auto [entry, fresh] = outside_.try_emplace(label, graph_.nodes.size());
+    if (fresh) graph_.nodes.push_back({.type = Node::Type::kOutside, .label = label});
+    return entry->second;
+  }
+
+  std::size_t ambiguous(const std::vector<std::size_t>& candidates, bool tangled) {
+    const auto [entry, fresh] = ambiguous_.try_emplace({candidates, tangled}, graph_.nodes.size());
+    if (!fresh) return entry->second;
+    std::string label;
+    for (std::size_t i = 0; i < std::min(candidates.size(), kNamedCandidates); ++i)
+      label += (i != 0 ? " or " : "") + graph_.nodes[candidates[i]].label;
+    if (candidates.size() > kNamedCandidates)
+      label += fmt::format(" or {} more", candidates.size() - kNamedCandidates);
+    if (tangled) label += " or outside";
+    graph_.nodes.push_back({.type = Node::Type::kAmbiguous, .label = label, .candidates = candidates});
+    return entry->second;
+  }
+
+  void connect(std::size_t from, std::size_t to, const Stream& stream, const Share& share) {
+    const std::string address = served_at(stream);
+    auto& [edge, last_channel] = edges_
+                                     .try_emplace({from, to, stream.transport, address},
+                                                  EdgeTally{{from, to, stream.transport, address}})
+                                     .first->second;
+    if (std::exchange(last_channel, stream.channel) != stream.channel) ++edge.channels;
+    edge.messages += share.messages;
+    edge.bytes += share.bytes;
+  }
+
+  bool fold_;
+  Graph graph_;
+  std::vector<std::size_t> node_of_;
+  std::map<std::string, std::size_t> outside_;
+  std::map<std::pair<std::vector<std::size_t>, bool>, std::size_t> ambiguous_;
+  std::map<std::tuple<std::size_t, std::size_t, Transport, std::string>, EdgeTally> edges_;
+};
+
+}  // namespace
+
+std::string Node::title() const {
+  return type == Type::kProcess ? label : fmt::format("{}: {}", to_string(type), label);
+}
+
+std::string Edge::through() const {
+  return fmt::format("{}{}{}", transport == Transport::kNone ? "unknown" : to_string(transport),
+                     address.empty() ? "" : " ", address);
+}
+
+Graph build_graph(const Roster& roster, const Traffic& traffic, bool fold) {
+  GraphBuilder builder(roster, fold);
+  traffic.each_stream([&](const Stream& stream) { builder.add(stream); });
+  return std::move(builder).finish();
+}
+
+}  // namespace riarc::cli

@@ -1,0 +1,182 @@
+#include "client/graph/traffic.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <set>
+
+namespace riarc::cli {
+namespace {
+
+// Both ends agree on this order. Ports come first, as an unconnected socket knows no IP address of its own.
+auto end_rank(const Address& address) {
+  return std::tuple<bool, std::uint16_t, const std::string&, const Ip&>(
+      address.family == Address::Family::kNone, address.port, address.path, address.ip);
+}
+
+// Those that moved something; failing that, and if `or_idle`, those that hold the end.
+std::vector<const Share*> active(const std::map<Place, Share>& shares, bool or_idle) {
+  std::vector<const Share*> found;
+  for (const auto& [place, share] : shares) {
+    if (share.messages != 0) found.push_back(&share);
+  }
+  if (!found.empty() || !or_idle) return found;
+  for (const auto& [place, share] : shares) found.push_back(&share);
+  return found;
+}
+
+bool reaches(const Address& target, const Address& bound) {
+  const std::string to = riarc::to_string(target.ip);
+  const std::string at = riarc::to_string(bound.ip);
+  return to == at || ((at == "0.0.0.0" || at == "::") && (to.starts_with("127.") || to == "::1"));
+}
+
+bool can_be_paired(const Stream& stream, const Roster& roster) {
+  if (stream.tangled || stream.senders.size() != 1 || stream.receivers.size() != 1) return false;
+  const Share& sent = *stream.senders.front();
+  const Share& received = *stream.receivers.front();
+  const Life& sender = roster[sent.place];
+  const Life& receiver = roster[received.place];
+  if (sender.has_gap || receiver.has_gap) return false;
+  if (sent.bytes == received.bytes) return true;
+  // Otherwise a datagram may have been dropped or cut, or bytes were under way when the trace began.
+  const bool reliable = stream.transport == Transport::kPipe || stream.transport == Transport::kTcp;
+  return reliable && received.bytes < sent.bytes && !sender.attached && !receiver.attached;
+}
+
+}  // namespace
+
+void Traffic::add(const Event& event, Place place) {
+  if (!kChannelKinds.contains(event.kind) || event.kind == Kind::kListen || event.kind == Kind::kClose)
+    return;
+  static const Addresses unnamed;
+  const auto& [local, remote] = event.addresses ? *event.addresses : unnamed;
+  const bool known = event.channel != 0;
+  Key key{event.channel, event.transport, kNowhere, ""};
+  if (!known) {
+    const bool bound = event.transport == Transport::kUdp && remote.family == Address::Family::kNone;
+    key = {0, event.transport, bound ? kNowhere : place, to_string(bound ? local : remote)};
+  }
+  Channel& channel = channels_[key];
+  const int side = end_rank(local) > end_rank(remote) ? 1 : 0;
+  if (!channel.two_ends && (local != remote || !known)) {
+    channel.two_ends = true;
+    channel.ends[side].address = local;
+    channel.ends[1 - side].address = remote;
+  }
+  if (event.kind == Kind::kAccept) channel.server = side;
+  if (event.kind == Kind::kConnect) channel.server = 1 - side;
+
+  End& end = channel.ends[side];
+  const auto [entry, fresh] = (event.kind == Kind::kSend ? end.sent : end.received).try_emplace(place);
+  if (fresh && ++shares_ > kMaxShares) {
+    throw Error(fmt::format("the trace has more than {} ends of channels", kMaxShares),
+                "Record a shorter run.");
+  }
+  Share& share = entry->second;
+  share.place = place;
+  if (!kTransferKinds.contains(event.kind)) return;
+  share.fd = event.fd;
+  ++share.messages;
+  share.bytes += event.bytes;
+  if (event.kind == Kind::kSend) ++sends_;
+  if (room_ == 0) return;
+  --room_;
+  share.transfers.push_back({event.time_ns, event.seq, event.bytes, event.tid});
+}
+
+void Traffic::each_stream(const std::function<void(const Stream&)>& visit) const {
+  // A UDP server that does not ask who sent a datagram has no channel, so its senders are found by address.
+  std::multimap<std::uint16_t, Stream> servers;
+  const std::function<void(const Stream&)> if_used = [&](const Stream& stream) {
+    if (stream.senders.empty() && (stream.receivers.empty() || stream.receivers.front()->messages == 0))
+      return;
+    if (stream.transport != Transport::kUdp) return visit(stream);
+    if (stream.channel == 0 && stream.senders.empty() && stream.target.port != 0) {
+      servers.emplace(stream.target.port, stream)->second.to_server = true;
+      return;
+    }
+    const auto [first, last] = servers.equal_range(stream.target.port);
+    const auto server = std::find_if(
+        first, last, [&](const auto& entry) { return reaches(stream.target, entry.second.target); });
+    if (server == last || !stream.receivers.empty()) return visit(stream);
+    std::ranges::copy(stream.senders, std::back_inserter(server->second.senders));
+  };
+  for (const auto& [key, channel] : channels_) {
+    Stream stream{.transport = std::get<Transport>(key), .channel = std::get<std::uint64_t>(key)};
+    if (!channel.two_ends && stream.transport != Transport::kPipe) {
+      split_pair(channel.ends[0], stream, if_used);
+      continue;
+    }
+    for (int side = 0; side < (channel.two_ends ? 2 : 1); ++side) {
+      const int other = channel.two_ends ? 1 - side : side;
+      stream.source = channel.ends[side].address;
+      stream.target = channel.ends[other].address;
+      stream.to_server = other == std::max(channel.server, 0);
+      stream.senders = active(channel.ends[side].sent, false);
+      stream.receivers = active(channel.ends[other].received, true);
+      if_used(stream);
+    }
+  }
+  for (const auto& [port, stream] : servers) visit(stream);
+}
+
+// The ends of a socket pair have no names, so only who used it can tell the directions apart.
+void Traffic::split_pair(const End& both, Stream stream, const std::function<void(const Stream&)>& visit) {
+  const std::vector<const Share*> senders = active(both.sent, false);
+  const std::vector<const Share*> receivers = active(both.received, true);
+  std::set<Place> users;
+  std::uint64_t sent_bytes = 0;
+  for (const Share* share : senders) {
+    users.insert(share->place);
+    sent_bytes += share->bytes;
+  }
+  for (const Share* share : receivers) users.insert(share->place);
+  const auto tell = [&](std::vector<const Share*> from, std::vector<const Share*> to) {
+    stream.senders = std::move(from);
+    stream.receivers = std::move(to);
+    visit(stream);
+  };
+  if (senders.empty() || receivers.empty()) return tell(senders, receivers);
+
+  // Nobody can have read more than the others wrote, unless a peer is outside or there is more to it.
+  const bool adds_up = std::ranges::all_of(receivers, [&](const Share* share) {
+    const auto own = both.sent.find(share->place);
+    return share->bytes <= sent_bytes - (own != both.sent.end() && users.size() > 1 ? own->second.bytes : 0);
+  });
+  if (users.size() == 1) {
+    if (adds_up && senders.front()->fd != receivers.front()->fd) return tell(senders, receivers);
+    tell(senders, {});
+    return tell({}, receivers);
+  }
+  if (adds_up && users.size() == 2) {
+    for (const Share* sender : senders) {
+      std::vector<const Share*> other = receivers;
+      std::erase_if(other, [&](const Share* share) { return share->place == sender->place; });
+      tell({sender}, other);
+    }
+    return;
+  }
+  stream.tangled = !adds_up || receivers.size() > 1 || both.sent.contains(receivers.front()->place);
+  tell(senders, receivers);
+}
+
+void Traffic::each_message(const Roster& roster, const std::function<void(const Message&)>& visit) const {
+  each_stream([&](const Stream& stream) {
+    if (!can_be_paired(stream, roster)) return;
+    const Share& from = *stream.senders.front();
+    const Share& to = *stream.receivers.front();
+    auto receive = to.transfers.begin();
+    std::uint64_t sent_before = 0;
+    std::uint64_t received_before = 0;
+    for (const Transfer& send : from.transfers) {
+      for (; receive != to.transfers.end() && received_before + receive->bytes <= sent_before; ++receive)
+        received_before += receive->bytes;
+      if (receive == to.transfers.end()) return;
+      if (send.bytes != 0) visit({from.place, to.place, send, *receive});
+      sent_before += send.bytes;
+    }
+  });
+}
+
+}  // namespace riarc::cli

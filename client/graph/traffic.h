@@ -1,0 +1,94 @@
+// Joins the two ends of each pipe and connection of a trace.
+//
+// It never guesses: a stream lists every process that may have been its peer, and a send is paired with a
+// receive only where counting the bytes proves the pair.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <string>
+#include <tuple>
+#include <vector>
+
+#include "client/graph/roster.h"
+
+namespace riarc::cli {
+
+struct Transfer {
+  std::uint64_t time_ns = 0;
+  std::uint64_t seq = 0;
+  std::uint64_t bytes = 0;
+  Pid tid = 0;
+};
+
+// What one process sent, or received, at one end of a channel.
+struct Share {
+  Place place = 0;
+  int fd = -1;  // the latest
+  std::uint64_t messages = 0;
+  std::uint64_t bytes = 0;
+  std::vector<Transfer> transfers;  // the first ones, if they are kept
+};
+
+// One direction of a channel. An empty list means that no traced process was seen at that end.
+struct Stream {
+  Transport transport = Transport::kNone;
+  std::uint64_t channel = 0;  // 0: not known
+  Address source;
+  Address target;
+  bool to_server = false;  // the target is the end that was connected to, or else the likelier one
+  bool tangled = false;    // a socket pair whose ends cannot be told apart: both directions are in here
+  std::vector<const Share*> senders;
+  std::vector<const Share*> receivers;
+};
+
+// A send, and the receive that got its first byte.
+struct Message {
+  Place from = 0;
+  Place to = 0;
+  Transfer sent;
+  Transfer received;
+};
+
+class Traffic {
+ public:
+  static constexpr std::size_t kMaxShares = 4'000'000;
+  static constexpr std::size_t kMaxTransfers = 4'000'000;
+
+  // Only with `keep_transfers` can it pair messages.
+  explicit Traffic(bool keep_transfers) : room_(keep_transfers ? kMaxTransfers : 0) {}
+
+  // Throws Error past kMaxShares. Transfers past their limit are still counted.
+  void add(const Event& event, Place place);
+
+  // In an order that does not depend on how the processes' events were interleaved.
+  void each_stream(const std::function<void(const Stream&)>& visit) const;
+  void each_message(const Roster& roster, const std::function<void(const Message&)>& visit) const;
+  std::uint64_t sends() const { return sends_; }
+
+ private:
+  using Shares = std::map<Place, Share>;
+  struct End {
+    Address address;
+    Shares sent;
+    Shares received;  // also, with no messages, those that were only seen to hold this end
+  };
+  struct Channel {
+    std::array<End, 2> ends;  // a pipe has only the first, and so has a socket whose ends look alike
+    int server = -1;          // the end that was connected to
+    bool two_ends = false;
+  };
+  // The last two keep apart what went through unknown channels: by process and by address.
+  using Key = std::tuple<std::uint64_t, Transport, Place, std::string>;
+
+  static void split_pair(const End& both, Stream stream, const std::function<void(const Stream&)>& visit);
+
+  std::map<Key, Channel> channels_;
+  std::size_t shares_ = 0;
+  std::size_t room_;
+  std::uint64_t sends_ = 0;
+};
+
+}  // namespace riarc::cli

@@ -1,0 +1,202 @@
+#include "client/report/drawing.h"
+
+#include <algorithm>
+#include <set>
+
+namespace riarc::cli {
+namespace {
+
+constexpr std::size_t kMaxMarkBytes = 240;
+
+class DrawingWriter {
+ public:
+  DrawingWriter(const Survey& survey, const Sample& sample, const std::vector<const Verdict*>& verdicts,
+                std::uint64_t start_ns)
+      : roster_(survey.roster()),
+        traffic_(survey.traffic()),
+        sample_(sample),
+        verdicts_(verdicts),
+        start_ns_(start_ns),
+        lane_of_(roster_.lives().size(), -1) {}
+
+  Drawing write(const Graph& graph) && {
+    choose_lanes();
+    json_.open('{');
+    write_lanes();
+    write_arrows();
+    write_verdicts();
+    write_graph(graph);
+    // Outside strings there is none, and inside them this keeps the HTML parser from seeing a tag.
+    for (const char letter : json_.close('}').line())
+      letter == '<' ? drawing_.json += "\\u003c" : drawing_.json += letter;
+    return std::move(drawing_);
+  }
+
+ private:
+  void choose_lanes() {
+    const std::vector<Place> order = roster_.family_order();
+    std::set<Place> chosen;
+    const auto choose = [&](Place place) {
+      if (place != kNowhere && chosen.size() < kMaxLanes) chosen.insert(place);
+    };
+    for (const Verdict* verdict : verdicts_) choose(roster_.find(verdict->process));
+    for (const Verdict* verdict : verdicts_) {
+      for (const Event& event : verdict->evidence) choose(roster_.find(event.process));
+    }
+    std::vector<Place> by_weight = order;
+    std::ranges::stable_sort(by_weight, std::greater{}, [this](Place place) {
+      return std::pair(roster_[place].has_gap, roster_[place].events);
+    });
+    std::ranges::for_each(by_weight, choose);
+    for (const Place place : order) {
+      if (!chosen.contains(place)) continue;
+      lane_of_[place] = static_cast<int>(lanes_.size());
+      lanes_.push_back(place);
+    }
+    if (lanes_.size() == order.size()) return;
+    drawing_.left_out.push_back(
+        fmt::format("{} of {} processes have a lane: those with a verdict or a gap, and then the busiest.",
+                    grouped(lanes_.size()), grouped(order.size())));
+  }
+
+  std::uint64_t since_start(std::uint64_t time_ns) const { return time_ns - std::min(time_ns, start_ns_); }
+  int lane_of(Place place) const { return place != kNowhere ? lane_of_[place] : -1; }
+
+  void write_lanes() {
+    std::uint64_t marked = 0;
+    json_.key("lanes").open('[');
+    for (const Place place : lanes_) {
+      const Life& life = roster_[place];
+      json_.open('{')
+          .field("name", life.image->name)
+          .field("pid", life.pid)
+          .field("command", life.image->command);
+      json_.field("parent", lane_of(life.parent)).field("exit", life.exit).field("events", life.events);
+      json_.field("start", since_start(life.start_ns)).field("end", since_start(life.end_ns));
+      json_.field("hasGap", life.has_gap);
+      const std::uint64_t count = write_marks(place);
+      marked += count;
+      json_.key("bursts").open('[');
+      if (count < life.events) {
+        for (const auto& [start_ns, end_ns, events] : sample_.bursts(place))
+          json_.open('[').value(since_start(start_ns)).value(since_start(end_ns)).value(events).close(']');
+      }
+      json_.close(']').close('}');
+    }
+    json_.close(']');
+    std::uint64_t events = 0;
+    for (const Life& life : roster_.lives()) events += life.events;
+    if (marked >= events) return;
+    drawing_.left_out.push_back(fmt::format(
+        "{} of {} events are drawn one by one: the first of each process, and those that led to a verdict. "
+        "Shading shows when the others happened.",
+        grouped(marked), grouped(events)));
+  }
+
+  // Returns how many there are, gaps aside.
+  std::uint64_t write_marks(Place place) {
+    std::uint64_t count = 0;
+    json_.key("marks").open('[');
+    for (const Event* event : sample_.events(place)) {
+      json_.open('{').field("time", since_start(event->time_ns)).field("seq", event->seq);
+      json_.field("kind", to_string(event->kind)).field("text", shortened(describe(*event), kMaxMarkBytes));
+      if (event->ongoing) json_.field("ongoing", true);
+      json_.close('}');
+      if (event->kind == Kind::kSend) marked_sends_.emplace(place, event->seq);
+      if (event->kind != Kind::kGap) ++count;
+    }
+    json_.close(']');
+    return count;
+  }
+
+  void write_arrows() {
+    std::uint64_t paired = 0;
+    std::uint64_t drawn = 0;
+    json_.key("arrows").open('[');
+    traffic_.each_message(roster_, [&](const Message& message) {
+      ++paired;
+      if (lane_of(message.to) < 0 || !marked_sends_.contains({message.from, message.sent.seq})) return;
+      ++drawn;
+      json_.open('[').value(lane_of(message.from)).value(since_start(message.sent.time_ns));
+      json_.value(lane_of(message.to)).value(since_start(message.received.time_ns)).close(']');
+    });
+    json_.close(']');
+    if (drawn == traffic_.sends()) return;
+    std::string note =
+        fmt::format("{} of {} sends have an arrow.", grouped(drawn), grouped(traffic_.sends()));
+    if (paired < traffic_.sends()) {
+      note += fmt::format(" For {} the receive is not known, as when an end is outside, shared or has a gap.",
+                          grouped(traffic_.sends() - paired));
+    }
+    drawing_.left_out.push_back(note);
+  }
+
+  void write_verdicts() {
+    json_.key("verdicts").open('[');
+    for (const Verdict* verdict : verdicts_) {
+      json_.open('{')
+          .field("outcome", to_string(verdict->outcome))
+          .field("reason", printable(verdict->reason));
+      json_.field("rule", printable(verdict->monitor + '.' + verdict->rule));
+      json_.field("lane", lane_of(roster_.find(verdict->process)))
+          .field("time", since_start(verdict->time_ns));
+      json_.key("evidence").open('[');
+      for (const Event& event : verdict->evidence) {
+        if (event.kind == Kind::kEnd) continue;
+        json_.open('{').field("lane", lane_of(roster_.find(event.process))).field("seq", event.seq);
+        json_.field("kind", to_string(event.kind)).field("time", since_start(event.time_ns)).close('}');
+      }
+      json_.close(']').close('}');
+    }
+    json_.close(']');
+  }
+
+  void write_graph(const Graph& graph) {
+    std::set<Place> violators;
+    for (const Verdict* verdict : verdicts_) {
+      if (verdict->outcome == Outcome::kViolated) violators.insert(roster_.find(verdict->process));
+    }
+    std::set<std::size_t> ends;
+    json_.key("edges").open('[');
+    for (std::size_t i = 0; i < std::min(graph.edges.size(), kMaxDrawnEdges); ++i) {
+      const Edge& edge = graph.edges[i];
+      ends.insert({edge.from, edge.to});
+      json_.open('{').field("from", edge.from).field("to", edge.to).field("through", edge.through());
+      json_.field("amount", size_text(edge.bytes));
+      json_.field("bytes", edge.bytes).field("ambiguous", graph.is_ambiguous(edge)).close('}');
+    }
+    json_.close(']').key("nodes").open('[');
+    for (const std::size_t id : ends) {
+      const Node& node = graph.nodes[id];
+      json_.open('{').field("id", id).field("type", to_string(node.type)).field("label", node.label);
+      json_.field("violated",
+                  std::ranges::any_of(node.members, [&](Place place) { return violators.contains(place); }));
+      json_.close('}');
+    }
+    json_.close(']');
+  }
+
+  const Roster& roster_;
+  const Traffic& traffic_;
+  const Sample& sample_;
+  const std::vector<const Verdict*>& verdicts_;
+  std::uint64_t start_ns_;
+  std::vector<int> lane_of_;  // by place; -1 for none
+  std::vector<Place> lanes_;
+  std::set<std::pair<Place, std::uint64_t>> marked_sends_;
+  Json json_;
+  Drawing drawing_;
+};
+
+}  // namespace
+
+Drawing make_drawing(const Survey& survey, const Sample& sample, const std::vector<const Verdict*>& verdicts,
+                     const Graph& graph, std::uint64_t start_ns) {
+  return DrawingWriter(survey, sample, verdicts, start_ns).write(graph);
+}
+
+std::string grouped(std::uint64_t number) {
+  return fmt::to_string(fmt::group_digits(number));
+}
+
+}  // namespace riarc::cli

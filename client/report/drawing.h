@@ -1,0 +1,29 @@
+// The data from which the page's script draws the timeline and the graph. types.js describes it.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "client/graph/graph.h"
+#include "client/graph/survey.h"
+#include "client/report/sample.h"
+
+namespace riarc::cli {
+
+inline constexpr std::size_t kMaxLanes = 5'000;
+inline constexpr std::size_t kMaxDrawnEdges = 40;
+
+struct Drawing {
+  std::string json;                   // can stand inside a script element
+  std::vector<std::string> left_out;  // of the timeline, as sentences
+};
+
+// Times are counted from `start_ns`. The processes that the verdicts speak of get lanes before any other.
+Drawing make_drawing(const Survey& survey, const Sample& sample, const std::vector<const Verdict*>& verdicts,
+                     const Graph& graph, std::uint64_t start_ns);
+
+// "1,234,567"
+std::string grouped(std::uint64_t number);
+
+}  // namespace riarc::cli

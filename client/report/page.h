@@ -1,0 +1,17 @@
+// The report: one HTML file that needs no other, and that may load or run nothing but its own style and
+// script.
+//
+// The verdicts and tables are plain HTML, so they can be read where scripts are off. Its size is bounded
+// however long the trace is, and it says what it left out.
+#pragma once
+
+#include <string>
+
+#include "client/graph/survey.h"
+
+namespace riarc::cli {
+
+// Runs the survey, which has to pair messages. `source` names the trace.
+std::string report_page(Survey& survey, const std::string& source);
+
+}  // namespace riarc::cli

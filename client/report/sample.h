@@ -1,0 +1,64 @@
+// What a page can hold of a trace of any length: some events in full, and when each process was busy.
+//
+// While the events fit, all are kept. After that each process keeps its first ones, the same number for all,
+// and gaps and life-cycle events have room of their own, so that messages cannot crowd them out.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <unordered_map>
+#include <vector>
+
+#include "client/graph/roster.h"
+
+namespace riarc::cli {
+
+// A stretch of time that holds events.
+struct Burst {
+  std::uint64_t start_ns = 0;
+  std::uint64_t end_ns = 0;
+  std::uint64_t events = 0;
+};
+
+class Sample {
+ public:
+  static constexpr std::size_t kMaxBursts = 30'000;  // beyond one or two for each process
+  static constexpr std::size_t kContextEvents = 24;
+  static constexpr std::size_t kMaxPinned = 10'000;
+
+  void add(const Event& event, Place place);
+  // Keeps the latest events of this process, whatever else has to go.
+  void pin_recent(Place place);
+  void pin(const Event& event, Place place);
+
+  // In their order. Payloads are cut short.
+  std::vector<const Event*> events(Place place) const;
+  const std::vector<Burst>& bursts(Place place) const { return lanes_.at(place).bursts; }
+
+ private:
+  static constexpr std::array<std::size_t, 3> kRoom{2'000, 10'000, 10'000};  // gaps, life cycle, channels
+
+  struct Lane {
+    std::array<std::vector<Event>, kRoom.size()> first;
+    std::vector<Burst> bursts;
+  };
+  struct Quota {
+    std::size_t each = SIZE_MAX;
+    std::size_t used = 0;
+  };
+
+  void keep(const Event& event, Lane& lane);
+  void extend(std::vector<Burst>& bursts, const Burst& burst);
+
+  std::vector<Lane> lanes_;
+  std::array<Quota, kRoom.size()> quotas_;
+  std::unordered_map<Place, std::deque<Event>> recent_;  // of live processes, and the last to end
+  Place last_ended_ = kNowhere;
+  std::map<std::tuple<Place, std::uint64_t, bool>, Event> pinned_;
+  std::size_t bursts_ = 0;
+  unsigned grain_ = 0;  // events in the same 2^grain_ nanoseconds are one burst
+};
+
+}  // namespace riarc::cli
