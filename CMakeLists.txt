@@ -29,6 +29,7 @@ if(RIARC_SANITIZE)
 endif()
 include_directories(${PROJECT_SOURCE_DIR}/daemon ${PROJECT_SOURCE_DIR})
 
+enable_testing()
 add_subdirectory(daemon/event)
 foreach(d bpf proto daemon/tracer daemon/monitor daemon/source daemon/engine daemon/store daemon/server client packaging)
   if(EXISTS ${PROJECT_SOURCE_DIR}/${d}/CMakeLists.txt)
@@ -37,6 +38,5 @@ foreach(d bpf proto daemon/tracer daemon/monitor daemon/source daemon/engine dae
 endforeach()
 
 if(RIARC_TESTS)
-  enable_testing()
   add_subdirectory(tests)
 endif()

@@ -8,11 +8,19 @@ if(CMAKE_COMPILE_WARNING_AS_ERROR)
   list(APPEND flags -Werror)
 endif()
 
+list(APPEND flags -idirafter /usr/include/${CMAKE_LIBRARY_ARCHITECTURE})
+
+if(RIARC_TESTS)
+  add_test(NAME Probes.CompileForArm64
+           COMMAND ${BPF_CLANG} ${flags} -DRIARC_ARCH_aarch64 -c ${CMAKE_CURRENT_SOURCE_DIR}/probes.bpf.c -o arm64.o)
+  set_tests_properties(Probes.CompileForArm64 PROPERTIES LABELS unit)
+endif()
+
 set(skeleton ${PROJECT_BINARY_DIR}/generated/probes.skel.h)
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/generated)
 add_custom_command(
   OUTPUT ${skeleton}
-  COMMAND ${BPF_CLANG} ${flags} -idirafter /usr/include/${CMAKE_LIBRARY_ARCHITECTURE}
+  COMMAND ${BPF_CLANG} ${flags} -DRIARC_ARCH_${CMAKE_SYSTEM_PROCESSOR}
           -ffile-prefix-map=${PROJECT_SOURCE_DIR}=. -MD -MF probes.d -MT ${skeleton}
           -c ${CMAKE_CURRENT_SOURCE_DIR}/probes.bpf.c -o probes.debug.o
   # Linking drops the DWARF and keeps the BTF.

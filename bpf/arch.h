@@ -1,116 +1,57 @@
-// All that the probes know about x86-64: call numbers, argument registers and 32-bit programs.
+// From a system call's number to what it is, on this architecture.
 #pragma once
 
-#include "kernel.h"
-
-// System calls, by the shape of their arguments.
-enum call {
-  CALL_NONE,
-  CALL_READ,
-  CALL_WRITE,
-  CALL_READV,
-  CALL_WRITEV,
-  CALL_RECV,
-  CALL_SEND,
-  CALL_RECVFROM,
-  CALL_SENDTO,
-  CALL_RECVMSG,
-  CALL_SENDMSG,
-  CALL_RECVMMSG,
-  CALL_SENDMMSG,
-  CALL_SPLICE,
-  CALL_TEE,
-  CALL_VMSPLICE,
-  CALL_SENDFILE,
-  CALL_LISTEN,
-  CALL_CONNECT,
-  CALL_ACCEPT,
-  CALL_WAIT4,
-  CALL_WAITID,
-  CALL_IO_URING,
-  CALL_AIO,
-  CALL_SOCKETCALL,
-  CALL_LAST_AT_EXIT = CALL_SOCKETCALL,
-  CALL_KILL,
-  CALL_FIRST_AT_ENTRY,
-  CALL_CLOSE = CALL_FIRST_AT_ENTRY,
-  CALL_DUP2,
-  CALL_CLOSE_RANGE,
-  CALL_EXEC,
-};
-
-enum { CALL_NUMBERS = 512, CALL_ARGUMENTS = 6, TS_COMPAT = 0x2 };
-
-struct pt_regs {
-  unsigned long bx, cx, dx, si, di, bp, r8, r9, r10, orig_ax;
-} __attribute__((preserve_access_index));
+#if defined(RIARC_ARCH_x86_64)
+#include "arch_x86_64.h"
+#elif defined(RIARC_ARCH_aarch64)
+#include "arch_arm64.h"
+#else
+#error "the probes know only x86-64 and arm64"
+#endif
 
 static const __u8 native_calls[CALL_NUMBERS] = {
-    [0] = CALL_READ,       [1] = CALL_WRITE,      [3] = CALL_CLOSE,         [19] = CALL_READV,
-    [20] = CALL_WRITEV,    [33] = CALL_DUP2,      [40] = CALL_SENDFILE,     [42] = CALL_CONNECT,
-    [43] = CALL_ACCEPT,    [44] = CALL_SENDTO,    [45] = CALL_RECVFROM,     [46] = CALL_SENDMSG,
-    [47] = CALL_RECVMSG,   [50] = CALL_LISTEN,    [61] = CALL_WAIT4,        [62] = CALL_KILL,
-    [129] = CALL_KILL,     [200] = CALL_KILL,     [209] = CALL_AIO,         [234] = CALL_KILL,
-    [247] = CALL_WAITID,   [275] = CALL_SPLICE,   [276] = CALL_TEE,         [278] = CALL_VMSPLICE,
-    [288] = CALL_ACCEPT,   [292] = CALL_DUP2,     [297] = CALL_KILL,        [299] = CALL_RECVMMSG,
-    [307] = CALL_SENDMMSG, [327] = CALL_READV,    [328] = CALL_WRITEV,      [424] = CALL_KILL,
-    [425] = CALL_IO_URING, [426] = CALL_IO_URING, [436] = CALL_CLOSE_RANGE, [59] = CALL_EXEC,
-    [322] = CALL_EXEC,
+    [__NR_read] = CALL_READ,
+    [__NR_write] = CALL_WRITE,
+    [__NR_readv] = CALL_READV,
+    [__NR_writev] = CALL_WRITEV,
+    [__NR_preadv2] = CALL_READV,
+    [__NR_pwritev2] = CALL_WRITEV,
+    [__NR_recvfrom] = CALL_RECVFROM,
+    [__NR_sendto] = CALL_SENDTO,
+    [__NR_recvmsg] = CALL_RECVMSG,
+    [__NR_sendmsg] = CALL_SENDMSG,
+    [__NR_recvmmsg] = CALL_RECVMMSG,
+    [__NR_sendmmsg] = CALL_SENDMMSG,
+    [__NR_splice] = CALL_SPLICE,
+    [__NR_tee] = CALL_TEE,
+    [__NR_vmsplice] = CALL_VMSPLICE,
+    [__NR_sendfile] = CALL_SENDFILE,
+    [__NR_listen] = CALL_LISTEN,
+    [__NR_connect] = CALL_CONNECT,
+    [__NR_accept] = CALL_ACCEPT,
+    [__NR_accept4] = CALL_ACCEPT,
+    [__NR_wait4] = CALL_WAIT4,
+    [__NR_waitid] = CALL_WAITID,
+    [__NR_io_uring_setup] = CALL_IO_URING,
+    [__NR_io_uring_enter] = CALL_IO_URING,
+    [__NR_io_submit] = CALL_AIO,
+    [__NR_kill] = CALL_KILL,
+    [__NR_tkill] = CALL_KILL,
+    [__NR_tgkill] = CALL_KILL,
+    [__NR_rt_sigqueueinfo] = CALL_KILL,
+    [__NR_rt_tgsigqueueinfo] = CALL_KILL,
+    [__NR_pidfd_send_signal] = CALL_KILL,
+    [__NR_close] = CALL_CLOSE,
+    [__NR_dup3] = CALL_DUP2,
+    [__NR_close_range] = CALL_CLOSE_RANGE,
+    [__NR_execve] = CALL_EXEC,
+    [__NR_execveat] = CALL_EXEC,
+#ifdef __NR_dup2
+    [__NR_dup2] = CALL_DUP2,
+#endif
 };
-
-static const __u8 compat_calls[CALL_NUMBERS] = {
-    [3] = CALL_READ,       [4] = CALL_WRITE,         [6] = CALL_CLOSE,        [7] = CALL_WAIT4,
-    [37] = CALL_KILL,      [63] = CALL_DUP2,         [102] = CALL_SOCKETCALL, [114] = CALL_WAIT4,
-    [145] = CALL_READV,    [146] = CALL_WRITEV,      [178] = CALL_KILL,       [187] = CALL_SENDFILE,
-    [238] = CALL_KILL,     [239] = CALL_SENDFILE,    [248] = CALL_AIO,        [270] = CALL_KILL,
-    [284] = CALL_WAITID,   [313] = CALL_SPLICE,      [315] = CALL_TEE,        [316] = CALL_VMSPLICE,
-    [330] = CALL_DUP2,     [335] = CALL_KILL,        [337] = CALL_RECVMMSG,   [345] = CALL_SENDMMSG,
-    [362] = CALL_CONNECT,  [363] = CALL_LISTEN,      [364] = CALL_ACCEPT,     [369] = CALL_SENDTO,
-    [370] = CALL_SENDMSG,  [371] = CALL_RECVFROM,    [372] = CALL_RECVMSG,    [378] = CALL_READV,
-    [379] = CALL_WRITEV,   [417] = CALL_RECVMMSG,    [424] = CALL_KILL,       [425] = CALL_IO_URING,
-    [426] = CALL_IO_URING, [436] = CALL_CLOSE_RANGE, [11] = CALL_EXEC,        [358] = CALL_EXEC,
-};
-
-// Longer than it need be: clang 14 puts a table of 32 bytes in a section that its BTF gets wrong.
-static const __u8 socketcalls[64] = {
-    [3] = CALL_CONNECT,  [4] = CALL_LISTEN,  [5] = CALL_ACCEPT,    [9] = CALL_SEND,
-    [10] = CALL_RECV,    [11] = CALL_SENDTO, [12] = CALL_RECVFROM, [16] = CALL_SENDMSG,
-    [17] = CALL_RECVMSG, [18] = CALL_ACCEPT, [19] = CALL_RECVMMSG, [20] = CALL_SENDMMSG,
-};
-
-// Per call, not per program: 64-bit code can make 32-bit calls.
-static __always_inline bool in_compat_call(struct task_struct* task) {
-  return task->thread_info.status & TS_COMPAT;
-}
 
 static __always_inline enum call call_of(struct task_struct* task, __u64 number) {
   if (number >= CALL_NUMBERS) return CALL_NONE;
   return in_compat_call(task) ? compat_calls[number] : native_calls[number];
-}
-
-static __always_inline __u64 call_number(struct pt_regs* regs) {
-  return regs->orig_ax;
-}
-
-// The argument registers still hold their values when the call returns. Gives the call, as socketcall
-// names the real one in an argument.
-static __always_inline enum call read_arguments(struct pt_regs* regs, enum call call, bool compat,
-                                                __u64 args[CALL_ARGUMENTS]) {
-  if (!compat) {
-    args[0] = regs->di, args[1] = regs->si, args[2] = regs->dx;
-    args[3] = regs->r10, args[4] = regs->r8, args[5] = regs->r9;
-    return call;
-  }
-  barrier();  // else the compiler merges the branches into loads at offsets that cannot be relocated
-  if (call != CALL_SOCKETCALL) {
-    args[0] = (__u32)regs->bx, args[1] = (__u32)regs->cx, args[2] = (__u32)regs->dx;
-    args[3] = (__u32)regs->si, args[4] = (__u32)regs->di, args[5] = (__u32)regs->bp;
-    return call;
-  }
-  const __u64 list = (__u32)regs->cx;
-  for (__u64 i = 0; i < CALL_ARGUMENTS; ++i) {
-    args[i] = 0;
-    bpf_probe_read_user(&args[i], sizeof(__u32), POINTER(list + i * sizeof(__u32)));
-  }
-  return socketcalls[regs->bx & 63];
 }

@@ -24,7 +24,8 @@ static long descend(__u32 level, struct scratch** context) {
         bpf_probe_read_kernel_str(&scratch->tail[1], MAX_NAME, READ(cgroup, ancestor, kn, name));
     bpf_loop(AT_MOST(length, MAX_NAME), hash_name_byte, context, 0);
   }
-  const __u32* watch = bpf_map_lookup_elem(&cgroups, &scratch->key);
+  const __u64 key = scratch->key;  // Linux 6.1 takes a key only from the stack
+  const __u32* watch = bpf_map_lookup_elem(&cgroups, &key);
   if (watch) scratch->found = (__s32)*watch;
   return watch != NULL;
 }
@@ -59,5 +60,5 @@ static __always_inline void enter_by_cgroup(struct task_struct* task, __u32 pid)
     if (root) flag_slot(root, index, error ? RIARC_ABANDONED : RIARC_NEW_ROOT);
     if (error && error != -EEXIST) __sync_fetch_and_add(&watch->missed_roots, 1);
   }
-  __sync_fetch_and_add(busy, -1);
+  ordered_add(busy, -1);
 }

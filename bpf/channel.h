@@ -153,8 +153,7 @@ static __always_inline enum descriptor describe_inet(struct scratch* scratch, __
   return A_CHANNEL;
 }
 
-__noinline int describe_socket(struct scratch* scratch, __u32 inode) {
-  if (!scratch) return NOT_A_CHANNEL;
+static __always_inline enum descriptor describe_socket(struct scratch* scratch, __u32 inode) {
   const __u64 socket = (__u64)READ(file, scratch->file, private_data);
   const __u64 sock = scratch->socket = (__u64)READ(socket, socket, sk);
   const __u16 family = READ(sock, sock, __sk_common.skc_family);
@@ -171,7 +170,7 @@ static __always_inline __u64 file_at(__u32 fd) {
   __u64 file = 0;
   if (fd >= table->max_fds) return 0;
   entries = (__u64)table->fd;
-  bpf_probe_read_kernel(&file, sizeof file, POINTER(entries + fd * sizeof file));
+  read_kernel(&file, sizeof file, POINTER(entries + fd * sizeof file));
   return file;
 }
 

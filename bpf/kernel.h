@@ -118,6 +118,7 @@ struct linux_binprm {
 };
 
 struct thread_info {
+  unsigned long flags;
   __u32 status;
 };
 
@@ -273,10 +274,3 @@ enum {
 // Kernel addresses travel as plain numbers, because that is all that a global function may be given.
 #define AS(type, address) ((struct type*)(address))  // NOLINT(performance-no-int-to-ptr)
 #define POINTER(address) ((const void*)(address))    // NOLINT(performance-no-int-to-ptr)
-
-// The address is worked out first: inside BPF_CORE_READ, our own structures would be relocated too.
-#define READ(type, address, ...)             \
-  ({                                         \
-    struct type* object = AS(type, address); \
-    BPF_CORE_READ(object, __VA_ARGS__);      \
-  })

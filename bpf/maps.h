@@ -1,10 +1,8 @@
 // Everything that the probes keep between runs.
 #pragma once
 
-#include "kernel.h"
-#include "records.h"
+#include "read.h"
 
-const volatile struct riarc_config config = {};
 struct riarc_control control = {};
 
 // From a pid, as riarc's namespace sees it, to its slot.

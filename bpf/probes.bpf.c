@@ -61,8 +61,8 @@ static __always_inline void trace_asynchronous_io(struct scratch* scratch, enum 
   emit_blind_spot(scratch, spot);
 }
 
-__noinline int trace_return(struct scratch* scratch, __u32 call, long result) {
-  if (!scratch || call == CALL_NONE || (result < 0 && call != CALL_CONNECT)) return 0;
+static __always_inline void trace_return(struct scratch* scratch, enum call call, long result) {
+  if (call == CALL_NONE || (result < 0 && call != CALL_CONNECT)) return;
   if (call <= CALL_SENDFILE) {
     trace_transfer(scratch, call, result);
   } else if (call == CALL_LISTEN) {
@@ -77,7 +77,6 @@ __noinline int trace_return(struct scratch* scratch, __u32 call, long result) {
     if (call == CALL_WAIT4) trace_wait4(scratch, result);
     if (call == CALL_WAITID) trace_waitid(scratch);
   }
-  return 0;
 }
 
 // Null if the process is not traced. Otherwise leave() must follow.

@@ -27,6 +27,12 @@ static __always_inline __u32 tid_of(struct task_struct* task) {
   return namespace_pid((__u64)BPF_CORE_READ(task, thread_pid));
 }
 
+// An atomic add is a full barrier on every architecture only if its result is used.
+static __always_inline void ordered_add(__u64* counter, __s64 amount) {
+  __u64 before = __sync_fetch_and_add(counter, amount);
+  barrier_var(before);
+}
+
 struct section {
   struct riarc_slot* slot;
   __u64* busy;
@@ -37,7 +43,7 @@ struct section {
 
 static __always_inline __u64* open_section(void) {
   __u64* busy = &control.cpus[bpf_get_smp_processor_id() & (RIARC_MAX_CPUS - 1)].busy;
-  __sync_fetch_and_add(busy, 1);
+  ordered_add(busy, 1);
   return busy;
 }
 
@@ -46,7 +52,7 @@ static __always_inline struct riarc_watch* watch_at(__u32 index) {
 }
 
 static __always_inline void leave(struct section* section) {
-  __sync_fetch_and_add(section->busy, -1);
+  ordered_add(section->busy, -1);
 }
 
 // True if the process is traced, and then leave() must follow. Once user space has seen a CPU outside any

@@ -191,8 +191,10 @@ struct riarc_config {
   __u64 spill_bytes;
   __u32 pid_namespace;  // its inode number, or 0 for the first one
   __u32 own_pid;
+  __u32 can_cast;  // the kernel has bpf_rdonly_cast
+  __u32 unused;
 };
-RIARC_ASSERT_SIZE(struct riarc_config, 24);
+RIARC_ASSERT_SIZE(struct riarc_config, 32);
 
 // A cgroup is known by its path, because a service's is made anew at each start. The key of a path is this
 // step over each byte of "/a/b", starting from the secret.

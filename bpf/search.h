@@ -95,7 +95,7 @@ static __always_inline void write_attach(struct seq_file* out, struct scratch* s
 static __always_inline bool insert(struct task_struct* task, struct riarc_slot* slot, __u32 index,
                                    __u32 pid) {
   if (bpf_map_update_elem(&processes, &pid, &index, BPF_NOEXIST) != 0) return false;
-  __sync_fetch_and_add(&slot->spill_bytes, 0);  // orders the insert before the read below
+  ordered_add(&slot->word, 0);  // orders the insert before the read below
   if (READ_ONCE(task->signal->live.counter) != 0) return true;
   return __sync_fetch_and_or(&slot->flags, RIARC_EXITING) & RIARC_EXITING;
 }

@@ -5,13 +5,13 @@
 #include "arch.h"
 #include "publish.h"
 
-enum { SEND_SIG_PRIV = 1, SI_TIMER = -2, SI_SIGIO = -5, TRACE_SIGNAL_IGNORED = 1 };
+enum { SI_TIMER = -2, SI_SIGIO = -5, TRACE_SIGNAL_IGNORED = 1 };
 
 // The tracepoint also fires in interrupts, on top of whatever was running. Those signals come with no
 // information, or with a code of the kernel's, so a bystander that is in a kill call is not blamed.
 static __always_inline bool sent_by_call(struct task_struct* task, struct kernel_siginfo* info) {
   int code = 0;
-  if (bpf_core_read(&code, sizeof code, &info->si_code) != 0) return false;
+  if (bpf_probe_read_kernel(&code, sizeof code, &info->si_code) != 0) return false;
   if (code > 0 || (code <= SI_TIMER && code >= SI_SIGIO)) return false;
   return call_of(task, call_number(AS(pt_regs, bpf_task_pt_regs(task)))) == CALL_KILL;
 }

@@ -54,12 +54,15 @@ __noinline __u64 room_of(struct scratch* scratch) {
   return scratch->room;
 }
 
-__noinline int read_payload(struct scratch* scratch, __u32 bytes) {
-  if (!scratch || !scratch->buffer) return 0;
+static __always_inline void read_payload(struct scratch* scratch, __u32 bytes) {
   scratch->wanted = bytes < scratch->payload_bytes ? bytes : scratch->payload_bytes;
-  if (scratch->wanted == 0) return 0;
-  if (!scratch->vector) return copy_payload(scratch, scratch->buffer, bytes);
-  return (int)bpf_loop(AT_MOST(scratch->length, UIO_MAXIOV), copy_iovec, &scratch, 0);
+  if (!scratch->buffer || scratch->wanted == 0) return;
+  if (scratch->vector) {
+    struct scratch* context = scratch;
+    bpf_loop(AT_MOST(scratch->length, UIO_MAXIOV), copy_iovec, &context, 0);
+  } else {
+    copy_payload(scratch, scratch->buffer, bytes);
+  }
 }
 
 // A datagram's own address takes the place of the socket's peer.
@@ -113,14 +116,13 @@ __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
 
 enum { MSG_NAME, MSG_NAMELEN, MSG_IOV, MSG_IOVLEN, MMSG_LEN = 7, MMSG_WORDS };
 
-__noinline int transfer_message(struct scratch* scratch, __u64 header, __u32 bytes) {
-  if (!scratch) return 0;
+static __always_inline void transfer_message(struct scratch* scratch, __u64 header, __u32 bytes) {
   scratch->address = user_word(scratch, header, MSG_NAME);
   scratch->address_bytes = scratch->address ? user_word(scratch, header, MSG_NAMELEN) : 0;
   scratch->buffer = user_word(scratch, header, MSG_IOV);
   scratch->length = user_word(scratch, header, MSG_IOVLEN);
   scratch->vector = true;
-  return transfer(scratch, scratch->args[0], bytes);
+  transfer(scratch, scratch->args[0], bytes);
 }
 
 static long transfer_one_of_many(__u32 index, struct scratch** context) {

@@ -65,7 +65,8 @@ Probes::Probes(std::size_t spill_bytes) {
   skeleton_->rodata->config = {.secret = std::uint64_t{random()} << 32U | random() | 1U,
                                .spill_bytes = spill_bytes,
                                .pid_namespace = pid_namespace(),
-                               .own_pid = static_cast<__u32>(getpid())};
+                               .own_pid = static_cast<__u32>(getpid()),
+                               .can_cast = machine.kernel_version() >= std::pair{6, 2} ? 1U : 0U};
   bpf_map__set_max_entries(skeleton_->maps.spill, static_cast<std::uint32_t>(spill_bytes));
   bpf_map__set_max_entries(skeleton_->maps.doorbell, static_cast<std::uint32_t>(page_bytes()));
   bpf_map__set_max_entries(skeleton_->maps.scratches, 1 + cpus_ * RIARC_SCRATCHES_PER_CPU);
