@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <gmock/gmock.h>
 #include <re2/re2.h>
+#include <sys/uio.h>
 
 #include <algorithm>
 #include <fstream>
@@ -51,6 +52,10 @@ std::string transport_of(const std::string& object) {
   if (object.starts_with("UNIX")) return "unix";
   if (object.starts_with("TCP")) return "tcp";
   return object.starts_with("UDP") ? "udp" : "";
+}
+
+const char* kind_of(const std::string& call) {
+  return call.starts_with("write") || call.starts_with("send") ? "send" : "recv";
 }
 
 // The name that the kernel gives to the file of an execveat.
@@ -103,12 +108,15 @@ class StraceReader {
 
   void read_transfer(const Call& call) {
     static const RE2 transfer(R"((\w+)\((\d+)<([^>]*).*\) += (\d+))");
+    static const RE2 cut_off(R"(((?:read|write|send|recv)\w*)\((\d+)<([^>]*).* = \?(?: <unavailable>)?)");
     static const RE2 splice_target(R"(splice\(.*, (\d+)<([^>]*).*)");
     static const RE2 message_length(R"(msg_len=(\d+))");
     std::string name;
     std::string fd;
     std::string object;
     std::uint64_t bytes = 0;
+    if (RE2::FullMatch(call.text, cut_off, &name, &fd, &object))
+      account.unreported[key(call.tid, fd, kind_of(name), object)] += name.ends_with("mmsg") ? UIO_MAXIOV : 1;
     if (!RE2::FullMatch(call.text, transfer, &name, &fd, &object, &bytes)) return;
     if (call.text.find("MSG_PEEK") != std::string::npos) return;
     if (name.ends_with("mmsg")) {
@@ -116,20 +124,35 @@ class StraceReader {
       re2::StringPiece rest(call.text);
       for (std::uint64_t length = 0; RE2::FindAndConsume(&rest, message_length, &length);) bytes += length;
     }
-    const bool sending = name.starts_with("write") || name.starts_with("send");
-    add(call.tid, fd, sending ? "send" : "recv", object, bytes);
+    add(call.tid, fd, kind_of(name), object, bytes);
     if (RE2::FullMatch(call.text, splice_target, &fd, &object)) add(call.tid, fd, "send", object, bytes);
   }
 
   void add(std::uint64_t tid, const std::string& fd, const char* kind, const std::string& object,
            std::uint64_t bytes) {
-    const std::string transport = transport_of(object);
-    if (!transport.empty() && bytes > 0)
-      account.bytes[fmt::format("{} {} {} {}", pid_of(tid), fd, kind, transport)] += bytes;
+    if (!transport_of(object).empty() && bytes > 0) account.bytes[key(tid, fd, kind, object)] += bytes;
+  }
+
+  std::string key(std::uint64_t tid, const std::string& fd, const char* kind,
+                  const std::string& object) const {
+    return fmt::format("{} {} {} {}", pid_of(tid), fd, kind, transport_of(object));
   }
 
   std::map<std::uint64_t, std::uint64_t> creators_;  // of threads
 };
+
+// riarc's totals, less the last messages if they can be those of a call whose result strace missed.
+std::map<std::string, std::uint64_t> reported_bytes(const Account& riarc, const Account& strace) {
+  std::map<std::string, std::uint64_t> bytes = riarc.bytes;
+  for (const auto& [key, most] : strace.unreported) {
+    if (!bytes.contains(key)) continue;
+    const std::uint64_t seen = strace.bytes.contains(key) ? strace.bytes.at(key) : 0;
+    auto last = riarc.messages.at(key).rbegin();
+    for (std::size_t i = 0; i < most && bytes[key] > seen; ++i) bytes[key] -= *last++;
+    if (bytes[key] == 0) bytes.erase(key);
+  }
+  return bytes;
+}
 
 }  // namespace
 
@@ -164,8 +187,10 @@ Account account_of_riarc(const Report& trace) {
           event.has("code") ? std::to_string(event["code"]) : signal_name(static_cast<int>(event["signal"]));
       account.exits.insert(fmt::format("{} {}", event["pid"], how));
     } else if (event["bytes"] > 0) {
-      account.bytes[fmt::format("{} {} {} {}", event["pid"], event["fd"], kind, event.text("transport"))] +=
-          event["bytes"];
+      const std::string key =
+          fmt::format("{} {} {} {}", event["pid"], event["fd"], kind, event.text("transport"));
+      account.bytes[key] += event["bytes"];
+      account.messages[key].push_back(event["bytes"]);
     }
   }
   return account;
@@ -175,7 +200,7 @@ void expect_same(const Account& riarc, const Account& strace) {
   EXPECT_THAT(riarc.forks, testing::ContainerEq(strace.forks));
   EXPECT_THAT(riarc.execs, testing::ContainerEq(strace.execs));
   EXPECT_THAT(riarc.exits, testing::ContainerEq(strace.exits));
-  EXPECT_THAT(riarc.bytes, testing::ContainerEq(strace.bytes));
+  EXPECT_THAT(reported_bytes(riarc, strace), testing::ContainerEq(strace.bytes));
 }
 
 }  // namespace riarc::test

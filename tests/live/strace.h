@@ -5,6 +5,7 @@
 #include <map>
 #include <set>
 #include <string>
+#include <vector>
 
 #include "tests/live/trace.h"
 
@@ -16,6 +17,11 @@ struct Account {
   std::multiset<std::string> execs;            // "pid file"
   std::multiset<std::string> exits;            // "pid code" or "pid SIGNAME"
   std::map<std::string, std::uint64_t> bytes;  // by "pid fd send|recv transport"
+
+  // A call can move bytes as its process is killed, and strace then never learns the result. By the same
+  // keys:
+  std::map<std::string, std::size_t> unreported;  // strace: the most messages that such calls held
+  std::map<std::string, std::vector<std::uint64_t>> messages;  // riarc: the size of each
 };
 
 // The words to put before a command, for strace to write `log`.
