@@ -39,6 +39,7 @@ class Actor::Turn final : public tracer::Host {
       if (const tracer::Message* message = tracer.next()) {
         read_bytes += weight_of(*message);
         was_routed_ = message->routed();
+        was_parked_ = message->parked;
       }
       tracer.step(*this);
     }
@@ -52,9 +53,12 @@ class Actor::Turn final : public tracer::Host {
   bool analyse(const Event& event) override {
     count(event);
     if (spec_.observe_events && layer_.first()) show(event);
-    if (!actor_.partition_) return spec_.placement == Placement::kEach && event.starts_process();
-    spawned_partition_ = actor_.partition_->observe(event);
-    return spawned_partition_ != nullptr;
+    spawned_partition_ = nullptr;
+    if (actor_.partition_) spawned_partition_ = actor_.partition_->observe(event);
+    const bool separate =
+        spawned_partition_ || (spec_.placement == Placement::kEach && event.starts_process());
+    if (was_parked_ && !was_routed_ && !separate) pool_.links().resume(event.child);
+    return separate;
   }
 
   void advance(std::uint64_t time_ns) override {
@@ -130,6 +134,7 @@ class Actor::Turn final : public tracer::Host {
   boost::unordered_flat_map<TracerId, Batch> outbox_;
   std::unique_ptr<monitor::Partition> spawned_partition_;
   bool was_routed_ = false;
+  bool was_parked_ = false;
   std::uint64_t events_ = 0;
   std::uint64_t lost_ = 0;
   std::uint64_t routed_ = 0;

@@ -8,7 +8,7 @@ constexpr std::size_t kBatchMessages = 512;
 
 }  // namespace
 
-void Courier::deliver(TracerId to, Event&& event) {
+void Courier::note(TracerId to, const Event& event) {
   if (event.starts_process()) ++pool_.totals().processes;
   if (event.is_last()) ++pool_.totals().processes_ended;
   if (tap_.listening()) {
@@ -16,7 +16,16 @@ void Courier::deliver(TracerId to, Event&& event) {
     if (watch == nullptr) watch = &pool_.find(to)->layer().watch();
     tap_.hear(*watch, event);
   }
+}
+
+void Courier::deliver(TracerId to, Event&& event) {
+  note(to, event);
   add(to, {std::move(event)});
+}
+
+void Courier::deliver_parked(TracerId to, Event&& fork) {
+  note(to, fork);
+  add(to, {.body = std::move(fork), .parked = true});
 }
 
 void Courier::deliver(TracerId to, const Detach& request) {

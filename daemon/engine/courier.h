@@ -31,6 +31,7 @@ class Courier final : public source::Delivery {
       : pool_(pool), tap_(tap), backlog_bytes_(backlog_bytes) {}
 
   void deliver(TracerId to, Event&& event) override;
+  void deliver_parked(TracerId to, Event&& fork) override;
   void deliver(TracerId to, const Detach& request) override;
   // A refusal stands until flush(), so a tracer is never ticked past a gap that is being held back.
   bool has_room(TracerId to) override { return stage(to).room; }
@@ -56,6 +57,7 @@ class Courier final : public source::Delivery {
     const Watch* watch = nullptr;  // once the tap has needed it
   };
 
+  void note(TracerId to, const Event& event);
   Stage& stage(TracerId to);
   bool finds_room(TracerId to) const;
 

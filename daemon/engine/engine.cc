@@ -19,6 +19,10 @@ namespace {
 // Small enough for a replay's events to be still in the cache when their tracer reads them.
 constexpr std::size_t kReplayBacklogBytes = std::size_t{1} << 20U;
 
+// A parked child costs a round trip to the tracers, and holds every deadline back for as long.
+constexpr std::uint32_t kParkedGeneration = 32;
+constexpr std::uint64_t kParkingPatienceNs = 100'000'000;
+
 EngineOptions with_defaults(EngineOptions options) {
   if (options.threads > kMaxThreads)
     throw Error(fmt::format("at most {} tracer threads can run", kMaxThreads));
@@ -138,6 +142,10 @@ class Engine::Impl final : public engine::SourceLinks {
     }
   }
 
+  void resume(ProcessId child) override {
+    pump.post([=, this] { sequencer.resume(child); });
+  }
+
   void tick_at(TracerId tracer, std::uint64_t time_ns) override {
     pump.post([=, this] { courier.tick_at(tracer, time_ns); });
   }
@@ -169,6 +177,7 @@ class Engine::Impl final : public engine::SourceLinks {
 
  private:
   std::unique_ptr<source::Source> open_source(const EngineOptions& options) {
+    sequencer.set_parking({kParkedGeneration, trace_ ? UINT64_MAX : kParkingPatienceNs});
     if (trace_) return std::make_unique<source::ReplaySource>(sequencer, *trace_->reader_);
     return source::open_kernel_source(sequencer, options.buffer_bytes, options.first_process);
   }

@@ -38,14 +38,16 @@ void Pump::run() {
     };
     if (gaps_wait_ || sequencer_.has_waiting_gaps()) also(settled_ns_ + Courier::kRetryNs);
     if (!waiting_.empty()) also(waiting_.begin()->first);
+    // Until a parked child goes on, no later time can be settled. The tracers' answer will wake us.
+    if (sequencer_.has_parked()) until_ns = polled_ns_ + Courier::kRetryNs;
     source_.wait(until_ns);
   }
 }
 
 void Pump::pass() {
   if (const std::optional<std::uint64_t> settled_ns = source_.poll(courier_.congested())) {
-    settled_ns_ = *settled_ns;
-    sequencer_.settle(settled_ns_);
+    polled_ns_ = *settled_ns;
+    settled_ns_ = sequencer_.settle(polled_ns_);
     gaps_wait_ = tap_.settle(settled_ns_, sequencer_.has_waiting_gaps());
     courier_.send_ticks(settled_ns_);
   }

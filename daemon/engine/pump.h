@@ -50,6 +50,7 @@ class Pump {
   Totals& totals_;
   std::multimap<std::uint64_t, std::promise<void>> waiting_;  // for a time to be settled
   bool gaps_wait_ = false;
+  std::uint64_t polled_ns_ = 0;
   std::uint64_t settled_ns_ = 0;
   bool stopping_ = false;
 

@@ -17,6 +17,8 @@ class SourceLinks {
   virtual ~SourceLinks() = default;
 
   virtual void detach(const std::shared_ptr<Layer>& layer, const Detach& request, TracerId dispatcher) = 0;
+  // The parked child stays with the tracer whose mailbox it inherited.
+  virtual void resume(ProcessId child) = 0;
   // One tick, once every event before `time_ns` is delivered. Replaces the tracer's earlier request.
   virtual void tick_at(TracerId tracer, std::uint64_t time_ns) = 0;
   // The mailboxes together have come back within their limit.

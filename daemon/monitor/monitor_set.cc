@@ -54,12 +54,13 @@ class MonitorSet::Loader {
       return fmt::format("{}: error: the file is too large: the limit is {} bytes\n", escape(file.name),
                          kMaxFileBytes);
     }
-    Diagnostics diagnostics(file.name, decode_text(file.bytes));
+    Diagnostics diagnostics(file.name, decode_text(file.bytes), spent_bytes_);
     const std::vector<syntax::Monitor> monitors = parse(diagnostics);
     if (monitors.empty()) diagnostics.warn({}, "the file has no monitor");
     for (const syntax::Monitor& monitor : monitors) {
       if (!diagnostics.full()) add(monitor, file.name, diagnostics);
     }
+    spent_bytes_ = diagnostics.spent_bytes();
     set_.warnings_ += diagnostics.warnings();
     return diagnostics.errors();
   }
@@ -113,6 +114,7 @@ class MonitorSet::Loader {
   const PathResolver& resolve_;
   std::map<std::string, std::string> files_;  // of each monitor
   std::size_t rules_ = 0;
+  std::size_t spent_bytes_ = 0;
 };
 
 MonitorSet::MonitorSet() = default;

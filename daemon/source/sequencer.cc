@@ -42,8 +42,9 @@ void Sequencer::trace(ProcessId root, Pid pid, WatchId watch, TracerId tracer) {
 void Sequencer::push(Event&& event) {
   const ProcessId id = event.process;
   Process& process = processes_[id];
-  if (process.mailbox == 0 || event.seq != process.next_seq) {
+  if (process.mailbox == 0 || process.parked || event.seq != process.next_seq) {
     process.id = id;
+    ++held_;
     process.early.emplace_hint(process.early.end(), event.seq, std::move(event));
     return;
   }
@@ -60,7 +61,10 @@ void Sequencer::write_off(ProcessId id, std::uint64_t seq, KindSet kinds, std::s
   std::uint64_t next = process.next_seq;
   for (auto held = process.early.begin(); next < seq; ++held) {
     const std::uint64_t found = held == process.early.end() ? seq : std::min(seq, held->first);
-    if (next < found) process.early.emplace_hint(held, next, make_gap(id, next, found - next, kinds, reason));
+    if (next < found) {
+      ++held_;
+      process.early.emplace_hint(held, next, make_gap(id, next, found - next, kinds, reason));
+    }
     if (found == seq) break;
     next = found + numbers_taken(held->second);
     if (held->second.is_last()) break;
@@ -74,8 +78,9 @@ void Sequencer::release(ProcessId first) {
   for (ProcessId id = first;;) {
     Process& process = processes_.at(id);
     bool alive = true;
-    while (alive && process.mailbox != 0 && !process.early.empty() &&
+    while (alive && process.mailbox != 0 && !process.parked && !process.early.empty() &&
            process.early.begin()->first == process.next_seq) {
+      --held_;
       alive = advance(process, std::move(process.early.extract(process.early.begin()).mapped()));
     }
     if (!alive) processes_.erase(id);
@@ -129,6 +134,15 @@ void Sequencer::deliver(Process& process, Event&& event) {
                      .mailbox = process.mailbox,
                      .time_ns = event.time_ns,
                      .program = process.program});
+    Process& child = born_.back();
+    child.generations = parking_.generations != 0 ? process.generations + 1 : 0;
+    child.parked =
+        parking_.generations != 0 && child.generations >= parking_.generations && held_ <= kMaxParkedEvents;
+    if (child.parked) {
+      parked_.emplace(child.id, 0);
+      delivery_->deliver_parked(process.mailbox, std::move(event));
+      return;
+    }
   } else if (event.starts_image()) {
     process.program = event.program;
     ++process.image;
@@ -166,6 +180,7 @@ void Sequencer::flush_gap(Process& process) {
 void Sequencer::finish_handover(Process& process) {
   if (!process.handover || process.next_seq < process.handover->edge) return;
   flush_gap(process);
+  process.generations = 0;
   process.mailbox = process.handover->request.tracer;
   delivery_->deliver(process.handover->dispatcher, process.handover->request);
   process.handover.reset();
@@ -187,16 +202,41 @@ void Sequencer::preempt(const Detach& request, TracerId dispatcher, std::uint64_
     return;
   }
   Process& process = processes_.at(request.subject.process);
+  // Nothing of a parked process has been delivered, so all of it can go to the new tracer.
+  if (process.parked) edge = 0;
   process.handover = {request, dispatcher, edge};
   finish_handover(process);
+  resume(process.id);
 }
 
-void Sequencer::settle(std::uint64_t time_ns) {
+void Sequencer::resume(ProcessId id) {
+  if (parked_.erase(id) == 0) return;
+  Process& process = processes_.at(id);
+  process.parked = false;
+  process.generations = 0;
+  release(id);
+}
+
+void Sequencer::resume_all() {
+  const Parking parking = std::exchange(parking_, {});
+  while (has_parked()) resume(parked_.begin()->first);
+  parking_ = parking;
+}
+
+std::uint64_t Sequencer::settle(std::uint64_t time_ns) {
+  bool overdue = held_ > kMaxParkedEvents;
+  for (auto& [id, since_ns] : parked_) {
+    if (since_ns == 0) since_ns = time_ns;
+    overdue |= time_ns > since_ns && time_ns - since_ns > parking_.patience_ns;
+  }
+  if (overdue) resume_all();
+  for (const auto& [id, since_ns] : parked_) time_ns = std::min(time_ns, processes_.at(id).time_ns);
+
   for (const ProcessId id : std::vector(with_gap_.begin(), with_gap_.end())) {
     Process& process = processes_.at(id);
     if (delivery_->has_room(process.mailbox)) flush_gap(process);
   }
-  settled_ns_ = std::max(settled_ns_, time_ns);
+  return settled_ns_ = std::max(settled_ns_, time_ns);
 }
 
 void Sequencer::blind(WatchId watch, KindSet kinds, std::string_view reason) {
@@ -209,6 +249,7 @@ void Sequencer::blind(WatchId watch, KindSet kinds, std::string_view reason) {
 }
 
 void Sequencer::end(WatchId watch, std::string_view reason, std::uint64_t time_ns) {
+  resume_all();
   std::vector<ProcessId> members;
   for (const auto& [id, process] : processes_) {
     if (process.watch == watch) members.push_back(id);

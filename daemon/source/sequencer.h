@@ -5,6 +5,10 @@
 //  - a detach request only after every event below its edge (the paper's blocking Clear);
 //  - times that never fall within a process, from a parent to its child, or behind a settled time.
 //
+// A process that forks and exits at once is dead before its detach comes, so its child inherits the same
+// distant mailbox, and each generation's events travel one hop further. To keep that from costing the square
+// of the chain's length, every so many generations a child is parked: its events wait for its detach.
+//
 // It has no threads, clock or I/O. It holds an event only until the source has found or written off the
 // events before it, so the source bounds its memory.
 #pragma once
@@ -30,6 +34,9 @@ class Delivery {
 
   virtual void deliver(TracerId to, Event&& event) = 0;
   virtual void deliver(TracerId to, const Detach& request) = 0;
+  // A fork whose child is parked. If `to` analyses it and keeps the child, no detach will come, and the
+  // sequencer should be told to resume().
+  virtual void deliver_parked(TracerId to, Event&& fork) { deliver(to, std::move(fork)); }
   // If not, the sequencer turns that mailbox's events into a gap, but for forks and last events.
   virtual bool has_room(TracerId to) = 0;
 };
@@ -42,13 +49,22 @@ class Sequencer {
     std::uint64_t edge = 0;
   };
 
+  struct Parking {
+    std::uint32_t generations = 0;           // 0: never
+    std::uint64_t patience_ns = UINT64_MAX;  // of settled time, after which plain routing takes over
+  };
+  // Nor does a child stay parked while more events than this are held.
+  static constexpr std::size_t kMaxParkedEvents = 500'000;
+
   struct Process {
     ProcessId id = 0;
     ProcessId parent = 0;
     WatchId watch = 0;
     Pid pid = 0;
     std::uint32_t image = 0;
-    TracerId mailbox = 0;  // 0 until its fork is delivered
+    TracerId mailbox = 0;           // 0 until its fork is delivered
+    std::uint32_t generations = 0;  // forks since an ancestor changed hands
+    bool parked = false;
     std::uint64_t next_seq = 0;
     std::uint64_t time_ns = 0;  // of its latest event
     std::uint64_t lost = 0;
@@ -63,6 +79,11 @@ class Sequencer {
   explicit Sequencer(Delivery& delivery) : delivery_(&delivery) {}
   // A copy that delivers elsewhere.
   Sequencer(Sequencer other, Delivery& delivery) : Sequencer(std::move(other)) { delivery_ = &delivery; }
+
+  void set_parking(Parking parking) { parking_ = parking; }
+  bool has_parked() const { return !parked_.empty(); }
+  // Lets a parked process go on in the mailbox that it inherited. Does nothing for any other.
+  void resume(ProcessId id);
 
   // The paper's Trace, for a root. Children inherit.
   void trace(ProcessId root, Pid pid, WatchId watch, TracerId tracer);
@@ -80,7 +101,8 @@ class Sequencer {
   void preempt(const Detach& request, TracerId dispatcher, std::uint64_t edge);
 
   // Every event earlier than `time_ns` has been pushed or written off. Delivers the gaps that have room.
-  void settle(std::uint64_t time_ns);
+  // Returns the time before which every event has been delivered, which a parked process holds back.
+  std::uint64_t settle(std::uint64_t time_ns);
   bool has_waiting_gaps() const { return !with_gap_.empty(); }
 
   // Events of these kinds may go missing without taking a number. Gives every process of the watch that has
@@ -97,6 +119,7 @@ class Sequencer {
 
  private:
   void release(ProcessId first);
+  void resume_all();
   bool advance(Process& process, Event&& event);
   void deliver(Process& process, Event&& event);
   void lose(Process& process, Event&& gap);
@@ -108,6 +131,9 @@ class Sequencer {
   std::vector<Process> born_;  // children whose fork has just been delivered
   boost::unordered_flat_set<ProcessId> with_gap_;
   std::vector<ProcessId> ended_;
+  Parking parking_;
+  std::map<ProcessId, std::uint64_t> parked_;  // the time at which settle() first found it so, or 0
+  std::size_t held_ = 0;                       // in all `early`
   std::uint64_t settled_ns_ = 0;
 };
 

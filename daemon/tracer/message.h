@@ -18,6 +18,8 @@ struct Message {
   std::variant<Event, Detach, Tick> body;
   // Set on the paper's rtd packets: the tracer that first got `body`. A routed Detach is an ack.
   TracerId dispatcher = 0;
+  // For the engine: a fork whose child the source holds back until it knows the child's tracer.
+  bool parked = false;
 
   bool routed() const { return dispatcher != 0; }
 };

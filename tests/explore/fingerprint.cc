@@ -41,7 +41,8 @@ std::uint64_t fingerprint(const tracer::Tracer& tracer) {
 std::uint64_t fingerprint(const source::Sequencer& sequencer) {
   std::uint64_t sum = 0;
   for (const auto& [id, process] : sequencer.processes()) {
-    std::uint64_t state = digest(id, process.image, process.mailbox, process.next_seq, process.time_ns);
+    std::uint64_t state = digest(id, process.image, process.mailbox, process.next_seq, process.time_ns,
+                                 process.generations, process.parked);
     if (const auto& handover = process.handover) {
       state = digest(state, fingerprint(handover->request), handover->dispatcher, handover->edge);
     }

@@ -39,6 +39,7 @@ std::vector<Family> families(Size size) {
   constexpr Conditions kLossy{.lag = Lag::kAnyOrder, .losses = 2, .unwatch = true};
   constexpr Conditions kCrowded{.fills = 1, .settles = 1};
   constexpr Conditions kWorst{.lag = Lag::kAnyOrder, .losses = 1, .fills = 1, .settles = 1, .unwatch = true};
+  constexpr Conditions kParked{.settles = 1, .unwatch = true, .parked_generation = 1};
   constexpr Orders kDistinct = Orders::kDistinct;
 
   std::vector<Family> plan;
@@ -47,11 +48,13 @@ std::vector<Family> families(Size size) {
   };
   from(Size::kSmall, {{"p3_e0_s1", up_to<3, 0, 1>, kPrompt},
                       {"p2_e1_s1_late", up_to<2, 1, 1>, kLate},
+                      {"p2_e1_s0_parked", up_to<2, 1, 0>, kParked},
                       {"p2_e0_s1_worst", up_to<2, 0, 1>, kWorst},
                       {"p4_e0_s0_distinct", up_to<4, 0, 0>, kPrompt, kDistinct},
                       {"p2_e1_s1_lossy_distinct", up_to<2, 1, 1>, kLossy, kDistinct}});
   from(Size::kRegular, {{"p4_e0_s0", up_to<4, 0, 0>, kPrompt},
                         {"p3_e1_s0", up_to<3, 1, 0>, kPrompt},
+                        {"p3_e0_s0_parked", up_to<3, 0, 0>, {.parked_generation = 1}},
                         {"p2_e1_s0_worst", up_to<2, 1, 0>, kWorst},
                         {"p4_e1_s0_distinct", up_to<4, 1, 0>, kPrompt, kDistinct},
                         {"p4_e0_s1_late_distinct", up_to<4, 0, 1>, kLate, kDistinct},

@@ -58,7 +58,8 @@ void run_seed(std::uint64_t seed, Outcome& outcome) {
                        .losses = below(4) == 0 ? 0 : below(processes / 4),
                        .fills = below(4) == 0 ? 0 : below(processes),
                        .settles = below(processes),
-                       .unwatch = below(4) == 0});
+                       .unwatch = below(4) == 0,
+                       .parked_generation = below(4)});
   Scheduler scheduler(random);
   while (world.fault().empty()) {
     const std::vector<Step> steps = world.steps();

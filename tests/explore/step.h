@@ -21,10 +21,11 @@ enum class Action : std::uint8_t {
   kRelieve,   // and has room again
   kSettle,    // time passes, the source settles what it can, and ticks go out
   kUnwatch,
+  kResume,  // a parked child goes on without its detach
 };
 inline constexpr auto kActionNames =
     std::to_array<std::string_view>({"run", "lose", "publish", "spill", "strand", "push", "write off",
-                                     "preempt", "step", "fill", "relieve", "settle", "unwatch"});
+                                     "preempt", "step", "fill", "relieve", "settle", "unwatch", "resume"});
 
 struct Step {
   Action action = Action::kRun;
@@ -46,6 +47,7 @@ struct Conditions {
   unsigned fills = 0;
   unsigned settles = 0;
   bool unwatch = false;
+  unsigned parked_generation = 0;
 };
 
 }  // namespace riarc::explore

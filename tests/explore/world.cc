@@ -32,6 +32,7 @@ World::World(const Script& script, Conditions conditions)
   words_[kRoot].mailbox = kRootTracer;
   actors_[kRootTracer].value = std::make_shared<tracer::Tracer>(kRootTracer, Subject{kRoot, 0}, 0);
   sequencer_.value = std::make_shared<source::Sequencer>(static_cast<Delivery&>(*this));
+  sequencer().set_parking({conditions.parked_generation});
   sequencer().trace(kRoot, pid_of(kRoot), kWatch, kRootTracer);
 }
 
@@ -53,6 +54,7 @@ void World::take(Step step) {
     case Action::kRelieve: actors_[step.actor].full = false; break;
     case Action::kSettle: settle(); break;
     case Action::kUnwatch: unwatch(); break;
+    case Action::kResume: sequencer().resume(step.actor); break;
   }
 }
 

@@ -82,7 +82,7 @@ void World::settle() {
   settled_ns_ = ++now_ns_;
   for (const Record& record : records_) settled_ns_ = std::min(settled_ns_, audit_.time_of(*record.op));
   settling_ = true;
-  sequencer().settle(settled_ns_);
+  settled_ns_ = sequencer().settle(settled_ns_);
   settling_ = false;
   for (TracerId id = kRootTracer; id < actors_.size(); ++id) {
     if (actors_[id].value && !actors_[id].full) send(id, {tracer::Tick{settled_ns_}});

@@ -31,6 +31,12 @@ std::vector<Step> World::steps() const {
   for (TracerId id = kRootTracer; id < actors_.size(); ++id) {
     if (actors_[id].value && actors_[id].value->can_step()) steps.push_back({Action::kStep, id});
   }
+  if (sequencer_.value->has_parked()) {
+    for (ProcessId id = kRoot; id < words_.size(); ++id) {
+      const auto* process = sequencer_.value->find(id);
+      if (process != nullptr && process->parked) steps.push_back({Action::kResume, id});
+    }
+  }
   if (!steps.empty()) add_optional_steps(steps);
   return steps;
 }

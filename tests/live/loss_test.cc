@@ -1,4 +1,5 @@
 // Tiny buffers, and riarc stopped while the tree runs on.
+#include <fmt/core.h>
 #include <gmock/gmock.h>
 
 #include <csignal>
@@ -11,8 +12,7 @@ namespace {
 using testing::HasSubstr;
 
 // Runs the scenario from its pause to its "done" with riarc stopped.
-Report run_while_stopped(const Command& verb, const Command& scenario) {
-  Session session(verb, Command{kSubject} + scenario);
+Report finish_while_stopped(Session& session) {
   EXPECT_TRUE(session.reached("ready"));
   session.riarc().stop();
   session.riarc().type("x");
@@ -21,6 +21,11 @@ Report run_while_stopped(const Command& verb, const Command& scenario) {
   Report report = session.finish();
   expect_nothing_left(report);
   return report;
+}
+
+Report run_while_stopped(const Command& verb, const Command& scenario) {
+  Session session(verb, Command{kSubject} + scenario);
+  return finish_while_stopped(session);
 }
 
 // Events seen and lost together, by process.
@@ -124,6 +129,37 @@ TEST(Loss, AFullProcessTableIsReportedForTheTree) {
   EXPECT_EQ(report.summary.at("lost"), 66001 - 65536);
   EXPECT_EQ(report.result.status, 121);
   EXPECT_THAT(report.lines.at(0).text("reason"), HasSubstr("process table was full"));
+}
+
+TEST(Chain, ThatRanWhileRiarcWasStoppedIsTracedWhole) {
+  RIARC_NEED_LIVE();
+  const std::uint64_t length = in_guest() ? 300 : 3000;
+  for (const char* tracers : {"each", "one"}) {
+    const std::string script = R"(echo ready; read -r -n 1 x; "$0" chain "$1" | cat; echo done)";
+    Session session({"trace", "--tracers", tracers},
+                    {"bash", "-c", script, kSubject, std::to_string(length)});
+    const Report report = finish_while_stopped(session);
+    expect_sound_and_whole(report);
+    EXPECT_EQ(report.summary.at("processes"), length + 2);
+  }
+}
+
+TEST(Chain, InAReplayEvery32ndGenerationGetsItsEventsDirectly) {
+  const TempDir files;
+  std::string lines = R"({"kind": "exec", "pid": 1, "path": "/a"})"
+                      "\n";
+  for (int pid = 1; pid <= 3200; ++pid) {
+    lines +=
+        fmt::format(R"({{"kind": "fork", "pid": {0}, "child_pid": {1}}}{2}{{"kind": "exit", "pid": {0}}}{2})",
+                    pid, pid + 1, '\n');
+  }
+  lines += R"({"kind": "exit", "pid": 3201})";
+  const std::string monitor = files.write("m.riarc", "monitor m for process any { rule r: never exec }");
+  const Report report = Session({"replay", "-m", monitor, files.write("trace", lines)}, {}).finish();
+  EXPECT_EQ(report.summary.at("satisfied"), 3201);
+  EXPECT_LE(report.summary.at("routed"), 2 * (3200 - 3200 / 32));
+  EXPECT_GT(report.summary.at("routed"), 3200);
+  expect_nothing_left(report);
 }
 
 TEST(Harmless, TheTreeSurvivesRiarcsDeath) {

@@ -70,6 +70,10 @@ Probes::Probes(std::size_t spill_bytes) {
   bpf_map__set_max_entries(skeleton_->maps.spill, static_cast<std::uint32_t>(spill_bytes));
   bpf_map__set_max_entries(skeleton_->maps.doorbell, static_cast<std::uint32_t>(page_bytes()));
   bpf_map__set_max_entries(skeleton_->maps.scratches, 1 + cpus_ * RIARC_SCRATCHES_PER_CPU);
+  // libbpf 1.1 looks for the missing cast in the modules, and fails the load if it lacks CAP_SYS_ADMIN to
+  // list them. It tries to list them only once, so a lookup that is meant to fail uses up that try.
+  if (skeleton_->rodata->config.can_cast == 0)
+    bpf_program__set_attach_target(skeleton_->progs.search, 0, "riarc_no_such_iterator");
   if (const int error = riarc_probes__load(skeleton_.get()))
     throw refusal("the kernel refused the probes", -error);
 

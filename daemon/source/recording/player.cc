@@ -20,16 +20,33 @@ std::size_t memory_of(const Event& event) {
 void Player::play() {
   if (finished_) return;
   try {
-    const bool more = reader_.read(*this);
+    if (!deferred_.empty()) {
+      catch_up();
+    } else if (!read_all_) {
+      read_all_ = !reader_.read(*this);
+    }
     sequencer_.take_ended();
-    if (more) return;
   } catch (const Error& error) {
+    // What came before the damage is still played, unless the damage is among that.
+    if (std::exchange(catching_up_, false)) deferred_.clear();
     failure_ = error;
-    stop("the rest of the trace cannot be read");
-    return;
+    read_all_ = true;
   }
+  if (!read_all_ || defers()) return;
+  if (failure_) return stop("the rest of the trace cannot be read");
   stop(reader_.info().recording ? "the recording was cut short"
                                 : "the trace has no exit for it, and adding an exit line would settle this");
+}
+
+void Player::catch_up() {
+  catching_up_ = true;
+  for (; !deferred_.empty() && !defers(); deferred_.pop_front()) {
+    auto& next = deferred_.front();
+    if (const auto* names = std::get_if<0>(&next)) root(names->first, names->second);
+    if (const auto* time_ns = std::get_if<std::uint64_t>(&next)) settled(*time_ns);
+    if (auto* held = std::get_if<Event>(&next)) event(std::move(*held));
+  }
+  catching_up_ = false;
 }
 
 void Player::stop(const std::string& reason) {
@@ -37,11 +54,19 @@ void Player::stop(const std::string& reason) {
 }
 
 void Player::root(ProcessId process, Pid pid) {
+  if (defers()) {
+    deferred_.emplace_back(std::pair(process, pid));
+    return;
+  }
   claim(process);
   sequencer_.trace(process, pid, watch_, start_root_(process, pid));
 }
 
 void Player::event(Event&& event) {
+  if (defers()) [[unlikely]] {
+    deferred_.emplace_back(std::move(event));
+    return;
+  }
   const Sequencer::Process* process = sequencer_.find(event.process);
   if (process == nullptr || process->mailbox == 0 || process->next_seq != event.seq) [[unlikely]] {
     if (reader_.info().recording) throw Malformed("an event is out of order");
@@ -54,6 +79,10 @@ void Player::event(Event&& event) {
 }
 
 void Player::settled(std::uint64_t time_ns) {
+  if (defers()) {
+    deferred_.emplace_back(time_ns);
+    return;
+  }
   settled_ns_ = std::max(settled_ns_, time_ns);
   sequencer_.settle(settled_ns_);
 }

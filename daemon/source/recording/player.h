@@ -2,9 +2,11 @@
 // that it began gets a last event, and nothing reaches the sequencer that would break its contract.
 #pragma once
 
+#include <deque>
 #include <functional>
 #include <memory>
 #include <optional>
+#include <variant>
 
 #include "source/recording/ranges.h"
 #include "source/recording/trace_reader.h"
@@ -24,7 +26,8 @@ class Player final : private TraceSink {
       : reader_(reader), sequencer_(sequencer), watch_(watch), start_root_(std::move(start_root)) {}
   ~Player() override = default;
 
-  // Plays the next piece. The sequencer's mailboxes must always have room.
+  // Plays the next piece, or as much of it as comes before a parked child.
+  // The sequencer's mailboxes must always have room.
   void play();
   void stop(const std::string& reason);
 
@@ -37,6 +40,8 @@ class Player final : private TraceSink {
   void root(ProcessId process, Pid pid) override;
   void event(Event&& event) override;
   void settled(std::uint64_t time_ns) override;
+  bool defers() const { return sequencer_.has_parked() || (!deferred_.empty() && !catching_up_); }
+  void catch_up();
   void claim(ProcessId process);
   void make_room_for(const Event& event);
 
@@ -46,6 +51,10 @@ class Player final : private TraceSink {
   StartRoot start_root_;
   Ranges ids_;                     // all that a recording has used
   std::size_t waiting_bytes_ = 0;  // at most
+  // What the piece at hand held after a fork whose child is parked: roots, events and settled times.
+  std::deque<std::variant<std::pair<ProcessId, Pid>, Event, std::uint64_t>> deferred_;
+  bool catching_up_ = false;
+  bool read_all_ = false;
   std::uint64_t settled_ns_ = 0;
   bool finished_ = false;
   std::optional<Error> failure_;

@@ -9,8 +9,8 @@ void ReplaySource::start(WatchId watch, Player::StartRoot start_root, Done done)
 
 std::optional<std::uint64_t> ReplaySource::poll(bool congested) {
   if (!player_) return std::nullopt;
-  if (!congested) player_->play();
-  can_read_ = !congested && !player_->finished();
+  if (!congested && !sequencer_.has_parked()) player_->play();
+  can_read_ = !congested && !sequencer_.has_parked() && !player_->finished();
   if (player_->finished() && done_) std::exchange(done_, {})(player_->failure());
   return player_->settled_ns();
 }

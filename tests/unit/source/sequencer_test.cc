@@ -231,5 +231,38 @@ TEST_F(SequencerTest, EndClosesOneWatchOnly) {
   EXPECT_THAT(sequencer.processes(), ElementsAre(testing::Key(9)));
 }
 
+class ParkingTest : public SequencerTest {
+ protected:
+  // Process 3 is the second generation. It has exited by the time that its fork is delivered.
+  ParkingTest() {
+    sequencer.set_parking({.generations = 2, .patience_ns = 1000});
+    push(3, 0, Kind::kExit, 30);
+    push_fork(2, 0, 3, 20);
+    push_fork(kRoot, 0, 2, 10);
+    EXPECT_THAT(out.take(), ElementsAre("7: fork 1/0", "7: fork 2/0"));
+  }
+};
+
+TEST_F(ParkingTest, HandsOverAllOfAParkedChildWhateverTheEdge) {
+  EXPECT_EQ(sequencer.settle(500), 20) << "its events are still to come";
+  sequencer.preempt({kNew, {3, 0}}, kOld, 1);
+  EXPECT_THAT(out.take(), ElementsAre("7: detach 3", "8: exit 3/0"));
+  EXPECT_EQ(out.events.back().time_ns, 30);
+  EXPECT_EQ(sequencer.settle(500), 500);
+}
+
+TEST_F(ParkingTest, GivesUpOnATracerThatDoesNotAnswer) {
+  sequencer.settle(500);
+  sequencer.settle(1500);
+  EXPECT_THAT(out.take(), IsEmpty());
+  EXPECT_EQ(sequencer.settle(1501), 1501);
+  EXPECT_THAT(out.take(), ElementsAre("7: exit 3/0"));
+}
+
+TEST_F(ParkingTest, AnEndComesAfterWhatWasHeld) {
+  sequencer.end(kWatch, "unwatched", 50);
+  EXPECT_THAT(out.take(), ElementsAre("7: exit 3/0", "7: end 1/1", "7: end 2/1"));
+}
+
 }  // namespace
 }  // namespace riarc::source
