@@ -29,11 +29,13 @@ Snapshot Poller::ask() {
   Snapshot snapshot{.counters = decode(status.counters()), .watches = status.watches()};
 
   // Before the processes, so that one that has a verdict and is not listed has surely ended.
-  request.mutable_verdicts()->set_after(memory_.cursor);
+  const std::uint64_t last = status.store().last_id();
+  request.mutable_verdicts()->set_after(std::max(memory_.cursor, last - std::min(last, kMaxCounted)));
   request.mutable_verdicts()->set_since_unix_ns(memory_.started_unix_ns);
   daemon.call(request, [&](const v1::Reply& reply) {
     if (reply.has_verdict()) remember(decode(reply.verdict()));
   });
+  memory_.cursor = std::max(memory_.cursor, last);
   request.mutable_processes();
   daemon.call(request, [&](const v1::Reply& reply) {
     if (reply.has_process()) snapshot.rows.push_back({decode(reply.process())});

@@ -27,6 +27,8 @@ struct Snapshot {
 class Poller {
  public:
   static constexpr std::size_t kMaxVerdicts = 200;
+  // The daemon may keep millions. No poll goes further back than this.
+  static constexpr std::uint64_t kMaxCounted = 10'000;
 
   // `timeout` bounds each wait for the daemon.
   Poller(std::string socket, std::chrono::milliseconds timeout)

@@ -32,9 +32,10 @@ class Top : public testing::Test {
     server_.emplace(tmux({"-D"}));
     ASSERT_TRUE(eventually([&] { return run(tmux({"-N", "list-commands"})).status == 0; }));
     ASSERT_EQ(
-        run(tmux({"-N", "new-session", "-d", "-x", "80", "-y", "24", "sh", "-c",
-                  R"("$0" --socket "$1" top; echo "status $?"; stty -a | grep -o -- '-\?icanon'; read -r _)",
-                  kRiarc, socket_}))
+        run(tmux(
+                {"-N", "new-session", "-d", "-x", "80", "-y", "24", "sh", "-c",
+                 R"(trap : INT; "$0" --socket "$1" top; echo "status $?"; stty -a | grep -o -- '-\?icanon'; read -r _)",
+                 kRiarc, socket_}))
             .status,
         0);
     expect_screen(HasSubstr("No process is watched"));
@@ -71,7 +72,7 @@ TEST_F(Top, ShowsTheTreeExplainsAViolationAndFollowsTheWindow) {
       {"watch", "--", "sh", "-c", "sed s/$0//; :", "\x1b]2;taken\a\xff漢" + std::string(60, 'w') + "END"}));
   expect_screen(AllOf(ContainsRegex(" 1 +0 +0 +0  sh -c "),
                       ContainsRegex(R"( 1 +0  `- sed "s/\\x1b]2;taken)"),
-                      ContainsRegex("violated +shell.no_sed in sed"), Not(HasSubstr("END"))));
+                      ContainsRegex("violated +shell.no_sed in sh"), Not(HasSubstr("END"))));
   const auto rows = json_lines(run(riarc({"tree", "--json"})).out);
   ASSERT_EQ(rows.size(), 2U);
   EXPECT_EQ(rows[0]["obligations"], 1);
@@ -110,7 +111,7 @@ TEST_F(Top, ShowsRatesAndOutlivesTheDaemon) {
   EXPECT_EQ(run(riarc({"watch", "--", "sh", "-c", "sed q"})).status, 0);
   expect_screen(AllOf(Not(HasSubstr("No daemon")), HasSubstr("shell.no_sed")));
   press("C-c");
-  expect_screen(testing::AnyOf(HasSubstr("status 0"), Not(HasSubstr("riarc top"))));
+  expect_screen(HasSubstr("status 0\nicanon"));
 }
 
 TEST(Pictures, OfARealPipeline) {

@@ -163,7 +163,7 @@ TEST_F(Formats, JunitHasACaseForEachRule) {
   const std::string monitors = kHostileMonitor + R"(
       monitor root for process root { rule good: never kill() }
       monitor all for process any { rule unsure: never kill() }
-      monitor idle for process name "none" { rule unused: never kill() })";
+      monitor idle for process root and name "none" { rule unused: never kill() })";
   EXPECT_EQ(riarc({"replay", "--junit", junit_}, kHostileTrace, monitors).status, 120);
   EXPECT_TRUE(is_inert(read_file(junit_)));
   EXPECT_EQ(xpath("concat(/*/@tests, /*/@failures, /*/@errors, /*/@skipped, count(/*/testsuite))"), "41114");

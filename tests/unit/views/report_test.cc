@@ -124,7 +124,7 @@ TEST_F(ReportPage, AMillionEventsAreSummarisedAndTheLastStillLeadsToItsEvidence)
   EXPECT_THAT(body, HasSubstr("5,000 of 6,001 processes have a lane"));
   EXPECT_THAT(body, ContainsRegex("[0-9] of 1,000,002 events are drawn"));
   EXPECT_THAT(body, ContainsRegex("[0-9] of 494,000 sends have an arrow"));
-  EXPECT_THAT(between(body, "id=\"range\"", "</span>"), ContainsRegex(">9[0-9.]+ ms to "));
+  EXPECT_THAT(between(body, "id=\"range\"", "</span>"), ContainsRegex(">0.[89][0-9]+ s to "));
   EXPECT_THAT(between(body, "id=\"detail\"", "</pre>"),
               AllOf(HasSubstr("master[2001]"), HasSubstr("violated m.good")));
   EXPECT_THAT(between(body, "<svg", "</svg>"), HasSubstr("master (x6000)"));
