@@ -60,7 +60,10 @@ class GraphBuilder {
       tally.edge.to = renumbered[tally.edge.to];
       graph_.edges.push_back(std::move(tally.edge));
     }
-    std::ranges::stable_sort(graph_.edges, std::greater{}, &Edge::bytes);
+    std::ranges::sort(graph_.edges, [](const Edge& one, const Edge& other) {
+      return std::tie(other.bytes, one.from, one.to, one.transport, one.address) <
+             std::tie(one.bytes, other.from, other.to, other.transport, other.address);
+    });
     return std::move(graph_);
   }
 

@@ -44,8 +44,9 @@ class DrawingWriter {
       for (const Event& event : verdict->evidence) choose(roster_.find(event.process));
     }
     std::vector<Place> by_weight = order;
-    std::ranges::stable_sort(by_weight, std::greater{}, [this](Place place) {
-      return std::pair(roster_[place].has_gap, roster_[place].events);
+    std::ranges::sort(by_weight, {}, [this](Place place) {
+      const Life& life = roster_[place];
+      return std::tuple(!life.has_gap, UINT64_MAX - life.events, life.start_ns, life.process);
     });
     std::ranges::for_each(by_weight, choose);
     for (const Place place : order) {

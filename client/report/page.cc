@@ -93,7 +93,7 @@ std::string edge_table(const Graph& graph, bool folded) {
 std::string report_page(Survey& survey, const std::string& source) {
   const Roster& roster = survey.roster();
   Tally tally(survey.monitors().monitors());
-  Sample sample;
+  Sample sample(roster);
   survey.run({[&](const Event& event, Place place) { sample.add(event, place); },
               [&](const Verdict& verdict) {
                 if (tally.add(verdict)) sample.pin_recent(roster.find(verdict.process));

@@ -14,15 +14,16 @@ Event abridged(Event event) {
   return event;
 }
 
-// A gap that stands for no number shares its own with the event after it.
-std::pair<std::uint64_t, bool> position(const Event* event) {
-  return {event->seq, event->kind != Kind::kGap};
+// A gap that stands for no number shares its own with the event after it, and perhaps with other gaps.
+Sample::Position position(const Event& event) {
+  const bool gap = event.kind == Kind::kGap;
+  return {event.seq, !gap, gap ? event.reason() : ""};
 }
 
 }  // namespace
 
 void Sample::add(const Event& event, Place place) {
-  if (lanes_.size() <= place) lanes_.resize(std::size_t{place} + 1);
+  lanes_.resize(roster_.lives().size());
   // The verdicts that an exit brings come after it.
   if (event.is_last()) recent_.erase(std::exchange(last_ended_, place));
   if (event.kind == Kind::kEnd) return;
@@ -74,28 +75,24 @@ void Sample::keep(const Event& event, Lane& lane) {
 
 void Sample::pin_recent(Place place) {
   const auto recent = recent_.find(place);
-  if (recent == recent_.end() || pinned_.size() >= kMaxPinned) return;
+  if (recent == recent_.end() || pinned_ >= kMaxPinned) return;
   for (const Event& event : recent->second) pin(event, place);
 }
 
 void Sample::pin(const Event& event, Place place) {
-  const auto [seq, numbered] = position(&event);
-  pinned_.try_emplace({place, seq, numbered}, abridged(event));
+  if (place >= lanes_.size()) return;
+  if (lanes_[place].pinned.try_emplace(position(event), abridged(event)).second) ++pinned_;
 }
 
 std::vector<const Event*> Sample::events(Place place) const {
-  std::vector<const Event*> all;
+  std::map<Position, const Event*> ordered;
   for (const std::vector<Event>& group : lanes_.at(place).first) {
-    for (const Event& event : group) all.push_back(&event);
+    for (const Event& event : group) ordered.try_emplace(position(event), &event);
   }
-  const auto end = pinned_.lower_bound({place + 1, 0, false});
-  for (auto entry = pinned_.lower_bound({place, 0, false}); entry != end; ++entry)
-    all.push_back(&entry->second);
-  std::ranges::stable_sort(all, {}, position);
-  const auto same = [](const Event* one, const Event* other) {
-    return position(one) == position(other) && (one->kind != Kind::kGap || one->reason() == other->reason());
-  };
-  all.erase(std::unique(all.begin(), all.end(), same), all.end());
+  for (const auto& [where, event] : lanes_.at(place).pinned) ordered.try_emplace(where, &event);
+  std::vector<const Event*> all;
+  all.reserve(ordered.size());
+  for (const auto& [where, event] : ordered) all.push_back(event);
   return all;
 }
 

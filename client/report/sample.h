@@ -8,6 +8,8 @@
 #include <cstdint>
 #include <deque>
 #include <map>
+#include <string>
+#include <tuple>
 #include <unordered_map>
 #include <vector>
 
@@ -28,6 +30,11 @@ class Sample {
   static constexpr std::size_t kContextEvents = 24;
   static constexpr std::size_t kMaxPinned = 10'000;
 
+  using Position = std::tuple<std::uint64_t, bool, std::string>;  // of an event among those of its process
+
+  explicit Sample(const Roster& roster) : roster_(roster) {}
+
+  // Once the roster has had the event.
   void add(const Event& event, Place place);
   // Keeps the latest events of this process, whatever else has to go.
   void pin_recent(Place place);
@@ -42,6 +49,7 @@ class Sample {
 
   struct Lane {
     std::array<std::vector<Event>, kRoom.size()> first;
+    std::map<Position, Event> pinned;
     std::vector<Burst> bursts;
   };
   struct Quota {
@@ -52,11 +60,12 @@ class Sample {
   void keep(const Event& event, Lane& lane);
   void extend(std::vector<Burst>& bursts, const Burst& burst);
 
+  const Roster& roster_;
   std::vector<Lane> lanes_;
   std::array<Quota, kRoom.size()> quotas_;
   std::unordered_map<Place, std::deque<Event>> recent_;  // of live processes, and the last to end
   Place last_ended_ = kNowhere;
-  std::map<std::tuple<Place, std::uint64_t, bool>, Event> pinned_;
+  std::size_t pinned_ = 0;
   std::size_t bursts_ = 0;
   unsigned grain_ = 0;  // events in the same 2^grain_ nanoseconds are one burst
 };

@@ -90,8 +90,9 @@ std::vector<const Verdict*> choose_cards(const Tally& tally) {
       }
     }
   }
-  std::ranges::stable_sort(cards, {}, [](const Verdict* verdict) {
-    return std::pair(verdict->outcome != Outcome::kViolated, verdict->time_ns);
+  static_assert(Outcome::kViolated < Outcome::kInconclusive);
+  std::ranges::sort(cards, {}, [](const Verdict* verdict) {
+    return std::tie(verdict->outcome, verdict->time_ns, verdict->process, verdict->monitor, verdict->rule);
   });
   return cards;
 }

@@ -74,7 +74,7 @@ void Screen::show(Snapshot snapshot) {
   trouble_.clear();
   sort();
 
-  const auto follow = [](Pane& pane, const auto& list, auto found) {
+  const auto follow = [](Pane& pane, const auto& list, const auto& found) {
     pane.selected = found != list.end() ? found - list.begin()
                                         : std::min(pane.selected, list.size() - (list.empty() ? 0 : 1));
   };
@@ -90,10 +90,13 @@ void Screen::sort() {
   listed_.resize(snapshot_.rows.size());
   std::iota(listed_.begin(), listed_.end(), 0);
   if (order_ == Order::kTree) return;
-  std::ranges::stable_sort(listed_, std::greater{}, [this](std::size_t place) {
+  const auto weight = [this](std::size_t place) {
     const ProcessRow& row = snapshot_.rows[place];
     if (order_ == Order::kVerdicts) return std::pair(row.violated, row.inconclusive);
     return std::pair(order_ == Order::kRate ? row.rate : row.status.obligations, row.status.events);
+  };
+  std::ranges::sort(listed_, [&](std::size_t one, std::size_t other) {
+    return std::pair(weight(other), one) < std::pair(weight(one), other);
   });
 }
 
