@@ -116,7 +116,8 @@ int status_command(const RemoteOptions& remote) {
 }
 
 int verdicts_command(const RemoteOptions& remote, const VerdictsOptions& options) {
-  if (!options.monitor.empty()) {
+  // The daemon reports its own troubles under its own name.
+  if (!options.monitor.empty() && options.monitor != "riarcd") {
     const auto monitors = fetch(remote, &v1::Request::mutable_monitors, &v1::Reply::monitor);
     if (std::ranges::count(monitors, options.monitor, &v1::Monitor::name) == 0) {
       print_warning("riarcd has no monitor named " + quote(options.monitor));
