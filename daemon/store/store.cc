@@ -194,7 +194,10 @@ void Store::run() {
     write_round(lock);
   }
   state_.running = false;
-  write_round(lock);
+  // A round that ends a fault may queue the notice of what was dropped.
+  do {
+    write_round(lock);
+  } while (health_.fault.empty() && !queue_.empty());
   if (health_.fault.empty()) return;
   const std::uint64_t lost = health_.queued + unnoted_drops_;
   lock.unlock();
@@ -221,7 +224,7 @@ void Store::write_round(std::unique_lock<std::mutex>& lock) {
     settled_ = ticket;
     if (const std::uint64_t count = std::exchange(unnoted_drops_, 0)) {
       enqueue(notice("unstored",
-                     fmt::format("{} verdicts were dropped while the store could not be written", count)));
+                     fmt::format("verdicts dropped while the store could not be written: {}", count)));
     }
   }
   write_all_ = !fault.empty();

@@ -8,7 +8,8 @@ namespace {
 
 const std::string kPrometheus = RIARC_BINARY_DIR "/tools/usr/bin/prometheus";
 const std::string kPromtool = RIARC_BINARY_DIR "/tools/usr/bin/promtool";
-const std::string kAlerts = RIARC_SOURCE_DIR "/packaging/prometheus/riarc-alerts.yml";
+const std::string kSource = RIARC_SOURCE_DIR;
+const std::string kAlerts = kSource + "/packaging/prometheus/riarc-alerts.yml";
 constexpr const char* kPython = "/usr/bin/python3";
 
 std::string why_no_prometheus() {
@@ -81,14 +82,14 @@ TEST_F(FleetTest, ThePythonExampleFollowsVerdicts) {
   RIARC_SKIP_FOR(run({kPython, "-c", "import google.protobuf"}).status == 0 ? ""
                                                                             : "python3-protobuf is missing");
   ASSERT_EQ(
-      run({"protoc", "--proto_path=" RIARC_SOURCE_DIR "/proto", "--python_out=" + dir_.path(), "riarc.proto"})
+      run({"protoc", "--proto_path=" + kSource + "/proto", "--python_out=" + dir_.path(), "riarc.proto"})
           .status,
       0);
   start();
   violate();
   await_verdicts(1);
   Child example({"env", "PYTHONPATH=" + dir_.path(), kPython,
-                 RIARC_SOURCE_DIR "/packaging/examples/follow_verdicts.py", socket_, "1"});
+                 kSource + "/packaging/examples/follow_verdicts.py", socket_, "1"});
   violate();
   ASSERT_TRUE(eventually([&] { return !(example.out() + example.err()).empty(); }));
   stop();

@@ -65,10 +65,11 @@ TEST_F(InstalledLibraryTest, AnotherProjectFindsItAndTalksToTheDaemon) {
     target_link_libraries(user riarc::client))");
   dir_.write("user/main.cc", R"(#include "client/lib/client.h"
     int main(int, char** argv) { return riarc::client::Client(argv[1]).supports("reload") ? 7 : 1; })");
+  const std::string flags = RIARC_CXX_FLAGS " -O0";
   for (const Command& step : std::vector<Command>{
            {"--install", RIARC_BINARY_DIR, "--prefix", dir_.path("prefix"), "--component", "library"},
            {"-GNinja", "-S", dir_.path("user"), "-B", dir_.path("built"),
-            "-DCMAKE_PREFIX_PATH=" + dir_.path("prefix"), "-DCMAKE_CXX_FLAGS=" RIARC_CXX_FLAGS " -O0"},
+            "-DCMAKE_PREFIX_PATH=" + dir_.path("prefix"), "-DCMAKE_CXX_FLAGS=" + flags},
            {"--build", dir_.path("built")}}) {
     const Result result = run(Command{"cmake"} + step);
     ASSERT_EQ(result.status, 0) << result.out << result.err;

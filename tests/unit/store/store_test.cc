@@ -120,10 +120,20 @@ TEST_F(StoreTest, WithNoRoomVerdictsWaitAndTheOverflowIsCounted) {
   ASSERT_TRUE(test::eventually([&] { return store_->last_id() == 5; }));
   EXPECT_THAT(first_page().found,
               ElementsAre(Pair(1, "before"), Pair(2, "waits"), Pair(3, "waits"), Pair(4, "waits"),
-                          Pair(5, HasSubstr("2 verdicts were dropped"))));
+                          Pair(5, HasSubstr("could not be written: 2"))));
   EXPECT_EQ(store_->health().fault, "");
   open();
   EXPECT_EQ(store_->counts({"m", "r"}).violated, 6U);
+}
+
+TEST_F(StoreTest, AStopWritesWhatWaitedAndTheCountOfTheRest) {
+  open({}, {.verdicts = 1});
+  {
+    const NoRoom no_room;
+    add("waits", 2);
+  }
+  open();
+  EXPECT_THAT(first_page().found, ElementsAre(Pair(1, "waits"), Pair(2, HasSubstr("dropped"))));
 }
 
 TEST_F(StoreTest, StartsWithNoRoom) {
