@@ -8,6 +8,10 @@ set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+# Library headers take most of the time to compile and to lint, so each target reads them once. The many small
+# files that an event passes through are inlined into each other, too.
+set(CMAKE_UNITY_BUILD ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
@@ -30,11 +34,9 @@ endif()
 include_directories(${PROJECT_SOURCE_DIR}/daemon ${PROJECT_SOURCE_DIR})
 
 enable_testing()
-add_subdirectory(daemon/event)
-foreach(d bpf proto daemon/tracer daemon/monitor daemon/source daemon/engine daemon/store daemon/server client packaging)
-  if(EXISTS ${PROJECT_SOURCE_DIR}/${d}/CMakeLists.txt)
-    add_subdirectory(${d})
-  endif()
+foreach(folder bpf proto daemon/event daemon/tracer daemon/monitor daemon/source daemon/engine daemon/store
+               daemon/server client packaging)
+  add_subdirectory(${folder})
 endforeach()
 
 if(RIARC_TESTS)

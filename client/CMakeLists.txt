@@ -23,8 +23,6 @@ add_library(
   top/poller.cc top/screen.cc top/terminal.cc)
 target_link_libraries(riarc_views PUBLIC riarc_cli PRIVATE PkgConfig::ncursesw)
 target_include_directories(riarc_views SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
-# Most of the time to compile these files goes into the headers that they share.
-set_target_properties(riarc_views PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 
 add_executable(riarc command_line.cc main.cc)
 target_link_libraries(riarc PRIVATE riarc_views CLI11::CLI11)

@@ -383,6 +383,9 @@ class CommandLine {
     verdicts.add_option("--after", verdicts_.after, "Only those after the verdict with this id")
         ->transform(whole_number(0))
         ->option_text("CURSOR");
+    verdicts.add_option("--limit", verdicts_.limit, "At most this many; go on with --after the last id")
+        ->transform(whole_number(1))
+        ->option_text("N");
     verdicts.add_option("--monitor", verdicts_.monitor, "Only this monitor's")
         ->check(not_empty())
         ->option_text("NAME");

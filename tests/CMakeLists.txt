@@ -19,8 +19,7 @@ endfunction()
 add_test(NAME Layers.CheckCanFail COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/unit/layers_test ${PROJECT_SOURCE_DIR}/.ci/layers)
 set_tests_properties(Layers.CheckCanFail PROPERTIES LABELS unit)
 
-foreach(d support unit/event unit/tracer unit/monitor unit/source unit/recording unit/engine unit/proto unit/server unit/store unit/client unit/views explore live vm bench fuzz)
-  if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${d}/CMakeLists.txt)
-    add_subdirectory(${d})
-  endif()
+foreach(folder support unit/event unit/tracer unit/monitor unit/source unit/recording unit/proto unit/server
+               unit/store unit/client unit/views explore live vm bench fuzz)
+  add_subdirectory(${folder})
 endforeach()

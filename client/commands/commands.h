@@ -55,6 +55,7 @@ struct RemoteOptions {
 struct VerdictsOptions {
   bool follow = false;
   std::uint64_t after = 0;
+  std::uint64_t limit = 0;  // 0: all
   std::string monitor;
   std::optional<Outcome> outcome;
   Pid pid = 0;

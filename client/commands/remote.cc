@@ -127,6 +127,7 @@ int verdicts_command(const RemoteOptions& remote, const VerdictsOptions& options
   v1::ListVerdicts& query = *request.mutable_verdicts();
   query.set_follow(options.follow);
   query.set_after(options.after);
+  query.set_limit(options.limit);
   query.set_monitor(printable(options.monitor));
   query.set_pid(options.pid);
   if (options.outcome) query.set_outcome(wire_outcome(*options.outcome));

@@ -71,6 +71,7 @@ VerdictRecord decode(const v1::Verdict& message) {
       .watch = message.watch(),
       .unix_ns = message.unix_ns(),
       .abridged = message.abridged(),
+      .redacted = message.redacted(),
       .verdict = {.monitor = message.monitor(),
                   .rule = message.rule(),
                   .outcome = decode_outcome(message.outcome()),

@@ -109,6 +109,7 @@ std::string verdict_json(const VerdictRecord& record) {
   }
   json.close(']');
   if (record.watch != 0) json.field("watch", record.watch);
+  if (record.redacted) json.field("redacted", true);
   if (record.abridged) json.field("abridged", true);
   return std::string(json.close('}').line());
 }
@@ -153,6 +154,7 @@ std::string explain_verdict(const VerdictRecord& record, const Style& style) {
   section("evidence", evidence_lines(verdict, style));
   if (verdict.repeats != 0)
     section("repeats", {counted(verdict.repeats, "further violation", "further violations")});
+  if (record.redacted) section("note", {"payloads and arguments are shown only to root"});
   if (record.abridged) section("note", {"long texts and lists were cut to fit the protocol's frame"});
   return out;
 }

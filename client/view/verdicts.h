@@ -16,6 +16,7 @@ struct VerdictRecord {
   WatchId watch = 0;
   std::int64_t unix_ns = 0;
   bool abridged = false;
+  bool redacted = false;
   Verdict verdict;
 };
 

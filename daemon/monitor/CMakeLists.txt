@@ -6,5 +6,3 @@ add_library(riarc_monitor STATIC
   monitor_set.cc parse_expression.cc parser.cc partition.cc regex.cc rule_record.cc rule_run.cc rule_step.cc
   selector.cc token_reader.cc value.cc verdict.cc waiting_states.cc)
 target_link_libraries(riarc_monitor PUBLIC riarc_event PRIVATE PkgConfig::RE2)
-# An event passes through many small files: as one unit they are inlined into each other, and build faster.
-set_target_properties(riarc_monitor PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

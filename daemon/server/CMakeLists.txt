@@ -10,8 +10,6 @@ add_library(riarc_server STATIC
 target_link_libraries(riarc_server
   PUBLIC riarc_store
   PRIVATE spdlog::spdlog PkgConfig::libmicrohttpd PkgConfig::libsystemd PkgConfig::tomlplusplus Threads::Threads)
-# Most of the time goes into the protocol's header, so it is parsed once.
-set_target_properties(riarc_server PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 
 add_executable(riarcd main.cc)
 target_link_libraries(riarcd PRIVATE riarc_server CLI11::CLI11)

@@ -5,13 +5,13 @@ target_compile_options(riarc_explorer PRIVATE -O2)
 
 riarc_test(riarc_explore_test LABEL explore SOURCES explore_test.cc LIBRARIES riarc_explorer)
 
-# Mutants show that the explorer can fail. Sanitizers and lint would learn nothing from them.
-if(RIARC_SANITIZE OR CMAKE_UNITY_BUILD)
-  return()
-endif()
-
 add_library(riarc_mutant_main OBJECT mutant_main.cc)
 target_link_libraries(riarc_mutant_main PUBLIC riarc_explorer)
+
+# Mutants show that the explorer can fail. Sanitizers and lint would learn nothing from them.
+if(RIARC_SANITIZE OR RIARC_LINT)
+  return()
+endif()
 
 # Applies mutants/NAME.cmake to a copy of daemon/SOURCE. The linker takes that in place of the library's.
 function(riarc_mutant name source)

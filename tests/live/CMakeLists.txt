@@ -16,8 +16,6 @@ add_dependencies(riarc_live_support riarc riarcd subject subject32)
 
 riarc_test(live_test LABEL live SOURCES attach_test.cc cases_test.cc load_test.cc loss_test.cc LIBRARIES riarc_live_support)
 
-foreach(d programs replay engine ready software service views)
-  if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${d}/CMakeLists.txt)
-    add_subdirectory(${d})
-  endif()
+foreach(folder engine programs ready replay service software views)
+  add_subdirectory(${folder})
 endforeach()

@@ -69,7 +69,9 @@ TEST(Attach, JudgesWhatFollowsAndLeavesThePastOpenLiveAndReplayed) {
   Child tree({kSubject, "flood_in_turn", "4"});
   ASSERT_TRUE(printed(tree, "ready"));
   Session session({"run", "--all", "-m", monitor, "--record", files.path("run"), "--pid", pid_of(tree)}, {});
-  ASSERT_TRUE(eventually([&] { return !read_file(files.path("run")).empty(); }));
+  ASSERT_TRUE(eventually([&] {
+    return run({kRiarc, "events", files.path("run")}).out.find("adopt") != std::string::npos;
+  }));
   tree.wait();
   const Report live = session.finish();
   const Report replayed = Session({"replay", "--all", "-m", monitor, files.path("run")}, {}).finish();

@@ -1,6 +1,7 @@
 // Real pipelines and builds against strace, and whole trees at full speed.
 #include <fmt/core.h>
 
+#include <csignal>
 #include <cstring>
 
 #include "tests/live/strace.h"
@@ -130,19 +131,26 @@ TEST_P(Threads, AChainOfProcessesThatForkAndExitAtOnce) {
   EXPECT_GT(report.summary.at("routed"), 0);
 }
 
+// Each child starts while riarc is stopped, and its threads go on writing just as riarc continues.
 TEST_P(Threads, AProcessWhoseThreadsWriteDuringItsHandOver) {
   RIARC_NEED_LIVE();
-  const std::uint64_t children = in_guest() ? 3 : 6;
-  const std::uint64_t count = scaled(1500);
-  const Report report =
-      trace({kSubject, "busy_threads", std::to_string(children), "4", std::to_string(count)},
-            {"--threads", GetParam()});
+  Session session({"trace", "--threads", GetParam()}, {kSubject, "threads_across_handover", "4"});
+  const int children = in_guest() ? 2 : 5;
+  for (int child = 1; child <= children; ++child) {
+    ASSERT_TRUE(session.reached(fmt::format("ready {}", child)));
+    session.riarc().stop();
+    session.riarc().type("x");
+    ASSERT_TRUE(session.reached(fmt::format("writing {}", child)));
+    session.riarc().signal(SIGCONT);
+    session.riarc().type("x");
+  }
+  const Report report = session.finish();
   expect_sound_and_whole(report);
   std::map<std::uint64_t, std::uint32_t> sent;  // by thread
   for (const Line& event : report.where("kind", "send")) ASSERT_EQ(number_in(event), ++sent[event["tid"]]);
   EXPECT_EQ(sent.size(), children * 4);
-  for (const auto& [tid, last] : sent) EXPECT_EQ(last, count);
-  EXPECT_GT(report.summary.at("routed"), 0);
+  for (const auto& [tid, last] : sent) EXPECT_EQ(last, 1500);
+  EXPECT_GE(report.summary.at("routed"), children * 4 * 2 * 100);
 }
 
 TEST(OneTracer, NeedsNoRouting) {

@@ -23,6 +23,7 @@ inline bool succeeds(const std::string& script) {
 
 }  // namespace riarc::test
 
-#define RIARC_NEED_GUEST()                                                                              \
-  if (!::riarc::test::in_guest()) GTEST_SKIP() << "this test changes the whole system: run sudo ./dev " \
-                                                  "vm-test"
+#define RIARC_NEED_GUEST()                                              \
+  if (!::riarc::test::in_guest())                                       \
+  GTEST_SKIP() << "this test changes the whole system: run sudo ./dev " \
+                  "vm-test"

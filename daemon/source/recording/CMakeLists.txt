@@ -7,5 +7,3 @@ add_library(riarc_source_recording STATIC
 target_link_libraries(riarc_source_recording
   PUBLIC riarc_source Threads::Threads
   PRIVATE nlohmann_json::nlohmann_json PkgConfig::ZSTD)
-# An event passes through several small files: as one unit they are inlined into each other, and build faster.
-set_target_properties(riarc_source_recording PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

@@ -32,7 +32,11 @@ def number_after(pattern: str, text: str) -> float:
 
 
 def redis(context: Context, port: int) -> tuple[list[str], Callable[[], float]]:
-    server = [str(context.build / "tools/usr/bin/redis-server"), "--port", str(port), "--bind", "127.0.0.1", "--save", ""]
+    # Debian's redis-tools holds the server too, under another name.
+    program = context.scratch / "redis-server"
+    if not program.exists():
+        program.symlink_to("/usr/bin/redis-check-rdb")
+    server = [str(program), "--port", str(port), "--bind", "127.0.0.1", "--save", ""]
     client = ["redis-benchmark", "-h", "127.0.0.1", "-p", str(port), "-t", "get", "-n", "150000", "--csv"]
     return server, lambda: number_after('"GET","', run(client))
 

@@ -39,6 +39,7 @@ TEST_F(DaemonTest, AViolationReachesFollowersListingsAndTheLog) {
                   "--since", "1h"}),
             only);
   EXPECT_EQ(list({"explain", "1"}), only);
+  EXPECT_EQ(list({"verdicts", "--follow", "--limit", "1"}), only);
   for (const Command& filter : std::vector<Command>{
            {"--after", "1"}, {"--pid", "1"}, {"--verdict", "inconclusive"}, {"--since", "2200-01-01"}}) {
     EXPECT_THAT(list(Command{"verdicts"} + filter), testing::IsEmpty()) << filter[0];

@@ -33,7 +33,9 @@ Command run_with(const Command& monitors) {
 // Every one of the monitors had something to watch, and is content.
 void expect_healthy(Session& session, const Command& monitors) {
   const Report report = session.finish();
-  EXPECT_EQ(report.result.status, 0) << report.result.err << session.so_far();
+  EXPECT_EQ(report.result.status, 0) << report.result.err;
+  for (const Line& verdict : report.lines)
+    EXPECT_EQ(verdict.text("verdict"), "satisfied") << verdict.text("reason");
   std::set<std::string> satisfied;
   for (const Line& verdict : report.where("verdict", "satisfied")) satisfied.insert(verdict.text("monitor"));
   EXPECT_EQ(satisfied.size(), monitors.size());
@@ -302,6 +304,18 @@ TEST_F(Ready, DeadlinesAreMissedOnlyByThoseThatMisbehave) {
   ASSERT_TRUE(violations_reach(stubborn, 1));
   admin.say(resp({"SHUTDOWN", "NOSAVE"}));
   EXPECT_THAT(violations_of(stubborn), ElementsAre(blame("exits", stubborn_pid)));
+}
+
+TEST(EveryChildReaped, PassesACompileAndCatchesARecipeThatLeavesAJobBehind) {
+  RIARC_NEED_LIVE();
+  const TempDir project;
+  project.write("tidy.c", "int main(void) { return 0; }\n");
+  Session tidy(run_with({"every-child-reaped"}), {"make", "-s", "-C", project.path(), "tidy"});
+  expect_healthy(tidy, {"every-child-reaped"});
+
+  project.write("Makefile", "all:\n\t(until ! kill -0 $$$$; do :; done) 2>/dev/null & exec /bin/true\n");
+  Session build(run_with({"every-child-reaped"}), {"make", "-s", "-C", project.path()});
+  EXPECT_THAT(violations_of(build), ElementsAre(StartsWith("reaped ")));
 }
 
 }  // namespace

@@ -1,5 +1,4 @@
 riarc_test(service_test LABEL live SOURCES fleet_test.cc install_test.cc service_test.cc LIBRARIES riarc_test_support)
-set_target_properties(service_test PROPERTIES UNITY_BUILD ON)
 add_dependencies(service_test riarc riarcd)
 # A sanitized library cannot be linked into a plain program.
 target_compile_definitions(service_test PRIVATE RIARC_CXX_FLAGS="${CMAKE_CXX_FLAGS} ${CMAKE_CXX_FLAGS_RELEASE}")

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <barrier>
 #include <cstdint>
 #include <thread>
 #include <vector>
@@ -57,12 +58,34 @@ SCENARIO(chain) {
   }
 }
 
-// CHILDREN THREADS COUNT: each child's threads write from its first moment, so across its hand-over.
+// CHILDREN THREADS COUNT: one child after another, each with threads that write.
 SCENARIO(busy_threads) {
   for (long child = 0; child < argument(0); ++child) {
     reap(spawn([] {
       std::vector<std::jthread> threads;
       for (long i = 0; i < argument(1); ++i) threads.emplace_back(echo_to_self, argument(2));
+    }));
+  }
+}
+
+// THREADS: forks a child at each byte of input. Its threads write 100 messages each, and after a further byte
+// 1,400 more.
+SCENARIO(threads_across_handover) {
+  for (int child = 1;; ++child) {
+    put(STDOUT_FILENO, "ready " + std::to_string(child) + '\n');
+    if (get(STDIN_FILENO, 1).empty()) return;
+    reap(spawn([&] {
+      std::barrier halfway(argument(0), [&]() noexcept { pause_at("writing " + std::to_string(child)); });
+      const auto write_all = [&] {
+        const Ends pipe = make_pipe();
+        for (std::uint32_t number = 1; number <= 1500; ++number) {
+          put(pipe.out, numbered(number));
+          get(pipe.in);
+          if (number == 100) halfway.arrive_and_wait();
+        }
+      };
+      std::vector<std::jthread> threads(argument(0));
+      for (std::jthread& thread : threads) thread = std::jthread(write_all);
     }));
   }
 }

@@ -11,7 +11,7 @@
 namespace subject {
 namespace {
 
-std::span<char*> arguments;
+std::span<char*> all_words;
 
 std::map<std::string_view, Scenario>& scenarios() {
   static std::map<std::string_view, Scenario> all;
@@ -25,8 +25,8 @@ bool add(std::string_view name, Scenario scenario) {
 }
 
 long argument(int index) {
-  check(index + 2 < std::ssize(arguments));
-  return std::strtol(arguments[index + 2], nullptr, 10);
+  check(index + 2 < std::ssize(all_words));
+  return std::strtol(all_words[index + 2], nullptr, 10);
 }
 
 void check(bool holds, std::source_location where) {
@@ -81,7 +81,7 @@ SCENARIO(nothing) {}
 }  // namespace subject
 
 int main(int count, char** words) {
-  subject::arguments = {words, static_cast<std::size_t>(count)};
+  subject::all_words = {words, static_cast<std::size_t>(count)};
   if (count < 2) return 0;
   subject::check(subject::scenarios().contains(words[1]));
   subject::scenarios().at(words[1])();

@@ -1,0 +1,48 @@
+// Cases that need the kernel's own settings changed.
+#include <gmock/gmock.h>
+
+#include <set>
+
+#include "tests/live/trace.h"
+#include "tests/vm/guest.h"
+
+namespace riarc::test {
+namespace {
+
+TEST(Pids, ThatWrapRoundGiveSeparateIdentitiesAndNothingIsInherited) {
+  RIARC_NEED_GUEST();
+  const std::string before = shell("cat /proc/sys/kernel/pid_max");
+  Session session({"trace"}, {kSubject, "many_forks", "300"});
+  ASSERT_TRUE(session.reached("ready"));
+  // The kernel keeps the first 300 back, so this leaves about a hundred, which outsiders take too.
+  shell("echo 400 >/proc/sys/kernel/pid_max");
+  const Child outsider({"sh", "-c", "while :; do /bin/true; done"});
+  const Report report = session.finish();
+  shell("echo " + before + " >/proc/sys/kernel/pid_max");
+
+  expect_sound_and_whole(report);
+  EXPECT_EQ(report.summary.at("processes"), 301);
+  EXPECT_EQ(report.where("kind", "exec").size(), 1) << "no outsider's";
+  const std::vector<Line> forks = report.where("kind", "fork");
+  const std::vector<Line> reaps = report.where("kind", "reap");
+  std::set<std::uint64_t> pids;
+  for (std::size_t i = 0; i < forks.size(); ++i) {
+    pids.insert(forks[i]["child_pid"]);
+    EXPECT_EQ(reaps.at(i)["child"], forks[i]["child"]);
+  }
+  EXPECT_LE(pids.size(), 100);
+}
+
+// Last of all, as only a reboot undoes it.
+TEST(Lockdown, GivesOneMessageWithTheRemedy) {
+  RIARC_NEED_GUEST();
+  shell("echo confidentiality >/sys/kernel/security/lockdown");
+  const Result result = run({kRiarc, "run", "--", "echo", "started"});
+  EXPECT_EQ(result.status, 125);
+  EXPECT_EQ(result.out, "");
+  EXPECT_THAT(result.err,
+              testing::MatchesRegex("riarc: kernel lockdown[^\n]*\n  Boot with lockdown=integrity.\n"));
+}
+
+}  // namespace
+}  // namespace riarc::test
