@@ -27,7 +27,7 @@ add_compile_definitions(RIARC_VERSION="${PROJECT_VERSION}")
 if(RIARC_SANITIZE)
   # TSan does not model the fences in Asio, and says so at length.
   add_compile_options(-fsanitize=${RIARC_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer
-                      $<$<STREQUAL:${RIARC_SANITIZE},thread>:-Wno-tsan>)
+                      -Wno-tsan)
   add_link_options(-fsanitize=${RIARC_SANITIZE})
   add_compile_definitions(RIARC_SANITIZED _GLIBCXX_ASSERTIONS)
 endif()

@@ -4,7 +4,7 @@
 
 #include "process.h"
 
-// While user space is busy it looks every millisecond by itself, so only an idle one costs a wakeup.
+// While user space is busy it looks every 2 ms by itself, so only an idle one costs a wakeup.
 static __always_inline void ring_doorbell(void) {
   if (!READ_ONCE(control.sleeping) || !__sync_lock_test_and_set(&control.sleeping, 0)) return;
   __u64 nothing = 0;

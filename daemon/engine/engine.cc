@@ -19,6 +19,9 @@ namespace {
 // Small enough for a replay's events to be still in the cache when their tracer reads them.
 constexpr std::size_t kReplayBacklogBytes = std::size_t{1} << 20U;
 
+constexpr std::size_t kLiveFreeBytes = std::size_t{512} << 10U;
+constexpr std::size_t kReplayFreeBytes = std::size_t{16} << 20U;
+
 // A parked child costs a round trip to the tracers, and holds every deadline back for as long.
 constexpr std::uint32_t kParkedGeneration = 32;
 constexpr std::uint64_t kParkingPatienceNs = 100'000'000;
@@ -68,7 +71,9 @@ class Engine::Impl final : public engine::SourceLinks {
                   pump.post([=, this] { source->signal(process, number); });
                 }),
         source(open_source(options)),
-        pump(*source, sequencer, courier, watches, totals) {}
+        pump(*source, sequencer, courier, watches, pool) {
+    engine::keep_free_memory(trace_ ? kReplayFreeBytes : kLiveFreeBytes);
+  }
 
   ~Impl() override {
     std::promise<void> drained;

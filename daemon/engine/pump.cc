@@ -4,8 +4,8 @@
 
 namespace riarc::engine {
 
-Pump::Pump(source::Source& source, source::Sequencer& sequencer, Courier& courier, Tap& tap, Totals& totals)
-    : source_(source), sequencer_(sequencer), courier_(courier), tap_(tap), totals_(totals), thread_([this] {
+Pump::Pump(source::Source& source, source::Sequencer& sequencer, Courier& courier, Tap& tap, TracerPool& pool)
+    : source_(source), sequencer_(sequencer), courier_(courier), tap_(tap), pool_(pool), thread_([this] {
         run();
       }) {}
 
@@ -31,12 +31,14 @@ void Pump::run() {
     if (stopping_) return;
 
     pass();
+    tidy();
 
     std::optional<std::uint64_t> until_ns = courier_.next_tick_ns();
     const auto also = [&](std::uint64_t time_ns) {
       until_ns = std::min(until_ns.value_or(time_ns), time_ns);
     };
     if (gaps_wait_ || sequencer_.has_waiting_gaps()) also(settled_ns_ + Courier::kRetryNs);
+    if (tide_.due_ns()) also(*tide_.due_ns());
     if (!waiting_.empty()) also(waiting_.begin()->first);
     // Until a parked child goes on, no later time can be settled. The tracers' answer will wake us.
     if (sequencer_.has_parked()) until_ns = polled_ns_ + Courier::kRetryNs;
@@ -57,15 +59,26 @@ void Pump::pass() {
     waiting_.extract(waiting_.begin()).mapped().set_value();
 }
 
+void Pump::tidy() {
+  constexpr std::size_t kBytesPerProcess = 2048;
+  const std::size_t members =
+      std::max<std::size_t>(sequencer_.processes().size(), pool_.totals().tracers_live);
+  if (!tide_.turned(polled_ns_, members * kBytesPerProcess + pool_.backlog_bytes())) return;
+  sequencer_.shrink();
+  source_.shrink();
+  pool_.shrink();
+  return_free_memory();
+}
+
 void Pump::await_settled(std::uint64_t time_ns) {
   call([&] { return waiting_.emplace(time_ns, std::promise<void>())->second.get_future(); }).wait();
 }
 
 void Pump::publish_status() {
   const source::SourceStatus status = source_.status();
-  totals_.rings_live = status.rings_live;
-  totals_.ring_bytes = status.ring_bytes;
-  totals_.spilled = status.spilled;
+  pool_.totals().rings_live = status.rings_live;
+  pool_.totals().ring_bytes = status.ring_bytes;
+  pool_.totals().spilled = status.spilled;
 }
 
 }  // namespace riarc::engine

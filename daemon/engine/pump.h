@@ -10,6 +10,7 @@
 #include <thread>
 #include <vector>
 
+#include "engine/allocator.h"
 #include "engine/courier.h"
 #include "source/source.h"
 
@@ -17,7 +18,7 @@ namespace riarc::engine {
 
 class Pump {
  public:
-  Pump(source::Source& source, source::Sequencer& sequencer, Courier& courier, Tap& tap, Totals& totals);
+  Pump(source::Source& source, source::Sequencer& sequencer, Courier& courier, Tap& tap, TracerPool& pool);
   // Runs what has been posted, then stops.
   ~Pump();
 
@@ -42,12 +43,14 @@ class Pump {
  private:
   void run();
   void pass();
+  void tidy();
 
   source::Source& source_;
   source::Sequencer& sequencer_;
   Courier& courier_;
   Tap& tap_;
-  Totals& totals_;
+  TracerPool& pool_;
+  Tide tide_;
   std::multimap<std::uint64_t, std::promise<void>> waiting_;  // for a time to be settled
   bool gaps_wait_ = false;
   std::uint64_t polled_ns_ = 0;

@@ -64,6 +64,11 @@ void TracerPool::await_thread() {
   ran->get_future().wait();
 }
 
+void TracerPool::shrink() {
+  const std::lock_guard lock(mutex_);
+  actors_.rehash(0);
+}
+
 void TracerPool::join() {
   threads_->join();
 }

@@ -45,6 +45,7 @@ class TracerPool {
   void release(Watch& watch);
   // Returns once a thread has been free.
   void await_thread();
+  void shrink();
   // Waits for the tracers that are running or due to.
   void join();
 

@@ -85,6 +85,7 @@ Answer Service::watch(const v1::StartWatch& request, const Peer& peer) {
   if (request.has_unit()) saved = {"unit", request.unit(), watch.label};
   if (request.has_cgroup()) saved = {"cgroup", request.cgroup(), watch.label};
   watch.id = watchlist_.add(target, std::move(saved));
+  summarise();
   v1::Reply reply;
   *reply.mutable_watch() = encode(watch, store::now_unix_ns());
   return book_.once_stored(answer_once(std::move(reply)));

@@ -13,6 +13,9 @@ namespace {
 // The store is told of process ids a block ahead, so that it need not hear of each.
 constexpr ProcessId kProcessIdBlock = 1'000'000;
 constexpr std::uint64_t kBeatsPerRetry = 5;
+constexpr std::chrono::seconds kBusyBeat{1};
+// With nothing to watch, only the watchdog needs one.
+constexpr std::chrono::seconds kIdleBeat{20};
 
 std::unique_ptr<Engine> make_engine(EngineOptions options, const store::Marks& marks) {
   options.first_process = marks.process + 1;
@@ -123,6 +126,8 @@ void Service::reserve_process_ids() {
 
 void Service::summarise() {
   Summary summary{config_.monitors, engine_->watches().size(), watchlist_.waiting().size(), reload_fault_};
+  const bool busy = summary.watches + summary.waiting != 0 || !store_.settled(store_.ticket());
+  if (pulse_) pulse_->set_period(busy ? kBusyBeat : kIdleBeat);
   const std::lock_guard lock(summary_mutex_);
   summary_ = std::move(summary);
 }

@@ -114,6 +114,9 @@ class Sequencer {
   // The processes that have had their last event since the previous call.
   std::vector<ProcessId> take_ended() { return std::exchange(ended_, {}); }
 
+  // Gives up the room that a burst has left in the tables.
+  void shrink() { processes_.rehash(0); }
+
   const Processes& processes() const { return processes_; }
   const Process* find(ProcessId id) const;
 

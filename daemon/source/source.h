@@ -40,6 +40,9 @@ class Source {
   // Signals that very process, if it is running. False if not.
   virtual bool signal(ProcessId process, int number) = 0;
 
+  // Gives up the room that a burst has left in its tables.
+  virtual void shrink() {}
+
   // Nanoseconds since 1970 at time 0 of the events' clock. May be called from any thread.
   virtual std::int64_t epoch_ns() const = 0;
   virtual SourceStatus status() const = 0;

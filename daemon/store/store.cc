@@ -14,6 +14,7 @@ namespace {
 constexpr std::chrono::seconds kPause{1};
 // How often an idle store looks for old verdicts and shows that the daemon is alive.
 constexpr std::chrono::seconds kIdleRound{10};
+constexpr std::chrono::minutes kRoundWithNoWatch{10};
 constexpr std::chrono::seconds kStall{5};
 
 State load_from(const std::string& path, const char* setting) {
@@ -109,6 +110,7 @@ void Store::add(Row row) {
 void Store::count_satisfied(const RuleName& rule) {
   const std::lock_guard lock(mutex_);
   ++counts_to_change(rule).satisfied;
+  if (std::exchange(awaits_counts_, false)) work_.notify_one();
 }
 
 void Store::set_watches(SavedWatches watches) {
@@ -186,11 +188,18 @@ Health Store::health() const {
 void Store::run() {
   std::unique_lock lock(mutex_);
   Clock::time_point idle_round;
+  bool counted = false;
   while (!closing_) {
     const bool failing = !health_.fault.empty();
-    work_.wait_for(lock, kPause, [&] { return closing_ || (ticket_ != settled_ && !failing); });
+    // Counts that keep changing are written once a second. The first change after a rest wakes us.
+    const bool polling = failing || std::exchange(counted, false);
+    awaits_counts_ = !polling;
+    work_.wait_until(lock, polling ? Clock::now() + kPause : idle_round, [&] {
+      return closing_ || (ticket_ != settled_ && !failing) || (!polling && !changed_counts_.empty());
+    });
     if (ticket_ == settled_ && changed_counts_.empty() && Clock::now() < idle_round) continue;
-    idle_round = Clock::now() + kIdleRound;
+    counted = !changed_counts_.empty();
+    idle_round = Clock::now() + (state_.watches.empty() ? kRoundWithNoWatch : kIdleRound);
     write_round(lock);
   }
   state_.running = false;

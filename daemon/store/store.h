@@ -107,6 +107,7 @@ class Store {
   mutable std::mutex mutex_;
   std::condition_variable work_;
   std::condition_variable room_;
+  bool awaits_counts_ = false;
   State state_;
   Retention retention_;
   Health health_;

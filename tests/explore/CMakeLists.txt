@@ -49,7 +49,8 @@ riarc_caught(ack_revives "a tracer is left over with traced subjects" all distin
 riarc_caught(collected_early "an ack reached a collected tracer" all distinct random)
 riarc_caught(direct_early "an ack has no route in direct mode" all distinct random)
 # The search of distinct orders takes priority mode for granted, and has no ticks.
-riarc_caught(no_priority "an event overtook an earlier one" all random)
+riarc_caught(no_priority "an event overtook an earlier one" all)
+riarc_caught(no_priority "a tick overtook an event" random)
 riarc_caught(gap_behind_tick "a tick overtook an event" all random)
 # An event below the edge follows the request, which has removed its route and perhaps its dispatcher.
 riarc_caught(edge_not_awaited "collected with unread messages" all)

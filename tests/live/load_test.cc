@@ -9,9 +9,13 @@
 namespace riarc::test {
 namespace {
 
-// Emulation in the guest is some twenty times slower.
+// Emulation and sanitizers make riarc some twenty times slower.
 std::uint64_t scaled(std::uint64_t size) {
+#ifdef RIARC_SANITIZED
+  return size / 10;
+#else
   return in_guest() ? size / 10 : size;
+#endif
 }
 
 std::uint32_t number_in(const Line& event) {

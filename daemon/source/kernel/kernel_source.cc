@@ -17,7 +17,7 @@ namespace riarc::source {
 namespace {
 
 // While events are coming, look this often rather than have each one wake us.
-constexpr std::chrono::milliseconds kBatchInterval{1};
+constexpr std::chrono::milliseconds kBatchInterval{2};
 
 // The probes read the clock without its lock, which can put them a little behind a reading made here.
 constexpr std::uint64_t kClockSlackNs = 10'000;
@@ -105,6 +105,11 @@ class KernelSource final : public LiveSource {
     const bool watched = std::atomic_ref(control_.watches[slot.watch].kinds).load() != 0;
     if (!pidfd || !watched || (std::atomic_ref(slot.word).load() & RIARC_WORD_CLOSED) != 0) return false;
     return syscall(SYS_pidfd_send_signal, pidfd.get(), number, nullptr, 0) == 0;
+  }
+
+  void shrink() override {
+    table_.shrink();
+    mailboxes_.shrink();
   }
 
   std::uint64_t now_ns() const override { return clock_.now_ns(); }

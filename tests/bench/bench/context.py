@@ -103,4 +103,5 @@ def spread(values: Sequence[float], unit: str = "", digits: int = 2) -> str:
 
 
 def ratios(values: Sequence[float], base: Sequence[float]) -> list[float]:
-    return [value / statistics.median(base) for value in values]
+    """Each against the base of its own round."""
+    return [value / against for value, against in zip(values, base)]

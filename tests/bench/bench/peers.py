@@ -61,9 +61,9 @@ def measure(context: Context) -> None:
         trials = {tool: partial(seconds_of, wrap(command)) for tool, wrap in tools(context).items()}
         strace = trials.pop("strace")
         seconds = interleaved(11 if context.full else 7, trials)
-        seconds["strace"] = [strace() for _ in range(2 if context.full else 1)]
         base = seconds.pop("unmonitored")
         slowdowns[name] = {tool: ratios(values, base) for tool, values in seconds.items()}
+        slowdowns[name]["strace"] = [strace() / statistics.median(base) for _ in range(2 if context.full else 1)]
         rows.append([name, spread(base, " s", 3), *(spread(values, "x") for values in slowdowns[name].values())])
     names = list(slowdowns["pipe"])
     context.table("Slowdown beside other tools", ["workload", "unmonitored", *names], rows)

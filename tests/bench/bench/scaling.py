@@ -2,8 +2,6 @@
 runs as far ahead of the tracers as it may: the case of a lagging tracer."""
 
 import json
-import os
-import subprocess
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -17,13 +15,11 @@ Event = dict[str, object]
 
 def replay(context: Context, monitor: Path, trace: Path) -> tuple[float, float]:
     """CPU seconds and peak resident MB, on one core."""
-    command = ["taskset", "-c", "0", context.riarc, "replay", "--threads", "1", "--json", "-m", str(monitor)]
-    with subprocess.Popen([*command, "-o", str(context.scratch / "report"), str(trace)]) as process:
-        _, status, used = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode != 0:
-        raise RuntimeError(f"the replay of {trace} exited with {process.returncode}")
-    return used.ru_utime + used.ru_stime, used.ru_maxrss / 1024
+    used = context.scratch / "used"
+    command = ["/usr/bin/time", "-f", "%U %S %M", "-o", str(used), "taskset", "-c", "0", context.riarc, "replay"]
+    run([*command, "--threads", "1", "--json", "-m", str(monitor), "-o", str(context.scratch / "report"), str(trace)])
+    user, system, peak_kb = map(float, used.read_text().split())
+    return user + system, peak_kb / 1024
 
 
 def wide(count: int) -> Iterator[Event]:
@@ -48,7 +44,7 @@ def measure_replay(context: Context) -> None:
     trace = context.scratch / "recording"
     run(context.monitored(options=["--record", str(trace)]) + context.workload("pipe", count=2_000_000))
     monitor = context.scratch / "keyed.riarc"
-    monitor.write_text("monitor keyed for process any { rule read: after send(channel: c) expect recv(channel == c) }")
+    monitor.write_text("monitor keyed for process any { rule read: after send(fd != 1, channel: c) expect recv(channel == c) }")
     rows = []
     for name, file in (("a keyed rule", monitor), ("keyed on the payload too", MONITORS / "numbered.riarc")):
         seconds = [replay(context, file, trace)[0] for _ in range(5)]
