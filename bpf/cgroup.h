@@ -22,7 +22,7 @@ static long descend(__u32 level, struct scratch** context) {
     scratch->tail[0] = '/';
     const long length =
         bpf_probe_read_kernel_str(&scratch->tail[1], MAX_NAME, READ(cgroup, ancestor, kn, name));
-    bpf_loop(AT_MOST(length, MAX_NAME), hash_name_byte, context, 0);
+    repeat(AT_MOST(length, MAX_NAME), hash_name_byte, scratch);
   }
   const __u64 key = scratch->key;  // Linux 6.1 takes a key only from the stack
   const __u32* watch = bpf_map_lookup_elem(&cgroups, &key);
@@ -35,7 +35,7 @@ __noinline int watch_above(struct scratch* scratch, __u64 cgroup) {
   scratch->cursor = cgroup + bpf_core_field_offset(struct cgroup, ancestors);
   scratch->key = 0;
   scratch->found = NO_WATCH;
-  bpf_loop(AT_MOST(READ(cgroup, cgroup, level) + 1, MAX_CGROUP_DEPTH), descend, &scratch, 0);
+  repeat(AT_MOST(READ(cgroup, cgroup, level) + 1, MAX_CGROUP_DEPTH), descend, scratch);
   return scratch->found;
 }
 

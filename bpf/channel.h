@@ -40,7 +40,9 @@ __noinline __u64 unix_channel(__u64 sock, __u32 inode, __u64 peer) {
 
   const __u32 peer_inode = socket_inode(peer);
   const bool peer_closed = READ(sock, peer, __sk_common.skc_flags) >> SOCK_DEAD & 1;
-  if (peer_closed && (known = known_unix(sock, inode, peer))) return known->channel;
+  // It may have told this end, and closed, since the look above.
+  if (peer_closed) known = known_unix(sock, inode, peer);
+  if (known) return known->channel;
 
   const bool named = READ(unix_sock, sock, addr);
   const bool peer_named = READ(unix_sock, peer, addr);

@@ -53,7 +53,7 @@ __noinline int trace_closed_on_exec(struct scratch* scratch) {
   if (!scratch) return 0;
   const bool noted = recall_closing(scratch, CLOSING_COUNT);
   scratch->count = noted ? scratch->record.amount : 0;
-  bpf_loop(AT_MOST(scratch->count, MAX_CLOSING), report_closing, &scratch, 0);
+  repeat(AT_MOST(scratch->count, MAX_CLOSING), report_closing, scratch);
   if (!noted || scratch->count != 0) emit_blind_spot(scratch, RIARC_CLOSED_ON_EXEC);
   return 0;
 }
@@ -74,11 +74,11 @@ static __always_inline void trace_close(struct scratch* scratch, enum call call)
     if (file && file != file_at(second)) trace_connection(scratch, RIARC_CLOSE, second);
   } else if (call == CALL_EXEC) {
     scratch->count = 0;
-    bpf_loop(table_size(), note_if_closing, &scratch, 0);
+    repeat(table_size(), note_if_closing, scratch);
     scratch->record.amount = scratch->count;
     remember_closing(scratch, CLOSING_COUNT);
   } else if (!(scratch->args[2] & CLOSE_RANGE_CLOEXEC)) {
     const __u32 last = second < table_size() ? second : table_size() - 1;
-    if (first <= last) bpf_loop(last - first + 1, close_one_of_range, &scratch, 0);
+    if (first <= last) repeat(last - first + 1, close_one_of_range, scratch);
   }
 }

@@ -36,7 +36,7 @@ static __always_inline void read_path(struct scratch* scratch, struct file* file
   scratch->dentry = (__u64)BPF_CORE_READ(file, f_path.dentry);
   scratch->mount = (__u64)BPF_CORE_READ(file, f_path.mnt) - bpf_core_field_offset(struct mount, mnt);
   scratch->record.flags |= RIARC_PATH_CUT;
-  bpf_loop(RIARC_MAX_PATH, climb, &scratch, 0);
+  repeat(RIARC_MAX_PATH, climb, scratch);
   scratch->record.part_bytes[0] = scratch->used;
 }
 
@@ -50,7 +50,7 @@ static __always_inline void read_file_name(struct scratch* scratch, const char* 
 
 // The kernel has only just written these pages, so they are present.
 static __always_inline void read_argv(struct scratch* scratch, struct mm_struct* memory) {
-  const __u64 used = AT_MOST(scratch->used, 2 * RIARC_MAX_PATH);
+  const __u64 used = AT_MOST(scratch->used, 2ULL * RIARC_MAX_PATH);
   const __u64 whole = memory->arg_end - memory->arg_start;
   __u64 length = AT_MOST(whole, RIARC_MAX_ARGV);
   if (bpf_probe_read_user(&scratch->tail[used], length, POINTER(memory->arg_start)) != 0) length = 0;

@@ -156,6 +156,12 @@ static __always_inline struct riarc_slot* slot_at(__u32 index) {
   return bpf_map_lookup_elem(&slots, &index);
 }
 
+// Until a step returns 1. bpf_loop takes its context only from the stack.
+static __always_inline void repeat(__u32 times, long (*step)(__u32, struct scratch**),
+                                   struct scratch* scratch) {
+  bpf_loop(times, step, (void*)&scratch, 0);
+}
+
 #define READ_ONCE(value) (*(volatile typeof(value)*)&(value))
 
 // Hides what the compiler knows of a value, so that it keeps the bound that the verifier needs.

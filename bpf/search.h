@@ -43,7 +43,7 @@ static long ascend(__u32 step __attribute__((unused)), struct scratch** context)
 static __always_inline bool in_scope(struct scratch* scratch, struct task_struct* task) {
   if (control.search.pid == 0) return cgroup_watch(scratch, task) == (int)control.search.watch;
   scratch->cursor = (__u64)task;
-  bpf_loop(MAX_ANCESTORS, ascend, &scratch, 0);
+  repeat(MAX_ANCESTORS, ascend, scratch);
   return scratch->found;
 }
 
@@ -84,7 +84,7 @@ static __always_inline void write_attach(struct seq_file* out, struct scratch* s
 
   const __u64 start = task->mm->arg_start;
   const __u64 whole = task->mm->arg_end - start;
-  const __u64 used = AT_MOST(scratch->used, 2 * RIARC_MAX_PATH);
+  const __u64 used = AT_MOST(scratch->used, 2ULL * RIARC_MAX_PATH);
   __u64 length = AT_MOST(whole, RIARC_MAX_ARGV);
   if (bpf_copy_from_user_task(&scratch->tail[used], length, POINTER(start), task, 0) != 0) length = 0;
   if (length < whole || whole == 0) scratch->record.flags |= RIARC_ARGV_CUT;

@@ -24,7 +24,7 @@ static __always_inline __u32 user_u32(__u64 address) {
 
 // False if the memory could not be read. The payload then ends there, which marks it as cut.
 static __always_inline bool copy_payload(struct scratch* scratch, __u64 from, __u64 available) {
-  const __u64 used = AT_MOST(scratch->used, RIARC_MAX_PAYLOAD + 2 * MAX_SOCKADDR);
+  const __u64 used = AT_MOST(scratch->used, RIARC_MAX_PAYLOAD + 2ULL * MAX_SOCKADDR);
   const __u64 length = AT_MOST(available < scratch->wanted ? available : scratch->wanted, RIARC_MAX_PAYLOAD);
   if (bpf_probe_read_user(&scratch->tail[used], length, POINTER(from)) != 0) return false;
   scratch->used = used + length;
@@ -50,7 +50,7 @@ __noinline __u64 room_of(struct scratch* scratch) {
   if (!scratch) return 0;
   if (!scratch->vector) return scratch->length;
   scratch->room = 0;
-  bpf_loop(AT_MOST(scratch->length, UIO_MAXIOV), measure_iovec, &scratch, 0);
+  repeat(AT_MOST(scratch->length, UIO_MAXIOV), measure_iovec, scratch);
   return scratch->room;
 }
 
@@ -58,8 +58,7 @@ static __always_inline void read_payload(struct scratch* scratch, __u32 bytes) {
   scratch->wanted = bytes < scratch->payload_bytes ? bytes : scratch->payload_bytes;
   if (!scratch->buffer || scratch->wanted == 0) return;
   if (scratch->vector) {
-    struct scratch* context = scratch;
-    bpf_loop(AT_MOST(scratch->length, UIO_MAXIOV), copy_iovec, &context, 0);
+    repeat(AT_MOST(scratch->length, UIO_MAXIOV), copy_iovec, scratch);
   } else {
     copy_payload(scratch, scratch->buffer, bytes);
   }
@@ -177,7 +176,7 @@ static __always_inline void trace_transfer(struct scratch* scratch, enum call ca
   if (message) {
     transfer_message(scratch, args[1], result);
   } else if (call >= CALL_RECVMMSG) {
-    bpf_loop(AT_MOST(result, UIO_MAXIOV), transfer_one_of_many, &scratch, 0);
+    repeat(AT_MOST(result, UIO_MAXIOV), transfer_one_of_many, scratch);
   } else {
     scratch->buffer = args[1];
     scratch->length = args[2];

@@ -91,8 +91,8 @@ class Sequencer {
   // Each number of a process at most once, and none after its last event. A gap takes `lost` numbers.
   void push(Event&& event);
 
-  // No number of `process` below `seq` is still on its way, so those not pushed are lost.
-  void write_off(ProcessId process, std::uint64_t seq, KindSet kinds, std::string_view reason);
+  // No number of the process below `seq` is still on its way, so those not pushed are lost.
+  void write_off(ProcessId id, std::uint64_t seq, KindSet kinds, std::string_view reason);
 
   // Whether the subject's events are still coming. If so, Preempt has to find an edge.
   bool is_live(Subject subject) const;

@@ -38,7 +38,9 @@ def follow(path: str = "/run/riarc/riarc.sock", after: str = "0") -> None:
             if reply.HasField("verdict"):
                 verdict = reply.verdict
                 outcome = riarc.Outcome.Name(verdict.outcome).lower()
-                print(f"{verdict.id} {verdict.monitor}.{verdict.rule} {outcome}: {verdict.reason}", flush=True)
+                print(
+                    f"{verdict.id} {verdict.monitor}.{verdict.rule} {outcome}: {verdict.reason}", flush=True
+                )
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <ranges>
 
 namespace riarc::source {
 namespace {
@@ -33,8 +34,8 @@ std::vector<std::string> split_at_nul(std::string_view bytes) {
 std::shared_ptr<const Program> decode_program(const riarc_record& record, std::string_view tail) {
   auto program = std::make_shared<Program>();
   const std::vector<std::string> names = split_at_nul(take(tail, record.part_bytes[0]));
-  for (auto name = names.rbegin(); name != names.rend(); ++name) {
-    if (*name != "/") program->path += '/' + *name;
+  for (const std::string& name : std::views::reverse(names)) {
+    if (name != "/") program->path += '/' + name;
   }
   const std::string_view file = take(tail, record.part_bytes[1]);
   program->file = file.substr(0, file.find('\0'));
@@ -139,7 +140,7 @@ void Decoder::decode_channel(const riarc_record& record, std::string_view tail, 
   // A program need not ask whom a UDP datagram came from, and then its channel is not known.
   const bool peer_unseen =
       event.transport == Transport::kUdp && event.addresses->remote.family == Address::Family::kNone;
-  if (event.channel == 0 && !(peer_unseen && event.kind == Kind::kRecv))
+  if (event.channel == 0 && (!peer_unseen || event.kind != Kind::kRecv))
     event.channel = flow_channel(*event.addresses);
 }
 

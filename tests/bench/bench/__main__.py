@@ -29,8 +29,12 @@ def machine() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("build", type=Path, help=argparse.SUPPRESS)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all but the last")
-    parser.add_argument("--full", action="store_true", help="more rounds and larger loads, and every part: about an hour")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all but the last"
+    )
+    parser.add_argument(
+        "--full", action="store_true", help="more rounds and larger loads, and every part: about an hour"
+    )
     arguments = parser.parse_intermixed_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()}: the parts are {', '.join(PARTS)}")
@@ -39,7 +43,9 @@ def main() -> None:
     build = arguments.build.resolve()
     (build / "bench").mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="riarc-bench-") as scratch:
-        context = Context(build, build / "bench", Path(scratch), arguments.full, ["# Benchmarks\n", machine()])
+        context = Context(
+            build, build / "bench", Path(scratch), arguments.full, ["# Benchmarks\n", machine()]
+        )
         for part in parts:
             PARTS[part](context)
             (context.out / "results.md").write_text("\n".join(context.lines))

@@ -70,7 +70,12 @@ def run(command: Sequence[str], allowed: Sequence[int] = (0,)) -> str:
 def running(command: Sequence[str]) -> Iterator[subprocess.Popen[str]]:
     """Starts a command in a process group of its own, and ends that group afterwards."""
     with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, start_new_session=True
+        command,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+        start_new_session=True,
     ) as process:
         try:
             yield process

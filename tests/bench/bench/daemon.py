@@ -32,5 +32,8 @@ def daemon(context: Context, *monitors: str) -> Iterator[Daemon]:
     options = [word for option, name in places.items() for word in (option, str(home / name))]
     client = [context.riarc, "--socket", str(home / "socket")]
     with running([str(context.build / "bin/riarcd"), *options]) as process:
-        wait_until(lambda: subprocess.run([*client, "status"], capture_output=True, check=False).returncode == 0, "riarcd")
+        wait_until(
+            lambda: subprocess.run([*client, "status"], capture_output=True, check=False).returncode == 0,
+            "riarcd",
+        )
         yield Daemon(process.pid, client)

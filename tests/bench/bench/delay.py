@@ -13,7 +13,9 @@ ALARMS = 600
 def lossless_rate(context: Context) -> float:
     """Events a second of the fastest producer that there is, provided that none is lost."""
     count = 1_500_000
-    seconds = figures_in(run(context.monitored("numbered") + context.workload("pipe", count=count)))["seconds"]
+    seconds = figures_in(run(context.monitored("numbered") + context.workload("pipe", count=count)))[
+        "seconds"
+    ]
     return 2 * count / seconds
 
 
@@ -22,7 +24,9 @@ def delays_ms(context: Context, rate: float, *monitors: str) -> tuple[list[float
     with daemon(context, *monitors) as riarcd:
         follow = [*riarcd.client, "verdicts", "--json", "--follow", "--verdict", "violated"]
         alarms = context.workload("alarms", rate=int(rate), alarms=ALARMS)
-        with running(["timeout", "60", *follow]) as follower, running([*riarcd.client, "watch", "--", *alarms]) as tree:
+        with running(["timeout", "60", *follow]) as follower, running(
+            [*riarcd.client, "watch", "--", *alarms]
+        ) as tree:
             assert follower.stdout is not None
             while len(delays) < ALARMS and (line := follower.stdout.readline()):
                 delays.append((time.monotonic_ns() - json.loads(line)["time_ns"]) / 1e6)

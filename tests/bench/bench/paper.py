@@ -26,7 +26,11 @@ def trial(context: Context, command: list[str]) -> Trial:
         used = 0.0
         while process.poll() is None:
             with contextlib.suppress(OSError, IndexError):  # it is ending
-                at, heap, total = time.monotonic() - began, usage.heap_mb(process.pid), usage.cpu_seconds(process.pid)
+                at, heap, total = (
+                    time.monotonic() - began,
+                    usage.heap_mb(process.pid),
+                    usage.cpu_seconds(process.pid),
+                )
                 result.heap.append((at, heap))
                 result.cpu.append((at, 100 * max(0.0, total - used) / SAMPLE_SECONDS))
                 used = max(used, total)
@@ -40,7 +44,9 @@ def trial(context: Context, command: list[str]) -> Trial:
     return result
 
 
-def compare(context: Context, title: str, rounds: int, profiles: list[str], modes: list[str], **size: int) -> None:
+def compare(
+    context: Context, title: str, rounds: int, profiles: list[str], modes: list[str], **size: int
+) -> None:
     rows = []
     for profile in profiles:
         load = context.workload("load", profile=profile, seed=1, **size)
@@ -54,19 +60,53 @@ def compare(context: Context, title: str, rounds: int, profiles: list[str], mode
         base = [run.figures["mean_us"] for run in results["unmonitored"]]
         for mode, runs in results.items():
             column = {name: [run.figures[name] for run in runs] for name in runs[0].figures}
-            row = [profile, mode, spread(column["mean_us"], "", 0), spread(ratios(column["mean_us"], base), "x")]
+            row = [
+                profile,
+                mode,
+                spread(column["mean_us"], "", 0),
+                spread(ratios(column["mean_us"], base), "x"),
+            ]
             row.append(spread(column["p99_us"], "", 0))
             if "events" in column:
-                row += [spread(column["heap_mb"], "", 1), spread(column["cpu_s"], "", 1), f"{column['events'][0]:,}"]
+                row += [
+                    spread(column["heap_mb"], "", 1),
+                    spread(column["cpu_s"], "", 1),
+                    f"{column['events'][0]:,}",
+                ]
                 row += [str(sum(column["lost"])), str(sum(column["unsound"]))]
             rows.append(row + [""] * (10 - len(row)))
         watched = {mode: runs[-1] for mode, runs in results.items() if "events" in runs[-1].figures}
         stem = f"{size['workers']}-workers-{profile}"
         heading = f"{size['workers']:,} workers, {profile}"
-        plots.lines(context.out / f"memory-{stem}.svg", heading, "heap of riarc, MB", {m: t.heap for m, t in watched.items()})
-        plots.lines(context.out / f"cpu-{stem}.svg", heading, "CPU of riarc, % of a core", {m: t.cpu for m, t in watched.items()})
-    head = ["profile", "mode", "mean response, us", "ratio", "p99, us", "peak heap, MB", "CPU, s", "events", "lost", "rules not satisfied"]
-    context.table(f"{title}: {size['workers']:,} workers of {size['requests']:,} requests in {size['seconds']} s", head, rows)
+        plots.lines(
+            context.out / f"memory-{stem}.svg",
+            heading,
+            "heap of riarc, MB",
+            {m: t.heap for m, t in watched.items()},
+        )
+        plots.lines(
+            context.out / f"cpu-{stem}.svg",
+            heading,
+            "CPU of riarc, % of a core",
+            {m: t.cpu for m, t in watched.items()},
+        )
+    head = [
+        "profile",
+        "mode",
+        "mean response, us",
+        "ratio",
+        "p99, us",
+        "peak heap, MB",
+        "CPU, s",
+        "events",
+        "lost",
+        "rules not satisfied",
+    ]
+    context.table(
+        f"{title}: {size['workers']:,} workers of {size['requests']:,} requests in {size['seconds']} s",
+        head,
+        rows,
+    )
 
 
 PROFILES = ["steady", "pulse", "burst"]
@@ -75,10 +115,30 @@ MODES = ["unmonitored", "inline", "centralised", "RIARC"]
 
 def measure(context: Context) -> None:
     scale = 5 if context.full else 1
-    compare(context, "High concurrency", 3, PROFILES, MODES, workers=1500 * scale, requests=100, seconds=3 * scale)
-    compare(context, "Moderate concurrency", 3, PROFILES if context.full else ["steady"], MODES, workers=15 * scale, requests=10_000, seconds=3 * scale)
+    compare(
+        context, "High concurrency", 3, PROFILES, MODES, workers=1500 * scale, requests=100, seconds=3 * scale
+    )
+    compare(
+        context,
+        "Moderate concurrency",
+        3,
+        PROFILES if context.full else ["steady"],
+        MODES,
+        workers=15 * scale,
+        requests=10_000,
+        seconds=3 * scale,
+    )
 
 
 def measure_full_size(context: Context) -> None:
     rounds = 3 if context.full else 1
-    compare(context, "The paper's run", rounds, ["steady"], ["unmonitored", "RIARC"], workers=100_000, requests=100, seconds=100)
+    compare(
+        context,
+        "The paper's run",
+        rounds,
+        ["steady"],
+        ["unmonitored", "RIARC"],
+        workers=100_000,
+        requests=100,
+        seconds=100,
+    )

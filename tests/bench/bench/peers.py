@@ -39,7 +39,9 @@ def tools(context: Context) -> dict[str, Callable[[list[str]], list[str]]]:
         "centralised": lambda command: context.monitored("numbered", "centralised") + command,
         "RIARC": lambda command: context.monitored("numbered") + command,
         "perf record": lambda command: with_tracefs([*perf, "--", *command]),
-        "bpftrace": lambda command: with_tracefs(["bpftrace", "-o", log, "-e", BPFTRACE, "-c", shlex.join(command)]),
+        "bpftrace": lambda command: with_tracefs(
+            ["bpftrace", "-o", log, "-e", BPFTRACE, "-c", shlex.join(command)]
+        ),
         "strace": lambda command: strace + command,
     }
 
@@ -63,8 +65,12 @@ def measure(context: Context) -> None:
         seconds = interleaved(11 if context.full else 7, trials)
         base = seconds.pop("unmonitored")
         slowdowns[name] = {tool: ratios(values, base) for tool, values in seconds.items()}
-        slowdowns[name]["strace"] = [strace() / statistics.median(base) for _ in range(2 if context.full else 1)]
-        rows.append([name, spread(base, " s", 3), *(spread(values, "x") for values in slowdowns[name].values())])
+        slowdowns[name]["strace"] = [
+            strace() / statistics.median(base) for _ in range(2 if context.full else 1)
+        ]
+        rows.append(
+            [name, spread(base, " s", 3), *(spread(values, "x") for values in slowdowns[name].values())]
+        )
     names = list(slowdowns["pipe"])
     context.table("Slowdown beside other tools", ["workload", "unmonitored", *names], rows)
     medians = {tool: [statistics.median(row[tool]) for row in slowdowns.values()] for tool in names}

@@ -18,7 +18,13 @@ def observe(name: str, riarcd: Daemon) -> list[object]:
     cpu, wakeups = usage.cpu_seconds(riarcd.pid), usage.wakeups(riarcd.pid)
     time.sleep(WINDOW_SECONDS)
     share = 100 * (usage.cpu_seconds(riarcd.pid) - cpu) / WINDOW_SECONDS
-    return [name, f"{share:.3f}", usage.wakeups(riarcd.pid) - wakeups, f"{usage.resident_mb(riarcd.pid):.1f}", f"{ring_mb:.1f}"]
+    return [
+        name,
+        f"{share:.3f}",
+        usage.wakeups(riarcd.pid) - wakeups,
+        f"{usage.resident_mb(riarcd.pid):.1f}",
+        f"{ring_mb:.1f}",
+    ]
 
 
 def measure(context: Context) -> None:
@@ -30,5 +36,11 @@ def measure(context: Context) -> None:
             tree.communicate()
         wait_until(lambda: riarcd.status()["tracers_live"] == 0, "the tracers to go")
         rows.append(observe("after they have gone", riarcd))
-    head = ["riarcd with", "CPU, % of a core", f"wakeups in {WINDOW_SECONDS} s", "resident beyond the rings, MB", "rings, MB"]
+    head = [
+        "riarcd with",
+        "CPU, % of a core",
+        f"wakeups in {WINDOW_SECONDS} s",
+        "resident beyond the rings, MB",
+        "rings, MB",
+    ]
     context.table("At rest", head, rows)

@@ -43,7 +43,13 @@ def redis(context: Context, port: int) -> tuple[list[str], Callable[[], float]]:
 
 def nginx(context: Context, port: int) -> tuple[list[str], Callable[[], float]]:
     (context.scratch / "nginx.conf").write_text(NGINX.format(context.scratch, port))
-    server = [str(context.build / "tools/usr/sbin/nginx"), "-e", "stderr", "-c", str(context.scratch / "nginx.conf")]
+    server = [
+        str(context.build / "tools/usr/sbin/nginx"),
+        "-e",
+        "stderr",
+        "-c",
+        str(context.scratch / "nginx.conf"),
+    ]
     client = ["wrk", "-t1", "-c50", "-d2s", f"http://127.0.0.1:{port}/"]
     return server, lambda: number_after(r"Requests/sec:\s+", run(client))
 
@@ -75,8 +81,16 @@ def throughput(context: Context, server: Server, monitor: str, mode: str) -> flo
 def measure(context: Context) -> None:
     rows = []
     for name, server, monitor in (("Redis", redis, "redis-answered"), ("nginx", nginx, "http-answered")):
-        trials = {mode: partial(throughput, context, server, monitor, mode) for mode in ("alone", "watched", "beside")}
+        trials = {
+            mode: partial(throughput, context, server, monitor, mode)
+            for mode in ("alone", "watched", "beside")
+        }
         rates = interleaved(9 if context.full else 5, trials)
-        shares = [spread([100 * r for r in ratios(rates[mode], rates["alone"])], "%", 0) for mode in ("watched", "beside")]
+        shares = [
+            spread([100 * r for r in ratios(rates[mode], rates["alone"])], "%", 0)
+            for mode in ("watched", "beside")
+        ]
         rows.append([name, spread(rates["alone"], "", 0), *shares])
-    context.table("Servers' throughput", ["server", "requests a second", "watched", "unwatched, beside a watch"], rows)
+    context.table(
+        "Servers' throughput", ["server", "requests a second", "watched", "unwatched, beside a watch"], rows
+    )

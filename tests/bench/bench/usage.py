@@ -19,13 +19,14 @@ def heap_mb(pid: int) -> float:
 
 
 def resident_mb(pid: int) -> float:
-    """All that is resident but the rings' data, which is the only BPF memory that is mapped read-only."""
+    """All that is resident but the rings. Each is mapped as one writable page and a read-only rest."""
     total_kb = 0
     is_ring = False
     for line in Path(f"/proc/{pid}/smaps").read_text().splitlines():
         words = line.split()
         if not words[0].endswith(":"):
-            is_ring = line.endswith("bpf-map") and words[1].startswith("r-")
+            start, end = (int(address, 16) for address in words[0].split("-"))
+            is_ring = line.endswith("bpf-map") and (words[1].startswith("r-") or end - start == 4096)
         elif words[0] == "Rss:" and not is_ring:
             total_kb += int(words[1])
     return total_kb / 1024

@@ -1,3 +1,5 @@
+#include <fmt/core.h>
+
 #include "tests/live/engine/rig.h"
 
 namespace riarc::test {
@@ -54,8 +56,9 @@ TEST_F(Reload, ANewTreeMonitorSeesProcessesThatAreInSeveralTracers) {
 
 TEST_F(Reload, AChangedMonitorStartsAfreshHoweverOftenItChanges) {
   for (const std::string number : {"1", "2", "4"}) {
-    engine->reload(monitors_of(kKept + kEach + "monitor m for tree root { rule not" + number +
-                               ": never send(u32le(data, 0) == " + number + ") }"));
+    engine->reload(monitors_of(
+        fmt::format("{0}{1}monitor m for tree root {{ rule not{2}: never send(u32le(data, 0) == {2}) }}",
+                    kKept, kEach, number)));
     ASSERT_TRUE(eventually([&] {
       return std::ranges::any_of(engine->pending(),
                                  [&](const auto& entry) { return entry.second.rule == "not" + number; });

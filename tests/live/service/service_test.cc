@@ -56,6 +56,24 @@ TEST_F(ServiceTest, AfterAKillItHasItsVerdictsAndWatchesAndSaysWhatHappened) {
   EXPECT_EQ(list({"monitors"}).at(0)["rules"][0]["violated"], 2);
 }
 
+// The two files never change: they are what the first release stored, and listed.
+TEST_F(ServiceTest, OpensAStoreOfVersion1Whole) {
+  const std::string fixture = RIARC_SOURCE_DIR "/tests/live/service/version1";
+  dir_.write("state/verdicts.db", read_file(fixture + ".db"));
+  configure("[store]\nmax_age = '36500d'\n");
+  start();
+  const std::vector<json> expected = json_lines(read_file(fixture + ".jsonl"));
+  const std::vector<json> found = list({"verdicts"});
+  ASSERT_EQ(found.size(), 2);
+  for (std::size_t i = 0; i < found.size(); ++i) {
+    for (const auto& field : expected.at(i).items())
+      EXPECT_EQ(found[i][field.key()], field.value()) << field.key();
+  }
+  violate();
+  EXPECT_EQ(await_verdicts(3).back()["id"], 3);
+  EXPECT_EQ(list({"monitors"}).at(0)["rules"][0]["violated"], 2);
+}
+
 TEST_F(ServiceTest, AKillInAFloodLosesNoVerdictThatWasReported) {
   start();
   Child follower(riarc({"verdicts", "--follow", "--json"}));

@@ -62,8 +62,8 @@ SCENARIO(chain) {
 SCENARIO(busy_threads) {
   for (long child = 0; child < argument(0); ++child) {
     reap(spawn([] {
-      std::vector<std::jthread> threads;
-      for (long i = 0; i < argument(1); ++i) threads.emplace_back(echo_to_self, argument(2));
+      std::vector<std::jthread> threads(argument(1));
+      for (std::jthread& thread : threads) thread = std::jthread(echo_to_self, argument(2));
     }));
   }
 }
