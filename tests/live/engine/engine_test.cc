@@ -121,8 +121,8 @@ TEST(Engine, EveryTracerGetsARingAndThePoolShrinksBack) {
 
 TEST(Engine, ABusyTracerGetsALargerRingAndGivesItBack) {
   RIARC_NEED_LIVE();
-  constexpr std::uint64_t kSpillAndSmallRings = (32 << 20) + 18 * (32 << 10);
-  Engine engine({});
+  constexpr std::uint64_t kSpillAndSmallRings = (2 << 20) + 18 * (32 << 10);
+  Engine engine({.buffer_bytes = 4 << 20, .backlog_bytes = 1 << 20});
   const Watched tree(engine, {kSubject, "flood_until_told"},
                      {.placement = Placement::kOne, .capture = {kTransferKinds}});
   EXPECT_TRUE(eventually([&] { return engine.counters().ring_bytes > kSpillAndSmallRings + (128 << 10); }));
