@@ -18,6 +18,13 @@ std::uint64_t scaled(std::uint64_t size) {
 #endif
 }
 
+// Under emulation a fork is so slow that each detach may come before the child's first event.
+void expect_some_routed(const Report& report) {
+  if (!in_guest()) {
+    EXPECT_GT(report.summary.at("routed"), 0);
+  }
+}
+
 std::uint32_t number_in(const Line& event) {
   std::uint32_t number = 0;
   event.text("data").copy(reinterpret_cast<char*>(&number), sizeof number);
@@ -103,7 +110,7 @@ TEST(Workers, EveryMonitorGetsEveryRequestAndReplyInOrder) {
   EXPECT_EQ(report.summary.at("satisfied"), workers);
   EXPECT_EQ(report.summary.at("events"), 2 + workers * (2 + 4 * 100));
   EXPECT_EQ(report.summary.at("lost"), 0);
-  EXPECT_GT(report.summary.at("routed"), 0);
+  expect_some_routed(report);
   EXPECT_EQ(report.summary.at("tracers_created"), workers + 1);
   expect_nothing_left(report);
 
@@ -119,7 +126,7 @@ TEST_P(Threads, WorkersHaveSoundTracesEachWithItsOwnTracer) {
   const Report report =
       trace({kSubject, "echo", std::to_string(workers), "20", "3"}, {"--threads", GetParam()});
   expect_sound_and_whole(report);
-  EXPECT_GT(report.summary.at("routed"), 0);
+  expect_some_routed(report);
   std::set<std::uint64_t> tracers;
   for (const Line& event : report.lines) tracers.insert(event["tracer"]);
   EXPECT_EQ(tracers.size(), workers + 1);
@@ -132,7 +139,7 @@ TEST_P(Threads, AChainOfProcessesThatForkAndExitAtOnce) {
   expect_sound_and_whole(report);
   EXPECT_EQ(report.where("kind", "fork").size(), length - 1);
   EXPECT_EQ(report.summary.at("tracers_created"), length);
-  EXPECT_GT(report.summary.at("routed"), 0);
+  expect_some_routed(report);
 }
 
 // Each child starts while riarc is stopped, and its threads go on writing just as riarc continues.

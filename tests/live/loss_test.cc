@@ -121,7 +121,6 @@ TEST(Loss, TinyBuffersUnderFullLoadStaySound) {
 
 TEST(Loss, AFullProcessTableIsReportedForTheTree) {
   RIARC_NEED_LIVE();
-  if (in_guest()) GTEST_SKIP() << "66,000 forks take too long under emulation";
   const TempDir files;
   const std::string monitor = files.write("m.riarc", "monitor m for tree root { rule r: never exec() }");
   const Report report = run_while_stopped({"run", "-m", monitor}, {"many_forks", "66000"});
