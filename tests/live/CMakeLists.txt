@@ -11,7 +11,6 @@ target_link_options(subject32 PRIVATE -m32 -nostdlib -static -no-pie -fno-saniti
 
 add_library(riarc_live_support STATIC strace.cc story.cc trace.cc)
 target_link_libraries(riarc_live_support PUBLIC riarc_test_support riarc_event PRIVATE re2 GTest::gmock)
-target_compile_options(riarc_live_support PRIVATE -O0)
 add_dependencies(riarc_live_support riarc riarcd subject subject32)
 
 riarc_test(live_test LABEL live SOURCES attach_test.cc cases_test.cc load_test.cc loss_test.cc LIBRARIES riarc_live_support)

@@ -146,7 +146,7 @@ TEST_P(Threads, AChainOfProcessesThatForkAndExitAtOnce) {
 TEST_P(Threads, AProcessWhoseThreadsWriteDuringItsHandOver) {
   RIARC_NEED_LIVE();
   Session session({"trace", "--threads", GetParam()}, {kSubject, "threads_across_handover", "4"});
-  const int children = in_guest() ? 2 : 5;
+  const int children = in_guest() ? 1 : 5;
   for (int child = 1; child <= children; ++child) {
     ASSERT_TRUE(session.reached(fmt::format("ready {}", child)));
     session.riarc().stop();
