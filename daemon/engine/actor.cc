@@ -12,17 +12,6 @@ constexpr unsigned kStepsPerTurn = 1024;
 
 }  // namespace
 
-std::size_t weight_of(const tracer::Message& message) {
-  std::size_t bytes = sizeof message;
-  if (const auto* event = std::get_if<Event>(&message.body)) {
-    bytes += event->data.size();
-    if (!event->program) return bytes;
-    bytes += sizeof(Program) + event->program->path.size() + event->program->file.size();
-    for (const std::string& argument : event->program->argv) bytes += sizeof(std::string) + argument.size();
-  }
-  return bytes;
-}
-
 // One run of a tracer. What it sends and counts is gathered here and handed on together at the end.
 class Actor::Turn final : public tracer::Host {
  public:
@@ -35,11 +24,13 @@ class Actor::Turn final : public tracer::Host {
     const std::size_t routes_before = tracer.routes().size();
     std::size_t read_bytes = 0;
     drop_unloaded_monitors();
-    for (unsigned steps = 0; steps < kStepsPerTurn && tracer.can_step(); ++steps) {
+    for (unsigned steps = 0; steps < kStepsPerTurn; ++steps) {
       if (const tracer::Message* message = tracer.next()) {
-        read_bytes += weight_of(*message);
+        read_bytes += message->weight;
         was_routed_ = message->routed();
         was_parked_ = message->parked;
+      } else if (!tracer.can_step()) {
+        break;
       }
       tracer.step(*this);
     }

@@ -7,6 +7,7 @@
 #include <optional>
 #include <vector>
 
+#include "engine/batch.h"
 #include "engine/layer.h"
 #include "monitor/partition.h"
 #include "tracer/tracer.h"
@@ -14,17 +15,6 @@
 namespace riarc::engine {
 
 class TracerPool;
-
-// About how much memory a waiting message holds.
-std::size_t weight_of(const tracer::Message& message);
-
-// Messages for one tracer, all routed or all direct.
-struct Batch {
-  std::vector<tracer::Message> messages;
-  std::size_t weight = 0;
-
-  void add(tracer::Message&& message) { weight += weight_of(messages.emplace_back(std::move(message))); }
-};
 
 class Actor {
  public:

@@ -8,6 +8,13 @@ constexpr std::size_t kBatchMessages = 512;
 
 }  // namespace
 
+template <typename Content>
+void Courier::put(TracerId to, Content&& content) {
+  Stage& staged = stage(to);
+  staged.batch.add(std::forward<Content>(content));
+  if (staged.batch.messages.size() == kBatchMessages) send_full(to, staged);
+}
+
 void Courier::note(TracerId to, const Event& event) {
   if (event.starts_process()) ++pool_.totals().processes;
   if (event.is_last()) ++pool_.totals().processes_ended;
@@ -20,7 +27,7 @@ void Courier::note(TracerId to, const Event& event) {
 
 void Courier::deliver(TracerId to, Event&& event) {
   note(to, event);
-  add(to, {std::move(event)});
+  put(to, std::move(event));
 }
 
 void Courier::deliver_parked(TracerId to, Event&& fork) {
@@ -33,17 +40,16 @@ void Courier::deliver(TracerId to, const Detach& request) {
 }
 
 void Courier::add(TracerId to, tracer::Message&& message) {
-  Stage& staged = stage(to);
-  Batch& batch = staged.batch;
-  batch.add(std::move(message));
-  if (batch.messages.size() < kBatchMessages) return;
-  pool_.send(to, std::exchange(batch, {}));
-  batch.messages.reserve(kBatchMessages);
+  put(to, std::move(message));
+}
+
+void Courier::send_full(TracerId to, Stage& staged) {
+  pool_.send(to, std::exchange(staged.batch, {}));
+  staged.batch.messages.reserve(kBatchMessages);
   staged.room = staged.room && finds_room(to);
 }
 
-Courier::Stage& Courier::stage(TracerId to) {
-  if (latest_.first == to) return *latest_.second;
+Courier::Stage& Courier::find_stage(TracerId to) {
   const auto [entry, is_new] = stages_.try_emplace(to);
   if (is_new) entry->second.room = finds_room(to);
   latest_ = {to, &entry->second};

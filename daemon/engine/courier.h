@@ -58,7 +58,11 @@ class Courier final : public source::Delivery {
   };
 
   void note(TracerId to, const Event& event);
-  Stage& stage(TracerId to);
+  template <typename Content>
+  void put(TracerId to, Content&& content);
+  [[gnu::noinline]] void send_full(TracerId to, Stage& staged);
+  Stage& stage(TracerId to) { return latest_.first == to ? *latest_.second : find_stage(to); }
+  [[gnu::noinline]] Stage& find_stage(TracerId to);
   bool finds_room(TracerId to) const;
 
   TracerPool& pool_;

@@ -7,6 +7,34 @@ namespace {
 
 constexpr Int kLeastInt = static_cast<Int>(static_cast<unsigned __int128>(1) << 127U);
 
+// False if it is anything but a known number that fits, and then the general way must decide.
+[[gnu::always_inline]] inline bool read_plain(const Expr& expr, const Bindings& bindings, std::int64_t& number) {
+  if (expr.plain == Plain::kParameter) {
+    const Value& value = bindings.parameters[expr.parameter].value;
+    number = static_cast<std::int64_t>(value.number);
+    return value.tag == Value::Tag::kInt && value.number == number;
+  }
+  if (expr.plain == Plain::kChannel) {
+    number = static_cast<std::int64_t>(bindings.event->channel);
+    return number > 0;
+  }
+  if (expr.plain == Plain::kPayload) {
+    const std::string& data = bindings.event->data;
+    const auto offset = static_cast<std::size_t>(expr.plain_number);
+    if (offset + expr.format.width > std::min<std::size_t>(data.size(), bindings.payload_bytes)) return false;
+    number = static_cast<std::int64_t>(expr.format.read({&data[offset], expr.format.width}));
+    return number >= 0;
+  }
+  if (expr.plain == Plain::kField) {
+    const FieldValue value = expr.field->read(*bindings.event);
+    const auto* found = std::get_if<std::int64_t>(&value);
+    if (found != nullptr) number = *found;
+    return found != nullptr;
+  }
+  number = expr.plain_number;
+  return expr.plain == Plain::kConstant;
+}
+
 Value read_field(const Field& field, Bindings& bindings) {
   const FieldValue value = field.read(*bindings.event);
   if (const auto* number = std::get_if<std::int64_t>(&value)) return Value::of_int(*number);
@@ -124,7 +152,7 @@ Truth compare(const Expr& expr, Bindings& bindings) {
   return expr.negated ? opposite(result) : result;
 }
 
-Truth any_holds(std::span<const ExprPtr> conditions, Bindings& bindings) {
+Truth one_holds(std::span<const ExprPtr> conditions, Bindings& bindings) {
   Truth result = Truth::kFalse;
   for (const ExprPtr& condition : conditions) {
     result = either(result, holds(*condition, bindings));
@@ -133,9 +161,7 @@ Truth any_holds(std::span<const ExprPtr> conditions, Bindings& bindings) {
   return result;
 }
 
-}  // namespace
-
-Value evaluate(const Expr& expr, Bindings& bindings) {
+[[gnu::noinline]] Value evaluate_any(const Expr& expr, Bindings& bindings) {
   switch (expr.op) {
     case Op::kConstant: return expr.constant;
     case Op::kText: return Value::of_text(expr.text);
@@ -162,11 +188,11 @@ Value evaluate(const Expr& expr, Bindings& bindings) {
   }
 }
 
-Truth holds(const Expr& condition, Bindings& bindings) {
+[[gnu::noinline]] Truth holds_any(const Expr& condition, Bindings& bindings) {
   switch (condition.op) {
     case Op::kNot: return opposite(holds(*condition.operands[0], bindings));
     case Op::kAnd: return all_hold(condition.operands, bindings);
-    case Op::kOr: return any_holds(condition.operands, bindings);
+    case Op::kOr: return one_holds(condition.operands, bindings);
     case Op::kPresent: {
       const Value value = evaluate(*condition.operands[0], bindings);
       return value.tag == Value::Tag::kUnknown ? Truth::kUnknown : truth(!value.absent());
@@ -182,6 +208,23 @@ Truth holds(const Expr& condition, Bindings& bindings) {
       return value.tag == Value::Tag::kUnknown ? Truth::kUnknown : truth(value.number != 0);
     }
   }
+}
+
+}  // namespace
+
+Value evaluate(const Expr& expr, Bindings& bindings) {
+  std::int64_t number = 0;
+  return read_plain(expr, bindings, number) ? Value::of_int(number) : evaluate_any(expr, bindings);
+}
+
+Truth holds(const Expr& condition, Bindings& bindings) {
+  std::int64_t left = 0;
+  std::int64_t right = 0;
+  if ((condition.op == Op::kEqual || condition.op == Op::kLess) &&
+      read_plain(*condition.operands[1], bindings, right) && read_plain(*condition.operands[0], bindings, left)) {
+    return truth((condition.op == Op::kEqual ? left == right : left < right) != condition.negated);
+  }
+  return holds_any(condition, bindings);
 }
 
 Truth all_hold(std::span<const ExprPtr> conditions, Bindings& bindings) {

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include <array>
+#include <boost/endian/conversion.hpp>
 
 namespace riarc::monitor {
 namespace {
@@ -33,6 +33,22 @@ std::optional<std::uint64_t> bytes_read(const Expr& expr) {
   }
 }
 
+void find_plain(Expr& expr) {
+  expr.plain = Plain::kNo;
+  if (expr.op == Op::kParameter) expr.plain = Plain::kParameter;
+  if (expr.op == Op::kChannel) expr.plain = Plain::kChannel;
+  if (expr.op == Op::kField && expr.type == Type::kInt) expr.plain = Plain::kField;
+  if (expr.op == Op::kConstant && expr.constant.tag == Value::Tag::kInt) {
+    expr.plain_number = static_cast<std::int64_t>(expr.constant.number);
+    if (expr.plain_number == expr.constant.number) expr.plain = Plain::kConstant;
+  }
+  if (expr.op == Op::kRead && expr.operands[0]->op == Op::kData &&
+      expr.operands[1]->plain == Plain::kConstant && expr.operands[1]->plain_number >= 0) {
+    expr.plain = Plain::kPayload;
+    expr.plain_number = expr.operands[1]->plain_number;
+  }
+}
+
 }  // namespace
 
 std::optional<IntFormat> IntFormat::parse(std::string_view name) {
@@ -45,11 +61,19 @@ std::optional<IntFormat> IntFormat::parse(std::string_view name) {
 }
 
 std::uint64_t IntFormat::read(std::string_view bytes) const {
-  std::uint64_t value = 0;
-  for (unsigned i = 0; i < width; ++i) {
-    value = (value << 8U) | static_cast<unsigned char>(bytes[big_endian ? i : width - 1 - i]);
+  const auto load = [&]<std::size_t kWidth>() {
+    using boost::endian::endian_load;
+    using boost::endian::order;
+    const auto* start = reinterpret_cast<const unsigned char*>(bytes.data());
+    return big_endian ? endian_load<std::uint64_t, kWidth, order::big>(start)
+                      : endian_load<std::uint64_t, kWidth, order::little>(start);
+  };
+  switch (width) {
+    case 1: return load.operator()<1>();
+    case 2: return load.operator()<2>();
+    case 4: return load.operator()<4>();
+    default: return load.operator()<8>();
   }
-  return value;
 }
 
 ExprPtr finish(Expr expr) {
@@ -61,6 +85,7 @@ ExprPtr finish(Expr expr) {
     expr.reads_parameters = expr.reads_parameters || operand->reads_parameters;
     expr.size += operand->size;
   }
+  find_plain(expr);
   return std::make_shared<const Expr>(std::move(expr));
 }
 

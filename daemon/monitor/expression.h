@@ -66,6 +66,9 @@ struct IpRange {
   Int mask = 0;
 };
 
+// Most conditions are about small whole numbers that lie at hand. These are tried first, with no Value made.
+enum class Plain : std::uint8_t { kNo, kConstant, kParameter, kChannel, kField, kPayload };
+
 struct Expr;
 using ExprPtr = std::shared_ptr<const Expr>;
 
@@ -87,6 +90,8 @@ struct Expr {
   bool reads_event = false;
   bool reads_parameters = false;
   std::size_t size = 1;
+  Plain plain = Plain::kNo;
+  std::int64_t plain_number = 0;  // the constant, or the offset in the payload
 };
 
 ExprPtr finish(Expr expr);

@@ -75,6 +75,19 @@ void Instance::blindfold(const DoubtPtr& why) {
   miss(KindSet::all(), why);
 }
 
+void Instance::offer_traffic(const Event& event, const ImagePtr& image, const DoubtPtr& doubt) {
+  if (members_ > 1 || !held_.empty() || setting_.blind || setting_.monitor.framing)
+    return offer(event, image, doubt, {});
+  guarded([&] {
+    const std::uint64_t time_ns = std::max(event.time_ns, image->born_ns);
+    if (deadline_ns_ < time_ns) expire(time_ns);
+    if (!setting_.monitor.kinds.contains(event.kind)) return;
+    setting_.now_ns = std::max(setting_.now_ns, time_ns);
+    step({event.kind, event, event, image, doubt});
+    find_deadline();
+  });
+}
+
 void Instance::offer(const Event& event, const ImagePtr& image, const DoubtPtr& doubt, const Change& change) {
   guarded([&] {
     const Order order{std::max(event.time_ns, image->born_ns), image->depth, event.process, ++arrivals_};

@@ -39,6 +39,8 @@ class Instance {
   void join() { ++members_; }
   // `doubt`: the process may not be a member. It finishes when the last one leaves.
   void offer(const Event& event, const ImagePtr& image, const DoubtPtr& doubt, const Change& change);
+  // The same for one of kChannelKinds, which are most events and change nothing.
+  void offer_traffic(const Event& event, const ImagePtr& image, const DoubtPtr& doubt);
 
   // Every event earlier than `time_ns` has been offered.
   void advance(std::uint64_t time_ns);

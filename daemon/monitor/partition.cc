@@ -17,7 +17,19 @@ class Partition::Members {
     add(first, std::move(member));
   }
 
-  std::unique_ptr<Members> observe(const Event& event) {
+  // False if it is not the usual case: traffic of the process that had the event before.
+  bool observe_traffic(const Event& event) {
+    if (latest_.second == nullptr || latest_.first != event.process || !kChannelKinds.contains(event.kind)) return false;
+    for (const Seat& seat : latest_.second->seats) {
+      if (!seat.instance) continue;
+      seat.instance->offer_traffic(event, latest_.second->image, seat.doubt);
+      timers_.update(*seat.instance);
+    }
+    return true;
+  }
+
+  [[gnu::noinline]] std::unique_ptr<Members> observe(const Event& event) {
+    latest_ = {};
     const auto found = members_.find(event.process);
     if (found == members_.end()) return nullptr;
     Member& member = found->second;
@@ -28,6 +40,11 @@ class Partition::Members {
     if (event.starts_image()) return exec(member, event);
     if (event.kind == Kind::kGap) {
       gap(member, event);
+      return nullptr;
+    }
+    if (kChannelKinds.contains(event.kind)) {
+      latest_ = {event.process, &member};
+      observe_traffic(event);
       return nullptr;
     }
     const Change change{.leaves = event.is_last()};
@@ -232,6 +249,7 @@ class Partition::Members {
   VerdictSink& sink_;
   Timers timers_;
   std::unordered_map<ProcessId, Member> members_;
+  std::pair<ProcessId, const Member*> latest_;
 };
 
 Partition::Partition(std::shared_ptr<const MonitorSet> monitors, VerdictSink& sink, ProcessId root)
@@ -242,6 +260,7 @@ Partition::Partition(std::unique_ptr<Members> members) : members_(std::move(memb
 Partition::~Partition() = default;
 
 std::unique_ptr<Partition> Partition::observe(const Event& event) {
+  if (members_->observe_traffic(event)) return nullptr;
   std::unique_ptr<Members> moved = members_->observe(event);
   return moved ? std::unique_ptr<Partition>(new Partition(std::move(moved))) : nullptr;
 }

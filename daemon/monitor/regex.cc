@@ -183,8 +183,9 @@ Truth Regex::matches(const Value& value) const {
   if (text.size() >= spare && whole_->Match(text, 0, text.size() - spare, RE2::UNANCHORED, nullptr, 0)) {
     return Truth::kTrue;
   }
+  const bool decided = !value.cut || text.size() >= bytes_to_match().value_or(UINT64_MAX);
   const bool open =
-      value.cut && (!anchored_ || partial_->Match(text, 0, text.size(), RE2::ANCHOR_START, nullptr, 0));
+      !decided && (!anchored_ || partial_->Match(text, 0, text.size(), RE2::ANCHOR_START, nullptr, 0));
   return open ? Truth::kUnknown : Truth::kFalse;
 }
 

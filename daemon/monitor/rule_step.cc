@@ -21,7 +21,7 @@ class RuleRun::Pass {
       const State& state = rule_.states[id];
       if (setting_.late && !state.always) heed_past(state);
       if (state.always) {
-        if (try_guards(state.cases[step_.kind])) take_first(state.cases[step_.kind], nullptr);
+        take_first(state.cases[step_.kind], nullptr);
       } else if (run_.tables_ && waiting().oldest(id) != nullptr) {
         if (try_guards(state.oldest_only[step_.kind])) answer_oldest(id, state.oldest_only[step_.kind]);
         if (try_guards(state.cases[step_.kind])) visit(id, state.cases[step_.kind]);
@@ -37,7 +37,7 @@ class RuleRun::Pass {
   WaitingStates& waiting() const { return run_.tables_->waiting; }
 
   // The state may have been entered before riarc attached, with any arguments.
-  void heed_past(const State& state) {
+  [[gnu::noinline]] void heed_past(const State& state) {
     if (!state.endangers.contains(step_.kind)) return;
     for (const Case& action : state.cases[step_.kind]) {
       const bool harmful = action.effect == Effect::kFail || !action.spawns.empty();
@@ -46,20 +46,22 @@ class RuleRun::Pass {
     }
   }
 
-  // Conditions on the event alone are tried once, however many states wait.
-  bool try_guards(Cases cases) {
-    guards_.clear();
-    bool any = false;
-    for (const Case& action : cases) {
-      guards_.push_back(
-          both(all_hold(action.guards, bindings_), step_.doubt ? Truth::kUnknown : Truth::kTrue));
-      any = any || guards_.back() != Truth::kFalse;
-    }
-    return any;
+  Truth guard(const Case& action) {
+    const Truth result = action.guards.empty() ? Truth::kTrue : all_hold(action.guards, bindings_);
+    return step_.doubt ? both(result, Truth::kUnknown) : result;
   }
 
+  // Conditions on the event alone are tried once, however many states wait.
+  bool try_guards(Cases cases) {
+    if (guards_.size() < cases.size()) guards_.resize(cases.size(), boost::container::default_init);
+    Truth any = Truth::kFalse;
+    for (std::size_t i = 0; i < cases.size(); ++i) any = either(any, guards_[i] = guard(cases[i]));
+    return any != Truth::kFalse;
+  }
+
+  // Of a waiting state, after try_guards().
   Truth matches(Cases cases, std::size_t i, const Waiting* from) {
-    if (guards_[i] == Truth::kFalse || from == nullptr) return guards_[i];
+    if (guards_[i] == Truth::kFalse) return Truth::kFalse;
     bindings_.parameters = {from->arguments.data(), from->arguments.size()};
     return both(guards_[i], all_hold(cases[i].checks, bindings_));
   }
@@ -103,7 +105,7 @@ class RuleRun::Pass {
     for (Waiting* candidate : find_candidates(id, cases, none)) take_first(cases, candidate);
   }
 
-  void vouch(std::size_t id, Cases cases) {
+  [[gnu::noinline]] void vouch(std::size_t id, Cases cases) {
     for (const Waiting* witness : find_up_to_certain_match(id, cases)) {
       for (std::size_t i = 0; i < cases.size(); ++i) {
         const Truth match = matches(cases, i, witness);
@@ -117,7 +119,7 @@ class RuleRun::Pass {
 
   // If the oldest that matches is in doubt, the answer may have gone to a later one, up to the first that is
   // certain to have been there to take it.
-  void answer_oldest(std::size_t id, Cases cases) {
+  [[gnu::noinline]] void answer_oldest(std::size_t id, Cases cases) {
     DoubtPtr earlier;
     for (Waiting* candidate : find_up_to_certain_match(id, cases)) {
       const Truth match = matches_any(cases, *candidate);
@@ -139,7 +141,7 @@ class RuleRun::Pass {
     const bool was_certain = from == nullptr || !from->doubt;
     const Case* undecided = nullptr;
     for (std::size_t i = 0; i < cases.size(); ++i) {
-      const Truth match = matches(cases, i, from);
+      const Truth match = from != nullptr ? matches(cases, i, from) : guard(cases[i]);
       if (match == Truth::kFalse) continue;
       const Case& action = cases[i];
       // Whichever alternative of a transition matched, its failure is the same.
@@ -150,16 +152,16 @@ class RuleRun::Pass {
       for (const Spawn& spawn : action.spawns) enter(spawn, doubt);
       if (action.effect != Effect::kNone) apply(action, from, doubt);
       if (match == Truth::kTrue) {
-        if (!action.stays) waiting().remove(*from);
+        if (from != nullptr && !action.stays) waiting().remove(*from);
         break;
       }
       if (undecided == nullptr) undecided = &action;
-      if (!action.stays) waiting().set_doubt(*from, doubt);
+      if (from != nullptr && !action.stays) waiting().set_doubt(*from, doubt);
     }
     if (std::exchange(may_count_, false)) count_possible();
   }
 
-  void apply(const Case& action, const Waiting* from, const DoubtPtr& doubt) {
+  [[gnu::noinline]] void apply(const Case& action, const Waiting* from, const DoubtPtr& doubt) {
     if (action.effect == Effect::kCount) return count(action, doubt);
     if (action.effect == Effect::kDemand) {
       if (vouched_[action.transition]) return;
@@ -199,12 +201,12 @@ class RuleRun::Pass {
   }
 
   // Once for an event, however many alternatives it may match.
-  void count_possible() {
+  [[gnu::noinline]] void count_possible() {
     window().possible.push_back(setting_.now_ns);
     if (overflows(window().possible, std::identity{})) run_.record_.doubt(window().doubt);
   }
 
-  void fail(const Case& action, const Event* opened) {
+  [[gnu::noinline]] void fail(const Case& action, const Event* opened) {
     run_.record_.violate(*step_.image, setting_.now_ns, [&](Verdict& verdict) {
       for (const MessagePart& part : action.message) {
         verdict.reason += part.text;
@@ -272,22 +274,25 @@ class RuleRun::Pass {
       waiting().add(std::move(entered));
     }
     run_.tables_->entered.clear();
-    if (waiting().size() > kMaxWaitingStates || waiting().bytes() > kMaxWaitingBytes) {
-      run_.give_up({fmt::format("the rule reached its limit of {} waiting states or {} MiB",
-                                kMaxWaitingStates, kMaxWaitingBytes >> 20U)});
-    }
+    if (waiting().size() > kMaxWaitingStates || waiting().bytes() > kMaxWaitingBytes) overflow();
+  }
+
+  [[gnu::cold]] void overflow() {
+    run_.give_up({fmt::format("the rule reached its limit of {} waiting states or {} MiB", kMaxWaitingStates,
+                              kMaxWaitingBytes >> 20U)});
   }
 
   void copy_evidence(Event& copy) const {
+    constexpr std::size_t kSlackBytes = 128;
     copy = step_.evidence;
     if (copy.data.size() > bindings_.payload_bytes && kTransferKinds.contains(copy.kind)) {
       copy.data.resize(bindings_.payload_bytes);
-      copy.data.shrink_to_fit();
+      if (copy.data.capacity() > copy.data.size() + kSlackBytes) copy.data.shrink_to_fit();
     }
   }
 
   // Why a condition on this event is unknown.
-  const DoubtPtr& uncertainty() {
+  [[gnu::noinline]] const DoubtPtr& uncertainty() {
     if (step_.doubt) return step_.doubt;
     if (uncertainty_) return uncertainty_;
     Event event;
@@ -313,7 +318,7 @@ class RuleRun::Pass {
   bool may_count_ = false;
 };
 
-void RuleRun::step(const Step& step) {
+[[gnu::flatten]] void RuleRun::step(const Step& step) {
   if (rule_.kinds.contains(step.kind) && !record_.closed()) Pass(*this, step).run();
 }
 

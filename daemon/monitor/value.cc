@@ -51,12 +51,12 @@ Value Value::element(Int index) const {
   return cut && index + 1 == count ? of_text(item, kUnknownSize) : of_text(item);
 }
 
-KeptValue::KeptValue(const Value& borrowed) : value(borrowed) {
+void KeptValue::keep_items() {
   if (value.tag == Value::Tag::kText) {
     auto copy = std::make_shared<const std::string>(value.text());
     value.items = copy->data();
     storage = std::move(copy);
-  } else if (value.tag == Value::Tag::kList) {
+  } else {
     storage = std::make_shared<const std::vector<std::string>>(value.list());
     value.items = storage.get();
   }
@@ -75,20 +75,9 @@ bool identical(const Value& a, const Value& b) {
   return a.tag == Value::Tag::kList ? a.list() == b.list() : a.text() == b.text();
 }
 
-std::uint64_t hash_combine(std::uint64_t seed, const Value& value) {
-  const auto mix = [&seed](std::uint64_t word) {
-    const auto product =
-        static_cast<unsigned __int128>(seed ^ word ^ 0x2545f4914f6cdd1dU) * 0x9e3779b97f4a7c15U;
-    seed = static_cast<std::uint64_t>(product) ^ static_cast<std::uint64_t>(product >> 64U);
-  };
-  if (value.tag == Value::Tag::kText) {
-    mix(std::hash<std::string_view>{}(value.text()));
-  } else if (value.tag == Value::Tag::kList) {
-    for (const std::string& item : value.list()) mix(std::hash<std::string>{}(item));
-  } else {
-    mix(static_cast<std::uint64_t>(value.number));
-    mix(static_cast<std::uint64_t>(value.number >> 64U));
-  }
+std::uint64_t hash_items(std::uint64_t seed, const Value& value) {
+  if (value.tag == Value::Tag::kText) return hash_word(seed, std::hash<std::string_view>{}(value.text()));
+  for (const std::string& item : value.list()) seed = hash_word(seed, std::hash<std::string>{}(item));
   return seed;
 }
 

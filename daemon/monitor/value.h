@@ -61,6 +61,7 @@ struct Value {
   bool absent() const { return tag == Tag::kAbsent; }
   // There is something to read, though it may be cut.
   bool readable() const { return tag > Tag::kUnknown; }
+  bool has_items() const { return tag >= Tag::kText; }
   bool uncertain() const { return tag == Tag::kUnknown || cut; }
   std::string_view text() const { return {static_cast<const char*>(items), captured}; }
   const std::vector<std::string>& list() const {
@@ -71,16 +72,33 @@ struct Value {
 
 // A value that outlives its event.
 struct KeptValue {
-  explicit KeptValue(const Value& borrowed);
+  explicit KeptValue(const Value& borrowed) : value(borrowed) {
+    if (value.has_items()) keep_items();
+  }
 
   Value value;
   std::shared_ptr<const void> storage;
+
+ private:
+  [[gnu::noinline]] void keep_items();
 };
 
 Truth equal(const Value& a, const Value& b);
 // No condition can tell them apart.
 bool identical(const Value& a, const Value& b);
-std::uint64_t hash_combine(std::uint64_t seed, const Value& value);
+std::uint64_t hash_items(std::uint64_t seed, const Value& value);
+
+inline std::uint64_t hash_word(std::uint64_t seed, std::uint64_t word) {
+  const auto product = static_cast<unsigned __int128>(seed ^ word ^ 0x2545f4914f6cdd1dU) * 0x9e3779b97f4a7c15U;
+  return static_cast<std::uint64_t>(product) ^ static_cast<std::uint64_t>(product >> 64U);
+}
+
+inline std::uint64_t hash_combine(std::uint64_t seed, const Value& value) {
+  if (value.has_items()) return hash_items(seed, value);
+  seed = hash_word(seed, static_cast<std::uint64_t>(value.number));
+  return hash_word(seed, static_cast<std::uint64_t>(value.number >> 64U));
+}
+
 // The bytes that it refers to.
 std::size_t weight(const Value& value);
 // As the language would write it, safe on a terminal, and shortened if it is long.

@@ -4,6 +4,7 @@ namespace riarc::monitor {
 namespace {
 
 constexpr std::size_t kSpareStates = 16;
+constexpr std::size_t kMaxUnindexed = 8;
 constexpr std::size_t kIdleBuckets = 1024;
 
 void append(Waiting*& first, Waiting& waiting, std::size_t index) {
@@ -64,21 +65,46 @@ void WaitingStates::add(std::unique_ptr<Waiting> waiting) {
   if (!added.doubt) ++list.certain;
   ++size_;
   bytes_ += added.bytes;
-  for (std::size_t i = 0; i < added.by_key.size(); ++i) append(rings_[added.by_key[i].key], added, i);
+  if (indexed_) {
+    index(added);
+  } else if (size_ > kMaxUnindexed) {
+    begin_index();
+  }
 }
 
 void WaitingStates::remove(Waiting& waiting) {
+  List& list = lists_[waiting.state];
+  cut_out(list.oldest, waiting, kNoIndex);
+  if (!waiting.doubt) --list.certain;
+  bytes_ -= waiting.bytes;
+  --size_;
+  if (indexed_) unindex(waiting);
+  recycle(std::unique_ptr<Waiting>(&waiting));
+}
+
+void WaitingStates::begin_index() {
+  indexed_ = true;
+  for (std::size_t state = 0; state < lists_.size(); ++state) {
+    each(state, kNoIndex, 0, [this](Waiting& waiting) {
+      index(waiting);
+      return true;
+    });
+  }
+}
+
+void WaitingStates::index(Waiting& waiting) {
+  for (std::size_t i = 0; i < waiting.by_key.size(); ++i) append(rings_[waiting.by_key[i].key], waiting, i);
+}
+
+void WaitingStates::unindex(Waiting& waiting) {
   for (std::size_t i = 0; i < waiting.by_key.size(); ++i) {
     const auto ring = rings_.find(waiting.by_key[i].key);
     cut_out(ring->second, waiting, i);
     if (ring->second == nullptr) rings_.erase(ring);
   }
-  List& list = lists_[waiting.state];
-  cut_out(list.oldest, waiting, kNoIndex);
-  if (!waiting.doubt) --list.certain;
-  bytes_ -= waiting.bytes;
-  if (--size_ == 0 && rings_.bucket_count() > kIdleBuckets) rings_ = decltype(rings_)();
-  recycle(std::unique_ptr<Waiting>(&waiting));
+  if (size_ > 0) return;
+  indexed_ = false;
+  if (rings_.bucket_count() > kIdleBuckets) rings_ = decltype(rings_)();
 }
 
 void WaitingStates::recycle(std::unique_ptr<Waiting> waiting) {

@@ -64,12 +64,14 @@ class WaitingStates {
   template <typename Visit>
   void each(std::size_t state, std::size_t index, std::uint64_t key, Visit visit) const {
     Waiting* first = oldest(state);
-    if (index != kNoIndex) {
+    const std::size_t ring = indexed_ ? index : kNoIndex;
+    if (ring != kNoIndex) {
       const auto found = rings_.find(key);
       first = found == rings_.end() ? nullptr : found->second;
     }
-    for (Waiting* at = first; at != nullptr && visit(*at);) {
-      at = at->link(index).next;
+    for (Waiting* at = first; at != nullptr;) {
+      if ((ring == index || at->by_key[index].key == key) && !visit(*at)) break;
+      at = at->link(ring).next;
       if (at == first) break;
     }
   }
@@ -80,7 +82,12 @@ class WaitingStates {
     std::size_t certain = 0;
   };
 
+  [[gnu::noinline]] void begin_index();
+  [[gnu::noinline]] void index(Waiting& waiting);
+  [[gnu::noinline]] void unindex(Waiting& waiting);
+
   std::vector<List> lists_;
+  bool indexed_ = false;  // a look at each of a few states costs less than `rings_`
   boost::unordered_flat_map<std::uint64_t, Waiting*> rings_;
   std::vector<std::unique_ptr<Waiting>> spare_;
   std::uint64_t serial_ = 0;

@@ -40,19 +40,28 @@ void Sequencer::trace(ProcessId root, Pid pid, WatchId watch, TracerId tracer) {
 }
 
 void Sequencer::push(Event&& event) {
+  if (!push_if_next(event)) hold(std::move(event));
+}
+
+bool Sequencer::push_if_next(Event& event) {
   const ProcessId id = event.process;
-  Process& process = processes_[id];
-  if (process.mailbox == 0 || process.parked || event.seq != process.next_seq) {
-    process.id = id;
-    ++held_;
-    process.early.emplace_hint(process.early.end(), event.seq, std::move(event));
-    return;
-  }
+  const auto found = processes_.find(id);
+  if (found == processes_.end()) return false;
+  Process& process = found->second;
+  if (process.mailbox == 0 || process.parked || event.seq != process.next_seq) return false;
   if (!advance(process, std::move(event))) {
     processes_.erase(id);
   } else if (!process.early.empty() || !born_.empty()) {
     release(id);
   }
+  return true;
+}
+
+void Sequencer::hold(Event&& event) {
+  Process& process = processes_[event.process];
+  process.id = event.process;
+  ++held_;
+  process.early.emplace_hint(process.early.end(), event.seq, std::move(event));
 }
 
 void Sequencer::write_off(ProcessId id, std::uint64_t seq, KindSet kinds, std::string_view reason) {
@@ -101,12 +110,10 @@ bool Sequencer::advance(Process& process, Event&& event) {
   if (event.kind == Kind::kGap) {
     lose(process, std::move(event));
   } else if (may_drop(event) && !delivery_->has_room(process.mailbox)) {
-    Event gap = make_gap(process.id, event.seq, 1, {event.kind}, kBacklogReason);
-    gap.time_ns = event.time_ns;
-    lose(process, std::move(gap));
+    drop(process, event);
   } else {
     const bool subject_ends = last || event.starts_image();
-    flush_gap(process);
+    if (!process.gap.empty()) flush_gap(process);
     deliver(process, std::move(event));
     if (subject_ends && process.handover) {
       // The next image inherits the old mailbox, like any child, whichever ring its events come through.
@@ -114,7 +121,7 @@ bool Sequencer::advance(Process& process, Event&& event) {
       process.handover.reset();
     }
   }
-  finish_handover(process);
+  if (process.handover) finish_handover(process);
   if (last) ended_.push_back(process.id);
   return !last;
 }
@@ -127,22 +134,7 @@ void Sequencer::deliver(Process& process, Event&& event) {
   event.pid = process.pid;
   if (event.tid == 0) event.tid = process.pid;
   if (event.starts_process()) {
-    born_.push_back({.id = event.child,
-                     .parent = process.id,
-                     .watch = process.watch,
-                     .pid = event.other_pid,
-                     .mailbox = process.mailbox,
-                     .time_ns = event.time_ns,
-                     .program = process.program});
-    Process& child = born_.back();
-    child.generations = parking_.generations != 0 ? process.generations + 1 : 0;
-    child.parked =
-        parking_.generations != 0 && child.generations >= parking_.generations && held_ <= kMaxParkedEvents;
-    if (child.parked) {
-      parked_.emplace(child.id, 0);
-      delivery_->deliver_parked(process.mailbox, std::move(event));
-      return;
-    }
+    if (beget(process, event).parked) return delivery_->deliver_parked(process.mailbox, std::move(event));
   } else if (event.starts_image()) {
     process.program = event.program;
     ++process.image;
@@ -151,6 +143,28 @@ void Sequencer::deliver(Process& process, Event&& event) {
     if (event.ongoing) process.unseen |= event.lost_kinds;
   }
   delivery_->deliver(process.mailbox, std::move(event));
+}
+
+const Sequencer::Process& Sequencer::beget(const Process& parent, const Event& fork) {
+  born_.push_back({.id = fork.child,
+                   .parent = parent.id,
+                   .watch = parent.watch,
+                   .pid = fork.other_pid,
+                   .mailbox = parent.mailbox,
+                   .time_ns = fork.time_ns,
+                   .program = parent.program});
+  Process& child = born_.back();
+  child.generations = parking_.generations != 0 ? parent.generations + 1 : 0;
+  child.parked =
+      parking_.generations != 0 && child.generations >= parking_.generations && held_ <= kMaxParkedEvents;
+  if (child.parked) parked_.emplace(child.id, 0);
+  return child;
+}
+
+void Sequencer::drop(Process& process, const Event& event) {
+  Event gap = make_gap(process.id, event.seq, 1, {event.kind}, kBacklogReason);
+  gap.time_ns = event.time_ns;
+  lose(process, std::move(gap));
 }
 
 // Neighbouring gaps become one, so a mailbox with no room gets nothing at all.

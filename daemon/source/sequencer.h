@@ -90,6 +90,8 @@ class Sequencer {
 
   // Each number of a process at most once, and none after its last event. A gap takes `lost` numbers.
   void push(Event&& event);
+  // The same, but it leaves an event alone that would have to wait, and then returns false.
+  bool push_if_next(Event& event);
 
   // No number of the process below `seq` is still on its way, so those not pushed are lost.
   void write_off(ProcessId id, std::uint64_t seq, KindSet kinds, std::string_view reason);
@@ -125,6 +127,10 @@ class Sequencer {
   void resume_all();
   bool advance(Process& process, Event&& event);
   void deliver(Process& process, Event&& event);
+  // Rare, and kept apart so that the usual path stays short.
+  [[gnu::noinline]] void hold(Event&& event);
+  [[gnu::noinline]] const Process& beget(const Process& parent, const Event& fork);
+  [[gnu::noinline]] void drop(Process& process, const Event& event);
   void lose(Process& process, Event&& gap);
   void flush_gap(Process& process);
   void finish_handover(Process& process);

@@ -4,8 +4,7 @@
 
 namespace riarc::tracer {
 
-void Queue::pop() {
-  if (++next_ < batches_.front().size()) return;
+void Queue::pop_batch() {
   batches_.pop_front();
   next_ = 0;
 }

@@ -14,7 +14,10 @@ class Queue {
  public:
   bool empty() const { return batches_.empty(); }
   Message& front() { return batches_.front()[next_]; }
-  void pop();
+  void pop() {
+    if (&front() == &batches_.front().back()) return pop_batch();
+    ++next_;
+  }
   void push(std::vector<Message> batch);
   // Moves all of `other`, of which nothing has been read, to the back.
   void splice(Queue& other);
@@ -29,6 +32,8 @@ class Queue {
   }
 
  private:
+  void pop_batch();
+
   std::list<std::vector<Message>> batches_;  // none is empty
   std::size_t next_ = 0;                     // in the first batch
 };

@@ -20,6 +20,8 @@ struct Message {
   TracerId dispatcher = 0;
   // For the engine: a fork whose child the source holds back until it knows the child's tracer.
   bool parked = false;
+  // For the engine: about how much memory it holds.
+  std::uint32_t weight = 0;
 
   bool routed() const { return dispatcher != 0; }
 };

@@ -10,10 +10,12 @@
 namespace riarc::tracer {
 namespace {
 
+[[noreturn, gnu::cold, gnu::noinline]] void broken(const char* invariant) {
+  throw Error(std::string("broken invariant ") + invariant);
+}
+
 void require(bool holds, const char* invariant) {
-  if (!holds) [[unlikely]] {
-    throw Error(std::string("broken invariant ") + invariant);
-  }
+  if (!holds) broken(invariant);
 }
 
 // A monitor that throws must not stop the routing that other tracers depend on.
@@ -77,7 +79,7 @@ void Tracer::handle(Host& host, Message& message) {
 // HandlSpwn, HandlExit and HandlComm of both modes, and ForwdEvt.
 void Tracer::handle_event(Host& host, Message& message) {
   const Event& event = std::get<Event>(message.body);
-  const auto route = routes_.find(event.subject());
+  const auto route = routes_.empty() ? routes_.end() : routes_.find(event.subject());
   if (route == routes_.end()) {
     require(!message.routed() || mode_ == Mode::kPriority, "I19: a routed event has no route in direct mode");
     analyse(host, event, message.dispatcher);

@@ -127,16 +127,18 @@ void Decoder::decode_channel(const riarc_record& record, std::string_view tail, 
   event.channel = record.object;
   const std::size_t local_bytes = record.part_bytes[0];
   std::string_view names = take(tail, local_bytes + record.part_bytes[1]);
-  event.data = tail;
+  if (!tail.empty()) event.data.append(tail);
   if (names.empty()) return;
 
-  if (names != last_names_ || local_bytes != last_local_bytes_) {
-    last_names_ = names;
-    last_local_bytes_ = local_bytes;
+  // The two ends of a connection have one channel, and seldom one descriptor.
+  Names& known = remembered_[(record.object + 31 * static_cast<std::uint64_t>(record.other)) % kRemembered];
+  if (names != known.bytes || local_bytes != known.local_bytes) {
+    known.bytes = names;
+    known.local_bytes = local_bytes;
     const Address local = decode_sockaddr(take(names, local_bytes));
-    last_addresses_ = std::make_shared<Addresses>(local, decode_sockaddr(names));
+    known.addresses = std::make_shared<Addresses>(local, decode_sockaddr(names));
   }
-  event.addresses = last_addresses_;
+  event.addresses = known.addresses;
   // A program need not ask whom a UDP datagram came from, and then its channel is not known.
   const bool peer_unseen =
       event.transport == Transport::kUdp && event.addresses->remote.family == Address::Family::kNone;

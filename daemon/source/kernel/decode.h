@@ -5,6 +5,7 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "bpf/records.h"
 #include "event/event.h"
@@ -19,10 +20,14 @@ class Decoder {
  private:
   void decode_channel(const riarc_record& record, std::string_view tail, Event& event);
 
-  // A run of events on one socket shares its addresses.
-  std::string last_names_;
-  std::size_t last_local_bytes_ = 0;
-  std::shared_ptr<const Addresses> last_addresses_;
+  // A socket's events share its addresses. Its place here follows from its channel.
+  struct Names {
+    std::string bytes;
+    std::size_t local_bytes = 0;
+    std::shared_ptr<const Addresses> addresses;
+  };
+  static constexpr std::size_t kRemembered = 1021;
+  std::vector<Names> remembered_ = std::vector<Names>(kRemembered);
 };
 
 // A sockaddr of any length, even one cut short. Family::kNone if it names nothing.

@@ -93,33 +93,40 @@ inline std::uint32_t get_u32(std::string_view bytes) {
 // Reads within bounds, or throws Malformed.
 class Cursor {
  public:
-  explicit Cursor(std::string_view bytes) : rest_(bytes) {}
+  explicit Cursor(std::string_view bytes) : at_(bytes.data()), end_(bytes.data() + bytes.size()) {}
 
-  bool done() const { return rest_.empty(); }
+  bool done() const { return at_ == end_; }
 
-  std::uint64_t varint() {
-    std::uint64_t value = 0;
-    for (unsigned shift = 0; shift < 64 && !rest_.empty(); shift += 7) {
-      const auto byte = static_cast<unsigned char>(rest_.front());
-      rest_.remove_prefix(1);
-      value |= std::uint64_t{byte & 0x7fU} << shift;
+  [[gnu::always_inline]] std::uint64_t varint() {
+    std::uint64_t value = next_byte();
+    if (value < 0x80) return value;
+    value -= 0x80;
+#pragma GCC unroll 9
+    for (unsigned shift = 7; shift < 64; shift += 7) {
+      const std::uint64_t byte = next_byte();
+      value |= (byte & 0x7fU) << shift;
       if (byte < 0x80) return value;
     }
     overrun();
   }
 
-  std::string_view bytes() {
+  [[gnu::always_inline]] std::string_view bytes() {
     const std::uint64_t length = varint();
-    if (length > rest_.size()) overrun();
-    const std::string_view front = rest_.substr(0, length);
-    rest_.remove_prefix(length);
-    return front;
+    if (length > static_cast<std::uint64_t>(end_ - at_)) overrun();
+    at_ += length;
+    return {at_ - length, length};
   }
 
  private:
   [[noreturn, gnu::cold, gnu::noinline]] static void overrun() { throw Malformed("a record is incomplete"); }
 
-  std::string_view rest_;
+  [[gnu::always_inline]] unsigned char next_byte() {
+    if (done()) overrun();
+    return static_cast<unsigned char>(*at_++);
+  }
+
+  const char* at_;
+  const char* end_;
 };
 
 }  // namespace riarc::source::format

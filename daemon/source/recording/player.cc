@@ -63,19 +63,24 @@ void Player::root(ProcessId process, Pid pid) {
 }
 
 void Player::event(Event&& event) {
-  if (defers()) [[unlikely]] {
-    deferred_.emplace_back(std::move(event));
-    return;
-  }
+  if (defers()) [[unlikely]] return defer(std::move(event));
+  if (event.starts_process() || !sequencer_.push_if_next(event)) push_checked(std::move(event));
+  // At once, or it would merge with a gap that follows.
+  if (sequencer_.has_waiting_gaps()) sequencer_.settle(0);
+}
+
+void Player::defer(Event&& event) {
+  deferred_.emplace_back(std::move(event));
+}
+
+void Player::push_checked(Event&& event) {
   const Sequencer::Process* process = sequencer_.find(event.process);
-  if (process == nullptr || process->mailbox == 0 || process->next_seq != event.seq) [[unlikely]] {
+  if (process == nullptr || process->mailbox == 0 || process->next_seq != event.seq) {
     if (reader_.info().recording) throw Malformed("an event is out of order");
     make_room_for(event);
   }
   if (event.starts_process()) claim(event.child);
   sequencer_.push(std::move(event));
-  // At once, or it would merge with a gap that follows.
-  if (sequencer_.has_waiting_gaps()) sequencer_.settle(0);
 }
 
 void Player::settled(std::uint64_t time_ns) {

@@ -41,6 +41,8 @@ class Player final : private TraceSink {
   void event(Event&& event) override;
   void settled(std::uint64_t time_ns) override;
   bool defers() const { return sequencer_.has_parked() || (!deferred_.empty() && !catching_up_); }
+  [[gnu::noinline]] void defer(Event&& event);
+  [[gnu::noinline]] void push_checked(Event&& event);
   void catch_up();
   void claim(ProcessId process);
   void make_room_for(const Event& event);

@@ -6,11 +6,13 @@
 namespace riarc::source {
 namespace {
 
+[[noreturn, gnu::cold, gnu::noinline]] void malformed(const char* cause) {
+  throw Malformed(cause);
+}
+
 template <typename Type>
 Type at_most(std::uint64_t value, Type most = std::numeric_limits<Type>::max()) {
-  if (value > static_cast<std::uint64_t>(most)) [[unlikely]] {
-    throw Malformed("a value is out of range");
-  }
+  if (value > static_cast<std::uint64_t>(most)) malformed("a value is out of range");
   return static_cast<Type>(value);
 }
 
@@ -18,7 +20,7 @@ std::uint64_t bounded(std::uint64_t value) {
   return at_most(value, kTraceNumberLimit - 1);
 }
 
-std::uint64_t take_difference(format::Cursor& cursor, std::uint64_t& previous) {
+[[gnu::always_inline]] inline std::uint64_t take_difference(format::Cursor& cursor, std::uint64_t& previous) {
   return previous += format::unzigzag(cursor.varint());
 }
 
@@ -84,7 +86,7 @@ KindSet known_kinds(std::uint64_t bits) {
   return KindSet::from_bits(static_cast<std::uint32_t>(bits) & ((1U << kKindCount) - 1));
 }
 
-void set_number(Event& event, std::uint64_t key, std::uint64_t value) {
+[[gnu::always_inline]] inline void set_number(Event& event, std::uint64_t key, std::uint64_t value) {
   switch (key) {
     case format::kTid: event.tid = at_most<Pid>(event.pid + format::unzigzag(value)); break;
     case format::kTransport: event.transport = at_most(value, Transport::kUdp); break;
@@ -138,19 +140,27 @@ Event RecordDecoder::event(Kind kind, std::string_view body) {
   event.seq = bounded(take_difference(cursor, previous_.seq));
   event.time_ns = bounded(take_difference(cursor, previous_.time_ns));
   event.tid = event.pid = at_most<Pid>(take_difference(cursor, previous_.pid));
+  std::string_view data;
   for_members(
       cursor, [&](std::uint64_t key, std::uint64_t value) { set_number(event, key, value); },
-      [&](std::uint64_t key, std::string_view bytes) { set_bytes(event, key, bytes); });
-  if (event.starts_image() && !event.program) throw Malformed("an exec has no program");
-  if (kTransferKinds.contains(kind) && event.data.size() > event.bytes)
-    throw Malformed("a payload is longer than the bytes moved");
+      [&](std::uint64_t key, std::string_view bytes) {
+        if (key == format::kData) {
+          data = bytes;
+        } else {
+          set_shared(event, key, bytes);
+        }
+      });
+  if (event.starts_image() && !event.program) malformed("an exec has no program");
+  if (kTransferKinds.contains(kind)) {
+    if (data.size() > event.bytes) malformed("a payload is longer than the bytes moved");
+    data = data.substr(0, payload_bytes_);
+  }
+  if (!data.empty()) event.data.append(data);
   return event;
 }
 
-void RecordDecoder::set_bytes(Event& event, std::uint64_t key, std::string_view bytes) {
-  if (key == format::kData) {
-    event.data = bytes;
-  } else if (key == format::kAddresses) {
+void RecordDecoder::set_shared(Event& event, std::uint64_t key, std::string_view bytes) {
+  if (key == format::kAddresses) {
     std::shared_ptr<const Addresses>& shared = addresses_[bytes];
     if (!shared) shared = std::make_shared<const Addresses>(decode_addresses(bytes));
     event.addresses = shared;

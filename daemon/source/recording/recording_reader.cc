@@ -30,7 +30,7 @@ class RecordingReader final : public TraceReader {
                            input_.name(), block_offset_);
         done_ = true;
       }
-      RecordDecoder decoder;
+      RecordDecoder decoder(payload_bytes_);
       while (!done_ && !records_.done()) take_record(decoder, sink);
     });
     return !done_;

@@ -52,6 +52,9 @@ class TraceReader {
   // Gives the sink the next piece. False if the trace has no more. Throws Error.
   virtual bool read(TraceSink& sink) = 0;
 
+  // Nobody will read more of a payload than this, so the reader may leave the rest out.
+  void limit_payloads(std::uint32_t bytes) { payload_bytes_ = bytes; }
+
   const TraceInfo& info() const { return info_; }
   // Once read() is done: a sentence if the file stops before the trace did, else "".
   const std::string& cut() const { return cut_; }
@@ -59,6 +62,7 @@ class TraceReader {
  protected:
   TraceInfo info_;
   std::string cut_;
+  std::uint32_t payload_bytes_ = UINT32_MAX;
 };
 
 // Told the share of the work that is done, from 0 to 1, on the thread that reads. Never called for a pipe
