@@ -51,7 +51,7 @@ static __always_inline void enter_by_cgroup(struct task_struct* task, __u32 pid)
   const int found = cgroup_watch(scratch_of(SCRATCH_EXEC), task);
   struct riarc_watch* watch = watch_at(found);
   if (found != NO_WATCH && READ_ONCE(watch->kinds)) {
-    const __u32 index = take_slot();
+    const __u32 index = take_slot(pid);
     struct riarc_slot* root = slot_at(index);
     if (root)
       *root =

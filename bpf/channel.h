@@ -17,6 +17,15 @@ static __always_inline __u64 make_channel(__u32 number, __u64 salt) {
   return mix(salt ^ config.secret) >> 43 << 32 | number;
 }
 
+// Its `channel` is 0 unless this scratch has just met that very socket. The caller then works it out.
+static __always_inline struct recent_socket* recall(struct scratch* scratch, __u32 inode, __u32 ports) {
+  const __u64 place = scratch->socket * 0x9e3779b97f4a7c15ULL >> (64 - RECENT_SOCKET_BITS);
+  struct recent_socket* recent = &scratch->recent[place];
+  if (recent->socket != scratch->socket || recent->inode != inode || recent->ports != ports)
+    *recent = (struct recent_socket){scratch->socket, 0, inode, ports};
+  return recent;
+}
+
 static __always_inline __u32 socket_inode(__u64 sock) {
   return READ(sock, sock, sk_socket, file, f_inode, i_ino);
 }
@@ -74,7 +83,9 @@ static __always_inline void describe_unix(struct scratch* scratch, __u64 sock, _
 
   const bool datagrams = scratch->socket_type == SOCK_DGRAM;
   if (peer && (!datagrams || scratch->used == 0)) {
-    scratch->record.object = unix_channel(sock, inode, peer);
+    struct recent_socket* recent = recall(scratch, inode, 0);
+    if (recent->channel == 0) recent->channel = unix_channel(sock, inode, peer);
+    scratch->record.object = recent->channel;
   } else if (!datagrams) {
     scratch->record.object = make_channel(inode, sock);
   }
@@ -113,8 +124,7 @@ __noinline __u32 first_sequence_number(__u64 sock) {
   return number;
 }
 
-static __always_inline __u64 tcp_channel(__u64 sock, __u32 inode, const struct endpoint ends[2]) {
-  const __u64 ports = (__u64)ends[0].port << 16 | ends[1].port;
+static __always_inline __u64 tcp_channel(__u64 sock, __u32 inode, const struct endpoint ends[2], __u32 ports) {
   const struct connection* known = bpf_map_lookup_elem(&connections, &sock);
   if (known && known->inode == inode && known->peer == ports) return known->channel;
   const __u64 salt = mix(hash_endpoint(&ends[0])) + mix(hash_endpoint(&ends[1]));
@@ -148,7 +158,10 @@ static __always_inline enum descriptor describe_inet(struct scratch* scratch, __
   scratch->record.part_bytes[1] = connected ? sizeof *ends : 0;
   scratch->used = sizeof *ends + scratch->record.part_bytes[1];
   if (tcp && connected && protocol == IPPROTO_TCP) {
-    scratch->record.object = tcp_channel(sock, inode, ends);
+    const __u32 ports = (__u32)ends[0].port << 16 | ends[1].port;
+    struct recent_socket* recent = recall(scratch, inode, ports);
+    if (recent->channel == 0) recent->channel = tcp_channel(sock, inode, ends, ports);
+    scratch->record.object = recent->channel;
   } else if (tcp) {
     scratch->record.object = make_channel(inode, sock);
   }
@@ -176,9 +189,8 @@ static __always_inline __u64 file_at(__u32 fd) {
   return file;
 }
 
-// Fills in the record's channel fields and both address parts. Returns an enum descriptor.
-__noinline int describe(struct scratch* scratch, __u32 fd) {
-  if (!scratch) return NOT_A_CHANNEL;
+// Fills in the record's channel fields and both address parts.
+static __always_inline enum descriptor describe_inline(struct scratch* scratch, __u32 fd) {
   scratch->file = file_at(fd);
   if (!scratch->file) return NOT_OPEN;
   struct inode* inode = READ(file, scratch->file, f_inode);
@@ -196,4 +208,9 @@ __noinline int describe(struct scratch* scratch, __u32 fd) {
   scratch->record.object = make_channel(number, (__u64)inode + BPF_CORE_READ(inode, i_generation));
   scratch->socket_type = SOCK_STREAM;
   return A_CHANNEL;
+}
+
+// Verified only once, but a call costs much where the kernel guards its returns against speculation.
+__noinline int describe(struct scratch* scratch, __u32 fd) {
+  return scratch ? describe_inline(scratch, fd) : NOT_A_CHANNEL;
 }

@@ -18,7 +18,7 @@ static __always_inline void trace_fork(struct section* parent, __u32 tid, __u32 
   struct riarc_record record = new_record(parent, tid);
   if (!take_number(parent->slot, &record, false)) return;
 
-  const __u32 index = take_slot();
+  const __u32 index = take_slot(child_pid);
   struct riarc_slot* child = slot_at(index);
   if (child) {
     *child = (struct riarc_slot){

@@ -109,6 +109,15 @@ struct {
   __type(value, struct closing);
 } closings SEC(".maps");
 
+// A socket's entry in `connections`, as one CPU last saw it.
+struct recent_socket {
+  __u64 socket;
+  __u64 channel;
+  __u32 inode;
+  __u32 ports;
+};
+enum { RECENT_SOCKET_BITS = 9 };
+
 // One probe run's state and the record that it is building. What lies in a map costs the verifier nothing.
 struct scratch {
   __u64 args[6];
@@ -135,6 +144,7 @@ struct scratch {
   __u8 vector;
   __u8 direction;
   __u8 socket_call;  // as against read and write, which treat a length of 0 differently
+  struct recent_socket recent[1 << RECENT_SOCKET_BITS];  // kept from run to run
   struct riarc_record record;
   __u8 tail[SCRATCH_BYTES];
 };

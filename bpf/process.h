@@ -55,14 +55,33 @@ static __always_inline void leave(struct section* section) {
   ordered_add(section->busy, -1);
 }
 
+static __always_inline struct riarc_bucket* bucket_of(__u32 pid) {
+  return &control.buckets[pid & (RIARC_PID_BUCKETS - 1)];
+}
+
+// Null if the pid is not in the table. Otherwise it gives the slot's index too.
+static __always_inline struct riarc_slot* find_slot(__u32 pid, __u32* index) {
+  struct riarc_bucket* bucket = bucket_of(pid);
+  if (pid == 0 || READ_ONCE(bucket->slots) == 0) return NULL;
+  const __u64 latest = READ_ONCE(bucket->latest);
+  *index = latest & (RIARC_MAX_PROCESSES - 1);
+  struct riarc_slot* slot = slot_at(*index);
+  const __u64 process = slot ? READ_ONCE(slot->process) << RIARC_BUCKET_PROCESS_SHIFT : 0;
+  if (process != 0 && (process | *index) == latest && slot->pid == pid && !(slot->flags & RIARC_EXITING))
+    return slot;
+  const __u32* found = bpf_map_lookup_elem(&processes, &pid);
+  if (!found) return NULL;
+  *index = *found;
+  slot = slot_at(*index);
+  if (slot) bucket->latest = READ_ONCE(slot->process) << RIARC_BUCKET_PROCESS_SHIFT | *index;
+  return slot;
+}
+
 // True if the process is traced, and then leave() must follow. Once user space has seen a CPU outside any
 // section, it knows that all which that CPU numbered before is published or noted as lost. The same keeps
 // it from reusing a slot that a probe still holds.
 static __always_inline bool enter(struct section* section, __u32 pid) {
-  const __u32* index = bpf_map_lookup_elem(&processes, &pid);
-  if (!index) return false;
-  section->index = *index;
-  struct riarc_slot* slot = section->slot = slot_at(section->index);
+  struct riarc_slot* slot = section->slot = find_slot(pid, &section->index);
   if (!slot) return false;
 
   section->busy = open_section();
@@ -95,11 +114,14 @@ static __always_inline __u64 new_process(void) {
 }
 
 // Takes a slot from the queue that user space fills. Never retries, so it fails only if none is free.
-static __always_inline __s32 take_slot(void) {
+// The slot must be given that pid, which user space counts off again.
+static __always_inline __s32 take_slot(__u32 pid) {
   if (__sync_fetch_and_add(&control.free_count, -1) <= 0) {
     __sync_fetch_and_add(&control.free_count, 1);
     return -1;
   }
+  ordered_add(&bucket_of(pid)->slots, 1);
+  bucket_of(pid)->latest = 0;
   const __u64 head = __sync_fetch_and_add(&control.free_head, 1);
   return (__s32)__sync_lock_test_and_set(&control.free_slots[head & (RIARC_MAX_PROCESSES - 1)], 0) - 1;
 }

@@ -4,7 +4,7 @@
 
 #include "process.h"
 
-// While user space is busy it looks every 2 ms by itself, so only an idle one costs a wakeup.
+// While user space is busy it looks every 4 ms by itself, so only an idle one costs a wakeup.
 static __always_inline void ring_doorbell(void) {
   if (!READ_ONCE(control.sleeping) || !__sync_lock_test_and_set(&control.sleeping, 0)) return;
   __u64 nothing = 0;
@@ -80,9 +80,12 @@ __noinline int emit(struct riarc_record* record) {
   return record ? emit_sized(record, sizeof *record) : 0;
 }
 
-__noinline int emit_scratch(struct scratch* scratch) {
-  if (!scratch) return 0;
+static __always_inline int emit_scratch_inline(struct scratch* scratch) {
   return emit_sized(&scratch->record, sizeof scratch->record + AT_MOST(scratch->used, SCRATCH_BYTES));
+}
+
+__noinline int emit_scratch(struct scratch* scratch) {
+  return scratch ? emit_scratch_inline(scratch) : 0;
 }
 
 static __always_inline void emit_blind_spot(const struct scratch* scratch, enum riarc_blind_spot spot) {

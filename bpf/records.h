@@ -20,6 +20,7 @@ enum {
   RIARC_MAX_PATH = 1 << 12,
   RIARC_SPILL_RING = 0,  // also what a mailbox with no ring of its own points to
   RIARC_SCRATCHES_PER_CPU = 3,
+  RIARC_PID_BUCKETS = 1 << 14,
 };
 
 // The hand-over word: next sequence number, mailbox, and whether the exit has been numbered. The number is
@@ -166,6 +167,13 @@ struct riarc_cpu {
   __u64 unused[7];
 };
 
+// Spares most probe runs the look in the table of pids. It stands for all pids with the same remainder.
+struct riarc_bucket {
+  __u64 latest;  // the one found last: its process above its slot. 0 once a further one has a slot
+  __u64 slots;   // how many have one
+};
+enum { RIARC_BUCKET_PROCESS_SHIFT = 16 };
+
 struct riarc_control {
   struct riarc_cpu cpus[RIARC_MAX_CPUS];
   __u64 ready[RIARC_MAX_RINGS / 64];          // rings written to since user space last looked
@@ -182,8 +190,9 @@ struct riarc_control {
   __u32 free_slots[RIARC_MAX_PROCESSES];  // a circular queue of slot + 1; 0 where one has been taken
   struct riarc_watch watches[RIARC_MAX_WATCHES];
   __u16 mailbox_ring[RIARC_MAX_MAILBOXES];
+  struct riarc_bucket buckets[RIARC_PID_BUCKETS];
 };
-RIARC_ASSERT_SIZE(struct riarc_control, 65536 + 512 + 8192 + 128 + 262144 + 16384 + 262144);
+RIARC_ASSERT_SIZE(struct riarc_control, 65536 + 512 + 8192 + 128 + 262144 + 16384 + 262144 + 262144);
 
 // Fixed when the probes load.
 struct riarc_config {

@@ -104,7 +104,7 @@ static __always_inline bool insert(struct task_struct* task, struct riarc_slot* 
 static __always_inline void adopt(struct seq_file* out, struct scratch* scratch, struct task_struct* task,
                                   struct riarc_slot* parent, __u32 parent_index) {
   const __u32 pid = pid_of(task);
-  const __u32 index = take_slot();
+  const __u32 index = take_slot(pid);
   struct riarc_slot* slot = slot_at(index);
   if (!slot) {
     write_obstacle(out, RIARC_NO_SLOT, pid, 0);

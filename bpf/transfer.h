@@ -94,7 +94,7 @@ __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
   if (receiving && scratch->call_flags & (MSG_PEEK | MSG_ERRQUEUE)) return 0;
   if (!wants(scratch->kinds, scratch->direction) && !(receiving && bytes == 0)) return 0;
 
-  const enum descriptor found = describe(scratch, fd);
+  const enum descriptor found = describe_inline(scratch, fd);
   if (found == NOT_OPEN) emit_blind_spot(scratch, RIARC_DESCRIPTOR_GONE);
   if (found != A_CHANNEL) return 0;
 
@@ -110,7 +110,7 @@ __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
   read_payload(scratch, bytes);
   scratch->record.kind = kind;
   scratch->record.amount = bytes;
-  return emit_scratch(scratch);
+  return emit_scratch_inline(scratch);
 }
 
 enum { MSG_NAME, MSG_NAMELEN, MSG_IOV, MSG_IOVLEN, MMSG_LEN = 7, MMSG_WORDS };

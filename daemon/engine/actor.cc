@@ -44,7 +44,6 @@ class Actor::Turn final : public tracer::Host {
   bool analyse(const Event& event) override {
     count(event);
     if (spec_.observe_events && layer_.first()) show(event);
-    spawned_partition_ = nullptr;
     if (actor_.partition_) spawned_partition_ = actor_.partition_->observe(event);
     const bool separate =
         spawned_partition_ || (spec_.placement == Placement::kEach && event.starts_process());
@@ -82,7 +81,7 @@ class Actor::Turn final : public tracer::Host {
   }
 
   // The monitors must get the event whatever the observer does, or they would not know of a child.
-  void show(const Event& event) try {
+  [[gnu::noinline]] void show(const Event& event) try {
     if (event.kind == Kind::kEnd) {
       spec_.observer->on_end(event, actor_.id());
     } else {

@@ -27,8 +27,8 @@ struct Batch {
   }
 
  private:
-  void grow();
-  static std::uint32_t weight_of(const Program& program);
+  [[gnu::noinline]] void grow();
+  [[gnu::noinline]] static std::uint32_t weight_of(const Program& program);
 };
 
 }  // namespace riarc::engine

@@ -18,14 +18,16 @@ void Courier::put(TracerId to, Content&& content) {
 void Courier::note(TracerId to, const Event& event) {
   if (event.starts_process()) ++pool_.totals().processes;
   if (event.is_last()) ++pool_.totals().processes_ended;
-  if (tap_.listening()) {
-    const Watch*& watch = stage(to).watch;
-    if (watch == nullptr) watch = &pool_.find(to)->layer().watch();
-    tap_.hear(*watch, event);
-  }
+  if (tap_.listening()) show(to, event);
 }
 
-void Courier::deliver(TracerId to, Event&& event) {
+void Courier::show(TracerId to, const Event& event) {
+  const Watch*& watch = stage(to).watch;
+  if (watch == nullptr) watch = &pool_.find(to)->layer().watch();
+  tap_.hear(*watch, event);
+}
+
+[[gnu::flatten]] void Courier::deliver(TracerId to, Event&& event) {
   note(to, event);
   put(to, std::move(event));
 }

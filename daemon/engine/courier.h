@@ -58,6 +58,7 @@ class Courier final : public source::Delivery {
   };
 
   void note(TracerId to, const Event& event);
+  [[gnu::noinline]] void show(TracerId to, const Event& event);
   template <typename Content>
   void put(TracerId to, Content&& content);
   [[gnu::noinline]] void send_full(TracerId to, Stage& staged);

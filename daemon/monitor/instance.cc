@@ -227,7 +227,9 @@ void Instance::arrive_late(const Event& attach, Framer::Reader& reader) {
 }
 
 void Instance::step(const Step& step) {
-  for (RuleRun& rule : rules_) rule.step(step);
+  for (RuleRun& rule : rules_) {
+    if (rule.heeds(step.kind)) rule.step(step);
+  }
 }
 
 void Instance::miss(KindSet kinds, const DoubtPtr& why) {

@@ -32,6 +32,8 @@ class RuleRun {
   RuleRun(RuleRun&&) noexcept;
   ~RuleRun();
 
+  bool heeds(Kind kind) const { return rule_.kinds.contains(kind) && !record_.closed(); }
+  // Only for a kind that it heeds.
   void step(const Step& step);
   // Events of these kinds may have been missed just now.
   void miss(KindSet kinds, const DoubtPtr& why);

@@ -319,7 +319,7 @@ class RuleRun::Pass {
 };
 
 [[gnu::flatten]] void RuleRun::step(const Step& step) {
-  if (rule_.kinds.contains(step.kind) && !record_.closed()) Pass(*this, step).run();
+  Pass(*this, step).run();
 }
 
 }  // namespace riarc::monitor

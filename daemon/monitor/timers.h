@@ -13,10 +13,7 @@ class Timers {
   // After anything that may have changed its wake time.
   void update(Instance& instance) {
     const std::uint64_t wake_ns = instance.wake_time_ns();
-    if (wake_ns == instance.timer_ns) return;
-    instance.timer.unlink();
-    instance.timer_ns = wake_ns;
-    if (wake_ns != kNever) waiting_.insert(instance);
+    if (wake_ns != instance.timer_ns) move(instance, wake_ns);
   }
 
   void advance(std::uint64_t time_ns) {
@@ -32,6 +29,12 @@ class Timers {
   }
 
  private:
+  [[gnu::noinline]] void move(Instance& instance, std::uint64_t wake_ns) {
+    instance.timer.unlink();
+    instance.timer_ns = wake_ns;
+    if (wake_ns != kNever) waiting_.insert(instance);
+  }
+
   struct Earlier {
     bool operator()(const Instance& a, const Instance& b) const { return a.timer_ns < b.timer_ns; }
   };

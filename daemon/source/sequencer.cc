@@ -43,7 +43,7 @@ void Sequencer::push(Event&& event) {
   if (!push_if_next(event)) hold(std::move(event));
 }
 
-bool Sequencer::push_if_next(Event& event) {
+[[gnu::flatten]] bool Sequencer::push_if_next(Event& event) {
   const ProcessId id = event.process;
   const auto found = processes_.find(id);
   if (found == processes_.end()) return false;

@@ -123,17 +123,17 @@ class Sequencer {
   const Process* find(ProcessId id) const;
 
  private:
-  void release(ProcessId first);
   void resume_all();
   bool advance(Process& process, Event&& event);
   void deliver(Process& process, Event&& event);
   // Rare, and kept apart so that the usual path stays short.
+  [[gnu::noinline]] void release(ProcessId first);
   [[gnu::noinline]] void hold(Event&& event);
   [[gnu::noinline]] const Process& beget(const Process& parent, const Event& fork);
   [[gnu::noinline]] void drop(Process& process, const Event& event);
-  void lose(Process& process, Event&& gap);
-  void flush_gap(Process& process);
-  void finish_handover(Process& process);
+  [[gnu::noinline]] void lose(Process& process, Event&& gap);
+  [[gnu::noinline]] void flush_gap(Process& process);
+  [[gnu::noinline]] void finish_handover(Process& process);
 
   Delivery* delivery_;
   Processes processes_;

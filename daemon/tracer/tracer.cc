@@ -46,12 +46,12 @@ Queue* Tracer::next_queue() {
   return mailbox_.routed.empty() ? &mailbox_.direct : &mailbox_.routed;
 }
 
-Message* Tracer::next() {
+[[gnu::flatten]] Message* Tracer::next() {
   Queue* queue = next_queue();
   return queue != nullptr ? &queue->front() : nullptr;
 }
 
-void Tracer::step(Host& host) {
+[[gnu::flatten]] void Tracer::step(Host& host) {
   if (!started()) {
     detach(host, traced_.begin()->first, std::exchange(first_dispatcher_, 0));
     return;

@@ -68,13 +68,13 @@ class Tracer {
   Queue* next_queue();
   void handle(Host& host, Message& message);
   void handle_event(Host& host, Message& message);
-  void handle_detach(Host& host, Message& message);
+  [[gnu::noinline]] void handle_detach(Host& host, Message& message);
   void handle_ack(const Detach& ack);
   void analyse(Host& host, const Event& event, TracerId dispatcher);
-  void instrument(Host& host, Subject subject, bool separate, TracerId dispatcher);
-  void detach(Host& host, Subject subject, TracerId dispatcher);
+  [[gnu::noinline]] void instrument(Host& host, Subject subject, bool separate, TracerId dispatcher);
+  [[gnu::noinline]] void detach(Host& host, Subject subject, TracerId dispatcher);
   void pass_on(Host& host, TracerId next_hop, Message& message) const;
-  void add_route(Subject subject, TracerId next_hop);
+  [[gnu::noinline]] void add_route(Subject subject, TracerId next_hop);
   void try_collect();
 
   TracerId id_;

@@ -17,7 +17,7 @@ namespace riarc::source {
 namespace {
 
 // While events are coming, look this often rather than have each one wake us.
-constexpr std::chrono::milliseconds kBatchInterval{2};
+constexpr std::chrono::milliseconds kBatchInterval{4};
 
 // The probes read the clock without its lock, which can put them a little behind a reading made here.
 constexpr std::uint64_t kClockSlackNs = 10'000;

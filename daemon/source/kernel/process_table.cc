@@ -31,7 +31,7 @@ std::optional<SlotIndex> ProcessTable::find_pid(Pid pid) const {
 }
 
 ProcessId ProcessTable::enroll(Pid pid, std::uint32_t watch) {
-  const std::optional<SlotIndex> index = pop_free();
+  const std::optional<SlotIndex> index = pop_free(pid);
   if (!index) {
     throw Error(fmt::format("{} processes are traced already, which is the limit", int{RIARC_MAX_PROCESSES}),
                 "End a watch first.");
@@ -80,6 +80,7 @@ void ProcessTable::retire(SlotIndex index) {
   const Pid pid = std::atomic_ref(retiring.pid).exchange(0);
   const bool exited = (std::atomic_ref(retiring.word).load() & RIARC_WORD_CLOSED) != 0;
   if (!exited && find_pid(pid) == index) bpf_map_delete_elem(processes_fd_, &pid);
+  --std::atomic_ref(bucket(pid).slots);
   by_process_.erase(std::atomic_ref(retiring.process).exchange(0));
   retired_.push_back(index);
 }
@@ -102,12 +103,14 @@ bool ProcessTable::push_free(SlotIndex index) {
 }
 
 // The same steps as the probes' take_slot().
-std::optional<SlotIndex> ProcessTable::pop_free() {
+std::optional<SlotIndex> ProcessTable::pop_free(Pid pid) {
   const std::atomic_ref count(control_.free_count);
   if (count-- <= 0) {
     ++count;
     return std::nullopt;
   }
+  ++std::atomic_ref(bucket(pid).slots);
+  std::atomic_ref(bucket(pid).latest).store(0);
   const std::uint64_t head = std::atomic_ref(control_.free_head)++;
   return std::atomic_ref(control_.free_slots[head % RIARC_MAX_PROCESSES]).exchange(0) - 1;
 }

@@ -49,7 +49,8 @@ class ProcessTable {
 
  private:
   bool push_free(SlotIndex index);
-  std::optional<SlotIndex> pop_free();
+  std::optional<SlotIndex> pop_free(Pid pid);
+  riarc_bucket& bucket(Pid pid) { return control_.buckets[pid % RIARC_PID_BUCKETS]; }
 
   riarc_control& control_;
   int processes_fd_;
