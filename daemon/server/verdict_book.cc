@@ -44,7 +44,8 @@ class SatisfiedReader {
 
   Step read_up_to(std::uint64_t end, v1::Reply& reply) {
     while (cursor_ < end) {
-      const auto logged = held_ ? std::exchange(held_, nullptr) : log_->after(cursor_);
+      const auto logged = held_ ? std::exchange(held_, std::nullopt) : log_->after(cursor_);
+      if (!logged) break;
       if (const std::uint64_t gone = std::min(logged->id - 1, end) - cursor_; gone != 0) {
         reply.mutable_missed()->set_count(gone);
         cursor_ += gone;
@@ -65,7 +66,7 @@ class SatisfiedReader {
   const VerdictLog* log_;
   v1::ListVerdicts query_;
   std::uint64_t cursor_ = 0;
-  std::shared_ptr<const LoggedVerdict> held_;
+  std::optional<LoggedVerdict> held_;
 };
 
 // Reads up to what is the last verdict at its first turn, and on from there if it follows.

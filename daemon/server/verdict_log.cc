@@ -26,21 +26,19 @@ std::size_t weight(const Verdict& verdict) {
 }  // namespace
 
 std::uint64_t VerdictLog::append(WatchId watch, std::int64_t unix_ns, Verdict verdict) {
-  const auto entry = std::make_shared<LoggedVerdict>(LoggedVerdict{0, watch, unix_ns, std::move(verdict)});
   const std::lock_guard lock(mutex_);
-  entry->id = ++last_id_;
-  entries_.push_back(entry);
-  bytes_ += weight(entry->verdict);
-  while (entries_.size() > 1 && (entries_.size() > max_verdicts_ || bytes_ > max_bytes_)) {
-    bytes_ -= weight(entries_.front()->verdict);
+  bytes_ += weight(verdict);
+  while (!entries_.empty() && (entries_.full() || bytes_ > max_bytes_)) {
+    bytes_ -= weight(entries_.front().verdict);
     entries_.pop_front();
   }
+  entries_.push_back({++last_id_, watch, unix_ns, std::move(verdict)});
   return last_id_;
 }
 
-std::shared_ptr<const LoggedVerdict> VerdictLog::after(std::uint64_t id) const {
+std::optional<LoggedVerdict> VerdictLog::after(std::uint64_t id) const {
   const std::lock_guard lock(mutex_);
-  if (id >= last_id_) return nullptr;
+  if (id >= last_id_) return std::nullopt;
   return entries_[entries_.size() - std::min<std::uint64_t>(last_id_ - id, entries_.size())];
 }
 

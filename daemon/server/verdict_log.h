@@ -4,11 +4,11 @@
 // after, it knows how many it missed.
 #pragma once
 
+#include <boost/circular_buffer.hpp>
 #include <cstddef>
 #include <cstdint>
-#include <deque>
-#include <memory>
 #include <mutex>
+#include <optional>
 
 #include "engine/vocabulary.h"
 
@@ -25,20 +25,20 @@ class VerdictLog {
  public:
   // Past either limit the oldest verdicts go, but never the newest.
   VerdictLog(std::size_t max_verdicts, std::size_t max_bytes)
-      : max_verdicts_(max_verdicts), max_bytes_(max_bytes) {}
+      : max_bytes_(max_bytes), entries_(max_verdicts) {}
 
   // Returns its id.
   std::uint64_t append(WatchId watch, std::int64_t unix_ns, Verdict verdict);
 
-  // The oldest verdict with an id above `id`, or null.
-  std::shared_ptr<const LoggedVerdict> after(std::uint64_t id) const;
+  // The oldest verdict with an id above `id`.
+  std::optional<LoggedVerdict> after(std::uint64_t id) const;
   std::uint64_t last_id() const;
 
  private:
-  const std::size_t max_verdicts_;
   const std::size_t max_bytes_;
   mutable std::mutex mutex_;
-  std::deque<std::shared_ptr<const LoggedVerdict>> entries_;
+  // In one piece: scattered over the heap of a burst, each would keep a page of it in memory.
+  boost::circular_buffer<LoggedVerdict> entries_;
   std::size_t bytes_ = 0;
   std::uint64_t last_id_ = 0;
 };

@@ -41,7 +41,8 @@ void Mailboxes::close(TracerId tracer) {
 }
 
 void Mailboxes::note_spill(MailboxIndex index) {
-  const Mailbox& mailbox = mailboxes_.at(index);
+  if (index >= mailboxes_.size()) return;  // closed since, and given up
+  const Mailbox& mailbox = mailboxes_[index];
   // What spilled just after a change of ring was written before it.
   const bool overflowed = mailbox.ring != RIARC_SPILL_RING && pass_ > mailbox.pass + 1;
   if (overflowed && mailbox.size + 1 < kRingSizes && mailbox.wanted_size != mailbox.size + 1) {
@@ -86,6 +87,16 @@ void Mailboxes::serve() {
       point(*waiting_.at(size).begin(), *ring, size);
     }
   }
+}
+
+void Mailboxes::shrink() {
+  by_tracer_.rehash(0);
+  // The lowest numbers are given out first, so that the highest stay free.
+  std::ranges::sort(closed_, std::greater());
+  auto kept = closed_.begin();
+  for (; kept != closed_.end() && *kept == mailboxes_.size() - 1; ++kept) mailboxes_.pop_back();
+  closed_ = std::vector(kept, closed_.end());
+  mailboxes_.shrink_to_fit();
 }
 
 RingCounts Mailboxes::spare() const {

@@ -34,7 +34,7 @@ class Mailboxes {
   // When maintain() will next have something to take back or drop.
   std::optional<std::uint64_t> next_period_ns() const;
 
-  void shrink() { by_tracer_.rehash(0); }
+  void shrink();
   std::size_t rings_held() const { return rings_held_; }
 
  private:

@@ -91,6 +91,12 @@ void ProcessTable::recycle() {
   retired_.clear();
 }
 
+void ProcessTable::shrink() {
+  by_process_.rehash(0);
+  retired_.shrink_to_fit();
+  cooling_.shrink_to_fit();
+}
+
 // False while a probe that was given this place in the queue has yet to read it.
 bool ProcessTable::push_free(SlotIndex index) {
   const std::atomic_ref place(control_.free_slots[free_tail_ % RIARC_MAX_PROCESSES]);

@@ -44,7 +44,7 @@ class ProcessTable {
   void retire(SlotIndex index);
   // Frees the slots retired before the last call. Every probe run begun before that call must have ended.
   void recycle();
-  void shrink() { by_process_.rehash(0); }
+  void shrink();
   bool has_retired() const { return !retired_.empty() || !cooling_.empty(); }
 
  private:
