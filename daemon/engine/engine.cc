@@ -232,6 +232,10 @@ bool Engine::signal(ProcessId process, int number) {
   return impl_->pump.call([&] { return impl_->source->signal(process, number); });
 }
 
+void Engine::prepare(const monitor::MonitorSet& monitors) {
+  impl_->pump.call([&] { impl_->live().prepare(monitors.capture()); });
+}
+
 void Engine::reload(const std::shared_ptr<const monitor::MonitorSet>& monitors) {
   impl_->reload(monitors);
 }

@@ -88,6 +88,8 @@ class Engine {
   // Signals that very process, never one that has taken over its pid. False if it is not running.
   bool signal(ProcessId process, int number);
 
+  // Attaches the probes that reload() will need, which is the one part of it that can fail. Throws Error.
+  void prepare(const monitor::MonitorSet& monitors);
   // Gives every watch these monitors. Those with an unchanged definition keep their instances, the others
   // that it had end inconclusive, and the new ones begin late on its running processes, as after an attach.
   void reload(const std::shared_ptr<const monitor::MonitorSet>& monitors);

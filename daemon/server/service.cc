@@ -84,6 +84,7 @@ void Service::reload() {
     next = load_config(options_);
     require_reloadable(config_, next);
     watchlist_.check(next.watches);
+    engine_->prepare(*next.monitors);
   } catch (const Error& error) {
     reload_fault_ = error.what();
     summarise();

@@ -1,4 +1,6 @@
 // What makes riarcd a service: restarts, reloads, a full disk, and who may see what.
+#include <sys/resource.h>
+
 #include <fstream>
 
 #include "tests/live/programs/daemon.h"
@@ -155,6 +157,31 @@ TEST_F(ServiceTest, AFaultyReloadChangesNothingAndSaysWhy) {
   std::filesystem::remove(dir_.path("monitors/worse.riarc"));
   EXPECT_EQ(list({"reload"}).size(), 2U);
   EXPECT_EQ(status()["reload_fault"], nullptr);
+}
+
+// Descriptors are granted one by one, so at some point the files can be read but a probe cannot attach.
+TEST_F(ServiceTest, AReloadWhoseProbesCannotAttachChangesNothing) {
+  start();
+  Child shell(riarc({"watch", "--", "sh"}));
+  tell(shell, "true");
+  dir_.write("monitors/shell.riarc", "monitor more for tree root { rule r: never kill or close or listen }");
+  rlimit before{};
+  ASSERT_EQ(prlimit(daemon_->pid(), RLIMIT_NOFILE, nullptr, &before), 0);
+  const std::string folder = "/proc/" + std::to_string(daemon_->pid()) + "/fd";
+  const auto open = static_cast<rlim_t>(std::ranges::distance(std::filesystem::directory_iterator(folder)));
+  for (rlimit tight{open - 4, before.rlim_max}; !logged("cannot attach the probes"); ++tight.rlim_cur) {
+    ASSERT_FALSE(logged("reloaded")) << daemon_->err();
+    ASSERT_EQ(prlimit(daemon_->pid(), RLIMIT_NOFILE, &tight, nullptr), 0);
+    const std::size_t said = daemon_->err().size();
+    daemon_->signal(SIGHUP);
+    ASSERT_TRUE(eventually([&] { return holds(daemon_->err().substr(said), "reload"); }));
+  }
+  ASSERT_EQ(prlimit(daemon_->pid(), RLIMIT_NOFILE, &before, nullptr), 0);
+
+  EXPECT_THAT(run(riarc({"status"})).out, HasSubstr("the last reload changed nothing"));
+  EXPECT_EQ(list({"monitors"}).at(0)["name"], "shell");
+  tell(shell, "sed q /dev/null");
+  EXPECT_THAT(stories(1), ElementsAre("no_sed violated"));
 }
 
 TEST_F(ServiceTest, WithAFullDiskMonitoringGoesOnAndVerdictsWait) {
