@@ -4,6 +4,7 @@ import argparse
 import os
 import platform
 import tempfile
+import time
 from pathlib import Path
 
 from . import delay, paper, peers, rest, scaling, servers
@@ -47,7 +48,9 @@ def main() -> None:
             build, build / "bench", Path(scratch), arguments.full, ["# Benchmarks\n", machine()]
         )
         for part in parts:
+            began = time.monotonic()
             PARTS[part](context)
+            print(f"({part} took {time.monotonic() - began:.0f} s)\n", flush=True)
             (context.out / "results.md").write_text("\n".join(context.lines))
     print(f"The tables and the plots are in {context.out}.")
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import random
 import signal
 import statistics
 import subprocess
@@ -93,11 +94,12 @@ def wait_until(condition: Callable[[], bool], what: str) -> None:
 
 
 def interleaved(rounds: int, trials: Mapping[str, Callable[[], T]]) -> dict[str, list[T]]:
-    """Takes the trials in turn, so that a slow minute on the machine falls on all of them."""
+    """Takes the trials in turn, so that a slow minute falls on all of them. None always follows another."""
     results: dict[str, list[T]] = {name: [] for name in trials}
+    order = random.Random(1)
     for _ in range(rounds):
-        for name, trial in trials.items():
-            results[name].append(trial())
+        for name in order.sample(list(trials), len(trials)):
+            results[name].append(trials[name]())
     return results
 
 

@@ -2,9 +2,11 @@
 
 import json
 import statistics
+import threading
 import time
+from collections.abc import Iterable
 
-from .context import Context, figures_in, run, running
+from .context import Context, figures_in, run, running, wait_until
 from .daemon import daemon
 
 ALARMS = 600
@@ -19,31 +21,37 @@ def lossless_rate(context: Context) -> float:
     return 2 * count / seconds
 
 
-def delays_ms(context: Context, rate: float, *monitors: str) -> tuple[list[float], float]:
-    delays: list[float] = []
-    with daemon(context, *monitors) as riarcd:
-        follow = [*riarcd.client, "verdicts", "--json", "--follow", "--verdict", "violated"]
-        alarms = context.workload("alarms", rate=int(rate), alarms=ALARMS)
-        with running(["timeout", "60", *follow]) as follower, running(
-            [*riarcd.client, "watch", "--", *alarms]
-        ) as tree:
-            assert follower.stdout is not None
-            while len(delays) < ALARMS and (line := follower.stdout.readline()):
-                delays.append((time.monotonic_ns() - json.loads(line)["time_ns"]) / 1e6)
-            tree.wait()
-        return delays, riarcd.status()["lost"]
+def note_delays(lines: Iterable[str], delays_ms: list[float]) -> None:
+    for line in lines:
+        delays_ms.append((time.monotonic_ns() - json.loads(line)["time_ns"]) / 1e6)
+
+
+def trial(context: Context, rate: float, *monitors: str) -> list[object]:
+    """Each alarm is one event of the quiet process, so a verdict is missed only if that event is lost."""
+    delays_ms: list[float] = []
+    with daemon(context, "alarm", *monitors) as riarcd:
+        with running([*riarcd.client, "verdicts", "--json", "--follow", "--verdict", "violated"]) as follower:
+            reader = threading.Thread(target=note_delays, args=(follower.stdout, delays_ms))
+            reader.start()
+            run([*riarcd.client, "watch", "--", *context.workload("alarms", rate=int(rate), alarms=ALARMS)])
+            wait_until(lambda: riarcd.status()["tracers_live"] == 0, "the tracers to catch up")
+            status = riarcd.status()
+            wait_until(lambda: len(delays_ms) == status["violated"], "the last verdicts")
+            follower.terminate()
+            reader.join()
+    p99 = statistics.quantiles(delays_ms, n=100)[-1]
+    return [f"{statistics.median(delays_ms):.1f}", f"{p99:.1f}", ALARMS - len(delays_ms), status["lost"]]
 
 
 def measure(context: Context) -> None:
     rate = lossless_rate(context)
-    rows = []
-    for name, neighbour, monitors in (
-        (f"{rate / 2:,.0f} events a second, half the lossless rate", rate / 2, ["alarm"]),
-        ("flooding", 0, ["alarm"]),
-        ("flooding, in the same tracer and ring", 0, ["alarm", "centralised"]),
-    ):
-        delays, lost = delays_ms(context, neighbour, *monitors)
-        p99 = statistics.quantiles(delays, n=100)[-1]
-        rows.append([name, f"{statistics.median(delays):.1f}", f"{p99:.1f}", ALARMS - len(delays), lost])
+    neighbours: list[tuple[str, float, list[str]]] = [
+        (f"{rate / 2:,.0f} events a second, half the lossless rate", rate / 2, []),
+        ("flooding", 0, []),
+        ("flooding, in the same tracer and ring", 0, ["centralised"]),
+        ("flooding a slow monitor", 0, ["slow"]),
+        ("flooding a slow monitor, in the same tracer and ring", 0, ["slow", "centralised"]),
+    ]
+    rows = [[name, *trial(context, its_rate, *monitors)] for name, its_rate, monitors in neighbours]
     head = ["the quiet process's neighbour", "median, ms", "p99, ms", "verdicts missed", "events lost in all"]
     context.table("From event to a subscriber's verdict", head, rows)

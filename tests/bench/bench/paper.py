@@ -1,12 +1,13 @@
 """The paper's evaluation: a master and its workers under three load profiles, in four arrangements."""
 
 import contextlib
+import statistics
 import time
 from dataclasses import dataclass, field
 from functools import partial
 
 from . import plots, usage
-from .context import Context, Figures, figures_in, interleaved, ratios, running, spread
+from .context import Context, Figures, figures_in, interleaved, ratios, run, running, spread
 
 SAMPLE_SECONDS = 0.25
 
@@ -57,9 +58,9 @@ def compare(
             "RIARC": context.monitored("numbered") + load,
         }
         results = interleaved(rounds, {mode: partial(trial, context, commands[mode]) for mode in modes})
-        base = [run.figures["mean_us"] for run in results["unmonitored"]]
+        base = [one.figures["mean_us"] for one in results["unmonitored"]]
         for mode, runs in results.items():
-            column = {name: [run.figures[name] for run in runs] for name in runs[0].figures}
+            column = {name: [one.figures[name] for one in runs] for name in runs[0].figures}
             row = [
                 profile,
                 mode,
@@ -113,10 +114,26 @@ PROFILES = ["steady", "pulse", "burst"]
 MODES = ["unmonitored", "inline", "centralised", "RIARC"]
 
 
+def capacity(context: Context) -> float:
+    """The requests a second that the unmonitored master manages when it has more work than it can do."""
+    load = context.workload("load", profile="steady", seed=1, workers=800, requests=100, seconds=1)
+    runs = [figures_in(run(load)) for _ in range(3)]
+    return statistics.median(figures["requests"] / figures["seconds"] for figures in runs)
+
+
 def measure(context: Context) -> None:
-    scale = 5 if context.full else 1
+    # Near the master's limit, response times would show little but the length of its queue.
+    seconds = 15 if context.full else 2
+    requests = int(capacity(context) * seconds / 3)
     compare(
-        context, "High concurrency", 3, PROFILES, MODES, workers=1500 * scale, requests=100, seconds=3 * scale
+        context,
+        "High concurrency",
+        3,
+        PROFILES,
+        MODES,
+        workers=requests // 100,
+        requests=100,
+        seconds=seconds,
     )
     compare(
         context,
@@ -124,9 +141,9 @@ def measure(context: Context) -> None:
         3,
         PROFILES if context.full else ["steady"],
         MODES,
-        workers=15 * scale,
-        requests=10_000,
-        seconds=3 * scale,
+        workers=max(2, requests // 2000),
+        requests=2000,
+        seconds=seconds,
     )
 
 

@@ -62,7 +62,7 @@ def measure(context: Context) -> None:
     for name, command in workloads.items():
         trials = {tool: partial(seconds_of, wrap(command)) for tool, wrap in tools(context).items()}
         strace = trials.pop("strace")
-        seconds = interleaved(11 if context.full else 5, trials)
+        seconds = interleaved(21 if context.full else 9, trials)
         base = seconds.pop("unmonitored")
         slowdowns[name] = {tool: ratios(values, base) for tool, values in seconds.items()}
         slowdowns[name]["strace"] = [

@@ -37,7 +37,7 @@ def redis(context: Context, port: int) -> tuple[list[str], Callable[[], float]]:
     if not program.exists():
         program.symlink_to("/usr/bin/redis-check-rdb")
     server = [str(program), "--port", str(port), "--bind", "127.0.0.1", "--save", ""]
-    client = ["redis-benchmark", "-h", "127.0.0.1", "-p", str(port), "-t", "get", "-n", "150000", "--csv"]
+    client = ["redis-benchmark", "-h", "127.0.0.1", "-p", str(port), "-t", "get", "-n", "60000", "--csv"]
     return server, lambda: number_after('"GET","', run(client))
 
 
@@ -50,7 +50,7 @@ def nginx(context: Context, port: int) -> tuple[list[str], Callable[[], float]]:
         "-c",
         str(context.scratch / "nginx.conf"),
     ]
-    client = ["wrk", "-t1", "-c50", "-d2s", f"http://127.0.0.1:{port}/"]
+    client = ["wrk", "-t1", "-c50", "-d1s", f"http://127.0.0.1:{port}/"]
     return server, lambda: number_after(r"Requests/sec:\s+", run(client))
 
 
@@ -85,7 +85,7 @@ def measure(context: Context) -> None:
             mode: partial(throughput, context, server, monitor, mode)
             for mode in ("alone", "watched", "beside")
         }
-        rates = interleaved(9 if context.full else 5, trials)
+        rates = interleaved(31 if context.full else 11, trials)
         shares = [
             spread([100 * r for r in ratios(rates[mode], rates["alone"])], "%", 0)
             for mode in ("watched", "beside")
