@@ -124,7 +124,8 @@ __noinline __u32 first_sequence_number(__u64 sock) {
   return number;
 }
 
-static __always_inline __u64 tcp_channel(__u64 sock, __u32 inode, const struct endpoint ends[2], __u32 ports) {
+static __always_inline __u64 tcp_channel(__u64 sock, __u32 inode, const struct endpoint ends[2],
+                                         __u32 ports) {
   const struct connection* known = bpf_map_lookup_elem(&connections, &sock);
   if (known && known->inode == inode && known->peer == ports) return known->channel;
   const __u64 salt = mix(hash_endpoint(&ends[0])) + mix(hash_endpoint(&ends[1]));

@@ -8,7 +8,8 @@ namespace {
 constexpr Int kLeastInt = static_cast<Int>(static_cast<unsigned __int128>(1) << 127U);
 
 // False if it is anything but a known number that fits, and then the general way must decide.
-[[gnu::always_inline]] inline bool read_plain(const Expr& expr, const Bindings& bindings, std::int64_t& number) {
+[[gnu::always_inline]] inline bool read_plain(const Expr& expr, const Bindings& bindings,
+                                              std::int64_t& number) {
   if (expr.plain == Plain::kParameter) {
     const Value& value = bindings.parameters[expr.parameter].value;
     number = static_cast<std::int64_t>(value.number);
@@ -221,7 +222,8 @@ Truth holds(const Expr& condition, Bindings& bindings) {
   std::int64_t left = 0;
   std::int64_t right = 0;
   if ((condition.op == Op::kEqual || condition.op == Op::kLess) &&
-      read_plain(*condition.operands[1], bindings, right) && read_plain(*condition.operands[0], bindings, left)) {
+      read_plain(*condition.operands[1], bindings, right) &&
+      read_plain(*condition.operands[0], bindings, left)) {
     return truth((condition.op == Op::kEqual ? left == right : left < right) != condition.negated);
   }
   return holds_any(condition, bindings);

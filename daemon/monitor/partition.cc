@@ -19,7 +19,8 @@ class Partition::Members {
 
   // False if it is not the usual case: traffic of the process that had the event before.
   bool observe_traffic(const Event& event) {
-    if (latest_.second == nullptr || latest_.first != event.process || !kChannelKinds.contains(event.kind)) return false;
+    if (latest_.second == nullptr || latest_.first != event.process || !kChannelKinds.contains(event.kind))
+      return false;
     for (const Seat& seat : latest_.second->seats) {
       if (!seat.instance) continue;
       seat.instance->offer_traffic(event, latest_.second->image, seat.doubt);

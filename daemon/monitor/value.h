@@ -89,7 +89,8 @@ bool identical(const Value& a, const Value& b);
 std::uint64_t hash_items(std::uint64_t seed, const Value& value);
 
 inline std::uint64_t hash_word(std::uint64_t seed, std::uint64_t word) {
-  const auto product = static_cast<unsigned __int128>(seed ^ word ^ 0x2545f4914f6cdd1dU) * 0x9e3779b97f4a7c15U;
+  const auto product =
+      static_cast<unsigned __int128>(seed ^ word ^ 0x2545f4914f6cdd1dU) * 0x9e3779b97f4a7c15U;
   return static_cast<std::uint64_t>(product) ^ static_cast<std::uint64_t>(product >> 64U);
 }
 

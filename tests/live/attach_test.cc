@@ -10,10 +10,6 @@ namespace {
 
 using testing::HasSubstr;
 
-bool printed(const Child& child, const std::string& line) {
-  return eventually([&] { return child.out().find(line + '\n') != std::string::npos; });
-}
-
 std::string pid_of(const Child& child) {
   return std::to_string(child.pid());
 }
@@ -21,7 +17,7 @@ std::string pid_of(const Child& child) {
 TEST(Attach, FindsEveryDescendantOnceWhileTheTreeForks) {
   RIARC_NEED_LIVE();
   Child tree({kSubject, "busy_forking", "10"});
-  ASSERT_TRUE(printed(tree, "forking"));
+  ASSERT_TRUE(tree.printed("forking"));
   Session session({"trace", "--pid", pid_of(tree)}, {});
   ASSERT_TRUE(eventually([&] { return session.so_far().find("\"attach\"") != std::string::npos; }));
   const Result result = tree.wait();
@@ -43,7 +39,7 @@ TEST(Attach, NamesTheProgramAsItsExecWouldHave) {
   const std::string script = files.write("service", "#!/bin/sh\necho up\nread -r line\nexit 3\n");
   std::filesystem::permissions(script, std::filesystem::perms::owner_all);
   Child service({script, "an argument"});
-  ASSERT_TRUE(printed(service, "up"));
+  ASSERT_TRUE(service.printed("up"));
   Session session({"trace", "--pid", pid_of(service)}, {});
   ASSERT_TRUE(eventually([&] { return !session.so_far().empty(); }));
   service.wait();
@@ -67,7 +63,7 @@ TEST(Attach, JudgesWhatFollowsAndLeavesThePastOpenLiveAndReplayed) {
       rule primed:    send requires listen
     })");
   Child tree({kSubject, "flood_in_turn", "4"});
-  ASSERT_TRUE(printed(tree, "ready"));
+  ASSERT_TRUE(tree.printed("ready"));
   Session session({"run", "--all", "-m", monitor, "--record", files.path("run"), "--pid", pid_of(tree)}, {});
   ASSERT_TRUE(eventually([&] {
     return run({kRiarc, "events", files.path("run")}).out.find("adopt") != std::string::npos;
@@ -112,7 +108,7 @@ TEST(Attach, RefusesWhatIsNoOtherUserProcess) {
   EXPECT_THAT(refusal(R"(exec "$0" trace --pid $$)"), HasSubstr("is riarc itself"));
 
   Child threaded({kSubject, "busy_forking", "0"});
-  ASSERT_TRUE(printed(threaded, "forking"));
+  ASSERT_TRUE(threaded.printed("forking"));
   std::string thread;
   for (const auto& task : std::filesystem::directory_iterator("/proc/" + pid_of(threaded) + "/task")) {
     if (task.path().filename() != pid_of(threaded)) thread = task.path().filename();

@@ -4,6 +4,7 @@
 
 #include <sstream>
 
+#include "bpf/records.h"
 #include "tests/live/story.h"
 
 namespace riarc::test {
@@ -57,6 +58,22 @@ TEST(Namespaces, RiarcInsideItsOwnSeesWhatItWouldOutside) {
   for (const char* name : {"forks", "waits", "signals"}) expect_story(name, inside);
   const Report report = Session({"trace"}, {"sh", "-c", "echo $$"}, inside).finish();
   EXPECT_EQ(report.result.out, std::to_string(report.lines.at(0)["pid"]) + '\n');
+}
+
+// In a namespace, so that the pids are free. The last shares its bucket with riarc, which is not traced.
+TEST(Pids, ThatShareABucketKeepTheirOwnEvents) {
+  RIARC_NEED_LIVE();
+  const Report report =
+      Session({"trace"}, {kSubject, "chosen_pids", std::to_string(RIARC_PID_BUCKETS), "200"},
+              {"unshare", "--pid", "--fork", "--mount-proc"})
+          .finish();
+  ASSERT_EQ(report.result.status, 0) << report.result.err;
+  expect_sound_and_whole(report);
+  std::map<std::uint64_t, int> sends;
+  for (const Line& send : report.where("kind", "send")) ++sends[send["process"]];
+  using testing::_;
+  using testing::Pair;
+  EXPECT_THAT(sends, testing::ElementsAre(Pair(_, 600), Pair(_, 200), Pair(_, 200), Pair(_, 200)));
 }
 
 TEST(Namespaces, ATreeInsideItsOwnHasRiarcsPids) {

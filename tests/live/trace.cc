@@ -87,10 +87,6 @@ Session::Session(const Command& verb_and_options, const Command& command, const 
     : riarc_(Command{"env", "-C", files_.path()} + wrapper + Command{kRiarc} + verb_and_options +
              Command{"--json", "-o", "report"} + (command.empty() ? Command{} : Command{"--"} + command)) {}
 
-bool Session::reached(const std::string& line) {
-  return eventually([&] { return riarc_.out().find(line + '\n') != std::string::npos; });
-}
-
 Report Session::finish() {
   return Report::read(riarc_.wait(), files_.path("report"));
 }

@@ -48,7 +48,7 @@ class Session {
   Child& riarc() { return riarc_; }
   std::string so_far() const { return read_file(files_.path("report")); }
   // Waits until the command has printed this line.
-  [[nodiscard]] bool reached(const std::string& line);
+  [[nodiscard]] bool reached(const std::string& line) const { return riarc_.printed(line); }
   Report finish();
 
  private:

@@ -105,6 +105,10 @@ void Child::close_input() {
   if (input_ >= 0) close(std::exchange(input_, -1));
 }
 
+bool Child::printed(const std::string& line) const {
+  return eventually([&] { return out().find(line + '\n') != std::string::npos; });
+}
+
 Result Child::wait() {
   close_input();
   // While the leader is a zombie its group's id cannot be reused, so stragglers are ended before the reap.

@@ -56,6 +56,8 @@ class Child {
   void close_input();
   std::string out() const { return read_file(files_.path("out")); }
   std::string err() const { return read_file(files_.path("err")); }
+  // Waits until it has written this line.
+  [[nodiscard]] bool printed(const std::string& line) const;
   // Closes the input first.
   Result wait();
 

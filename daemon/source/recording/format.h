@@ -118,7 +118,9 @@ class Cursor {
   }
 
  private:
-  [[noreturn, gnu::cold, gnu::noinline]] static void overrun() { throw Malformed("a record is incomplete"); }
+  [[noreturn, gnu::cold, gnu::noinline]] static void overrun() {
+    throw Malformed("a record is incomplete");
+  }
 
   [[gnu::always_inline]] unsigned char next_byte() {
     if (done()) overrun();

@@ -63,7 +63,8 @@ void Player::root(ProcessId process, Pid pid) {
 }
 
 void Player::event(Event&& event) {
-  if (defers()) [[unlikely]] return defer(std::move(event));
+  if (defers()) [[unlikely]]
+    return defer(std::move(event));
   if (event.starts_process() || !sequencer_.push_if_next(event)) push_checked(std::move(event));
   // At once, or it would merge with a gap that follows.
   if (sequencer_.has_waiting_gaps()) sequencer_.settle(0);

@@ -59,9 +59,7 @@ class Watched {
     child.type("\n");
   }
 
-  [[nodiscard]] bool reached(const std::string& line) const {
-    return eventually([&] { return child.out().find(line + '\n') != std::string::npos; });
-  }
+  [[nodiscard]] bool reached(const std::string& line) const { return child.printed(line); }
 
   Child child;
   WatchId id = 0;

@@ -1,6 +1,8 @@
 // Many processes and many events, at full speed.
+#include <linux/sched.h>
 #include <poll.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 
 #include <algorithm>
 #include <atomic>
@@ -48,6 +50,26 @@ SCENARIO(echo) {
       close(socket);
       check(reap(-1) == 0);
     }
+  }
+}
+
+// STEP REQUESTS: three children in turn echo requests. Two have the pid that is STEP above its own, and one
+// that above its parent's.
+SCENARIO(chosen_pids) {
+  for (const pid_t base : {getpid(), getpid(), getppid()}) {
+    const Ends pair = make_pair(SOCK_STREAM);
+    const auto pid = static_cast<pid_t>(base + argument(0));
+    clone_args how{
+        .exit_signal = SIGCHLD, .set_tid = reinterpret_cast<std::uintptr_t>(&pid), .set_tid_size = 1};
+    if (must(syscall(SYS_clone3, &how, sizeof how)) == 0) {
+      for (long request = 0; request < argument(1); ++request) put(pair.in, get(pair.in));
+      _exit(0);
+    }
+    for (std::uint32_t number = 1; number <= argument(1); ++number) {
+      put(pair.out, numbered(number));
+      get(pair.out);
+    }
+    check(reap(pid) == 0);
   }
 }
 
