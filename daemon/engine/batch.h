@@ -13,11 +13,15 @@ struct Batch {
   std::vector<tracer::Message> messages;
   std::size_t weight = 0;
 
-  // Takes a message, or just its body.
-  template <typename Content>
-  void add(Content&& content) {
+  void add(tracer::Message&& message) { emplace(std::move(message)); }
+  // With a member left out, GCC would first clear the message with a slow string instruction.
+  void add(Event&& event) { emplace(std::move(event), TracerId{0}, false, 0U); }
+
+ private:
+  template <typename... Parts>
+  void emplace(Parts&&... parts) {
     if (messages.size() == messages.capacity()) grow();
-    tracer::Message& added = messages.emplace_back(std::forward<Content>(content));
+    tracer::Message& added = messages.emplace_back(std::forward<Parts>(parts)...);
     added.weight = sizeof added;
     if (const auto* event = std::get_if<Event>(&added.body)) {
       added.weight += static_cast<std::uint32_t>(event->data.size());
@@ -26,7 +30,6 @@ struct Batch {
     weight += added.weight;
   }
 
- private:
   [[gnu::noinline]] void grow();
   [[gnu::noinline]] static std::uint32_t weight_of(const Program& program);
 };

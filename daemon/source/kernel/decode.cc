@@ -147,10 +147,11 @@ void Decoder::decode_channel(const riarc_record& record, std::string_view tail, 
 }
 
 Event Decoder::decode(const riarc_record& record, std::string_view tail) {
-  Event event{.process = record.process,
-              .time_ns = record.time_ns,
-              .tid = record.tid,
-              .kind = static_cast<Kind>(record.kind)};
+  Event event;  // with braces, GCC would first clear it with a slow string instruction
+  event.process = record.process;
+  event.time_ns = record.time_ns;
+  event.tid = record.tid;
+  event.kind = static_cast<Kind>(record.kind);
   switch (event.kind) {
     case Kind::kFork:
     case Kind::kAdopt:

@@ -135,7 +135,8 @@ void decode_root(std::string_view body, TraceSink& sink) {
 
 Event RecordDecoder::event(Kind kind, std::string_view body) {
   format::Cursor cursor(body);
-  Event event{.kind = kind};
+  Event event;  // with braces, GCC would first clear it with a slow string instruction
+  event.kind = kind;
   event.process = take_difference(cursor, previous_.process);
   event.seq = bounded(take_difference(cursor, previous_.seq));
   event.time_ns = bounded(take_difference(cursor, previous_.time_ns));
