@@ -1,15 +1,18 @@
 """The time from an event to a subscriber's verdict, and what a flood does to a quiet neighbour."""
 
 import json
+import os
 import statistics
 import threading
 import time
 from collections.abc import Iterable
+from functools import partial
 
-from .context import Context, figures_in, run, running, wait_until
+from .context import Context, Figures, figures_in, interleaved, run, running, spread, wait_until
 from .daemon import daemon
 
 ALARMS = 600
+FIGURES = {"median": 1, "p99": 1, "missed": 0, "lost": 0}
 
 
 def lossless_rate(context: Context) -> float:
@@ -26,7 +29,7 @@ def note_delays(lines: Iterable[str], delays_ms: list[float]) -> None:
         delays_ms.append((time.monotonic_ns() - json.loads(line)["time_ns"]) / 1e6)
 
 
-def trial(context: Context, rate: float, *monitors: str) -> list[object]:
+def trial(context: Context, rate: float, *monitors: str) -> Figures:
     """Each alarm is one event of the quiet process, so a verdict is missed only if that event is lost."""
     delays_ms: list[float] = []
     with daemon(context, "alarm", *monitors) as riarcd:
@@ -39,19 +42,32 @@ def trial(context: Context, rate: float, *monitors: str) -> list[object]:
             wait_until(lambda: len(delays_ms) == status["violated"], "the last verdicts")
             follower.terminate()
             reader.join()
-    p99 = statistics.quantiles(delays_ms, n=100)[-1]
-    return [f"{statistics.median(delays_ms):.1f}", f"{p99:.1f}", ALARMS - len(delays_ms), status["lost"]]
+    return {
+        "median": statistics.median(delays_ms),
+        "p99": statistics.quantiles(delays_ms, n=100)[-1],
+        "missed": ALARMS - len(delays_ms),
+        "lost": status["lost"],
+    }
 
 
 def measure(context: Context) -> None:
     rate = lossless_rate(context)
-    neighbours: list[tuple[str, float, list[str]]] = [
-        (f"{rate / 2:,.0f} events a second, half the lossless rate", rate / 2, []),
-        ("flooding", 0, []),
-        ("flooding, in the same tracer and ring", 0, ["centralised"]),
-        ("flooding a slow monitor", 0, ["slow"]),
-        ("flooding a slow monitor, in the same tracer and ring", 0, ["slow", "centralised"]),
+    os.sync()  # or the store's commits would wait for what the other parts wrote
+    usual = {
+        f"{rate / 2:,.0f} events a second, half the lossless rate": partial(trial, context, rate / 2),
+        "flooding": partial(trial, context, 0),
+        "flooding, in the same tracer and ring": partial(trial, context, 0, "centralised"),
+    }
+    slow = {
+        "flooding a slow monitor": partial(trial, context, 0, "slow"),
+        "flooding a slow monitor, in the same tracer and ring": partial(
+            trial, context, 0, "slow", "centralised"
+        ),
+    }
+    results = interleaved(9 if context.full else 3, usual) | interleaved(3 if context.full else 1, slow)
+    rows = [
+        [name, *(spread([one[figure] for one in runs], "", digits) for figure, digits in FIGURES.items())]
+        for name, runs in results.items()
     ]
-    rows = [[name, *trial(context, its_rate, *monitors)] for name, its_rate, monitors in neighbours]
     head = ["the quiet process's neighbour", "median, ms", "p99, ms", "verdicts missed", "events lost in all"]
     context.table("From event to a subscriber's verdict", head, rows)

@@ -62,7 +62,7 @@ def measure(context: Context) -> None:
     for name, command in workloads.items():
         trials = {tool: partial(seconds_of, wrap(command)) for tool, wrap in tools(context).items()}
         strace = trials.pop("strace")
-        seconds = interleaved(21 if context.full else 9, trials)
+        seconds = interleaved(21 if context.full else 7, trials)
         base = seconds.pop("unmonitored")
         slowdowns[name] = {tool: ratios(values, base) for tool, values in seconds.items()}
         slowdowns[name]["strace"] = [

@@ -85,7 +85,7 @@ def measure(context: Context) -> None:
             mode: partial(throughput, context, server, monitor, mode)
             for mode in ("alone", "watched", "beside")
         }
-        rates = interleaved(31 if context.full else 11, trials)
+        rates = interleaved(31 if context.full else 9, trials)
         shares = [
             spread([100 * r for r in ratios(rates[mode], rates["alone"])], "%", 0)
             for mode in ("watched", "beside")
