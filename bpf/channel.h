@@ -213,5 +213,6 @@ static __always_inline enum descriptor describe_inline(struct scratch* scratch, 
 
 // Verified only once, but a call costs much where the kernel guards its returns against speculation.
 __noinline int describe(struct scratch* scratch, __u32 fd) {
-  return scratch ? describe_inline(scratch, fd) : NOT_A_CHANNEL;
+  if (!scratch) return NOT_A_CHANNEL;
+  return describe_inline(scratch, fd);
 }

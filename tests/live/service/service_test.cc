@@ -159,30 +159,42 @@ TEST_F(ServiceTest, AFaultyReloadChangesNothingAndSaysWhy) {
   EXPECT_EQ(status()["reload_fault"], nullptr);
 }
 
+// UBSan needs descriptors of its own to check a virtual call.
+#ifndef RIARC_SANITIZED
 // Descriptors are granted one by one, so at some point the files can be read but a probe cannot attach.
 TEST_F(ServiceTest, AReloadWhoseProbesCannotAttachChangesNothing) {
   start();
   Child shell(riarc({"watch", "--", "sh"}));
   tell(shell, "true");
-  dir_.write("monitors/shell.riarc", "monitor more for tree root { rule r: never kill or close or listen }");
-  rlimit before{};
-  ASSERT_EQ(prlimit(daemon_->pid(), RLIMIT_NOFILE, nullptr, &before), 0);
-  const std::string folder = "/proc/" + std::to_string(daemon_->pid()) + "/fd";
-  const auto open = static_cast<rlim_t>(std::ranges::distance(std::filesystem::directory_iterator(folder)));
-  for (rlimit tight{open - 4, before.rlim_max}; !logged("cannot attach the probes"); ++tight.rlim_cur) {
-    ASSERT_FALSE(logged("reloaded")) << daemon_->err();
-    ASSERT_EQ(prlimit(daemon_->pid(), RLIMIT_NOFILE, &tight, nullptr), 0);
+  rlimit usual{};
+  ASSERT_EQ(prlimit(daemon_->pid(), RLIMIT_NOFILE, nullptr, &usual), 0);
+  const auto reload = [&](const std::string& monitor, rlim_t descriptors) {
+    dir_.write("monitors/shell.riarc", monitor);
+    const rlimit tight{descriptors, usual.rlim_max};
     const std::size_t said = daemon_->err().size();
+    EXPECT_EQ(prlimit(daemon_->pid(), RLIMIT_NOFILE, &tight, nullptr), 0);
     daemon_->signal(SIGHUP);
-    ASSERT_TRUE(eventually([&] { return holds(daemon_->err().substr(said), "reload"); }));
-  }
-  ASSERT_EQ(prlimit(daemon_->pid(), RLIMIT_NOFILE, &before, nullptr), 0);
+    EXPECT_TRUE(eventually([&] { return holds(daemon_->err().substr(said), "reload"); }));
+    EXPECT_EQ(prlimit(daemon_->pid(), RLIMIT_NOFILE, &usual, nullptr), 0);
+    return holds(daemon_->err().substr(said), "reloaded");
+  };
+  constexpr rlim_t kFewest = 8;
+  rlim_t granted = kFewest;
+  ASSERT_TRUE(eventually([&] {
+    // The daemon may close several of its own at once, and then that point is missed.
+    if (reload("monitor more for tree root { rule r: never kill or close or listen }", granted++)) {
+      reload(kNoSed, usual.rlim_cur);
+      granted = kFewest;
+    }
+    return logged("cannot attach the probes");
+  }));
 
   EXPECT_THAT(run(riarc({"status"})).out, HasSubstr("the last reload changed nothing"));
   EXPECT_EQ(list({"monitors"}).at(0)["name"], "shell");
   tell(shell, "sed q /dev/null");
-  EXPECT_THAT(stories(1), ElementsAre("no_sed violated"));
+  EXPECT_EQ(await({"verdicts", "--verdict", "violated"}, 1).at(0)["rule"], "no_sed");
 }
+#endif
 
 TEST_F(ServiceTest, WithAFullDiskMonitoringGoesOnAndVerdictsWait) {
   std::filesystem::create_directory(dir_.path("state"));
