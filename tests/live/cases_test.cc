@@ -1,8 +1,6 @@
-// What ordinary programs do to a tracer. Each file in cases/ is named after a scenario of subject/. It has
-// the kinds to look at on its first line, and then holds the whole story that riarc must tell.
+// What ordinary programs do to a tracer. Each file in cases/ is the story of the scenario of subject/ that
+// it is named after.
 #include <gmock/gmock.h>
-
-#include <sstream>
 
 #include "bpf/records.h"
 #include "tests/live/story.h"
@@ -19,28 +17,8 @@ std::vector<std::string> case_names() {
   return names;
 }
 
-// `wrapper` runs riarc.
-void expect_story(const std::string& name, const Command& wrapper = {}) {
-  std::istringstream file(read_file(kCases / (name + ".txt")));
-  std::string line;
-  std::getline(file, line);
-  std::istringstream words(line);
-  std::set<std::string> kinds{std::istream_iterator<std::string>(words), {}};
-  kinds.insert("gap");
-  std::string expected;
-  while (std::getline(file, line)) {
-    if (!line.starts_with('#')) expected += line + '\n';
-  }
-
-  const Command command = name == "i386" ? Command{kSubject32} : Command{kSubject, name};
-  const Report report = Session({"trace"}, command, wrapper).finish();
-  ASSERT_EQ(report.result.status, 0) << report.result.err;
-  expect_sound(report);
-  expect_nothing_left(report);
-  if (const std::size_t mark = expected.find(" (core)"); mark != std::string::npos) {
-    expected.replace(mark, 7, report.result.out == "core" ? " core" : "");
-  }
-  EXPECT_EQ(story_of(report, kinds), expected);
+void expect_case(const std::string& name, const Command& wrapper = {}) {
+  expect_story(kCases / (name + ".txt"), {kSubject, name}, wrapper);
 }
 
 class Case : public testing::TestWithParam<std::string> {};
@@ -49,13 +27,13 @@ INSTANTIATE_TEST_SUITE_P(Linux, Case, testing::ValuesIn(case_names()),
 
 TEST_P(Case, TellsTheWholeStory) {
   RIARC_NEED_LIVE();
-  expect_story(GetParam());
+  expect_case(GetParam());
 }
 
 TEST(Namespaces, RiarcInsideItsOwnSeesWhatItWouldOutside) {
   RIARC_NEED_LIVE();
   const Command inside{"unshare", "--pid", "--fork", "--mount-proc", "--time", "--monotonic", "86400"};
-  for (const char* name : {"forks", "waits", "signals"}) expect_story(name, inside);
+  for (const char* name : {"forks", "waits", "signals"}) expect_case(name, inside);
   const Report report = Session({"trace"}, {"sh", "-c", "echo $$"}, inside).finish();
   EXPECT_EQ(report.result.out, std::to_string(report.lines.at(0)["pid"]) + '\n');
 }

@@ -1,7 +1,11 @@
 #include "tests/live/story.h"
 
 #include <fmt/core.h>
+#include <gtest/gtest.h>
 #include <re2/re2.h>
+
+#include <iterator>
+#include <sstream>
 
 #include "event/event.h"
 #include "event/text.h"
@@ -101,6 +105,28 @@ class Narrator {
 
 std::string story_of(const Report& trace, const std::set<std::string>& kinds) {
   return Narrator(trace).tell(kinds);
+}
+
+void expect_story(const std::filesystem::path& story, const Command& command, const Command& wrapper) {
+  std::istringstream file(read_file(story));
+  std::string line;
+  std::getline(file, line);
+  std::istringstream words(line);
+  std::set<std::string> kinds{std::istream_iterator<std::string>(words), {}};
+  kinds.insert("gap");
+  std::string expected;
+  while (std::getline(file, line)) {
+    if (!line.starts_with('#')) expected += line + '\n';
+  }
+
+  const Report report = Session({"trace"}, command, wrapper).finish();
+  ASSERT_EQ(report.result.status, 0) << report.result.err;
+  expect_sound(report);
+  expect_nothing_left(report);
+  if (const std::size_t mark = expected.find(" (core)"); mark != std::string::npos) {
+    expected.replace(mark, 7, report.result.out == "core" ? " core" : "");
+  }
+  EXPECT_EQ(story_of(report, kinds), expected);
 }
 
 }  // namespace riarc::test

@@ -1,4 +1,4 @@
-# These change the whole system, so ctest is not told of them: tests/vm/run takes them into the guest.
+# These change the whole system or need Debian's kernel, so ctest is not told of them: tests/vm/run takes them into the guest.
 add_executable(guest_test cgroup_test.cc package_test.cc kernel_test.cc)
 target_link_libraries(guest_test PRIVATE riarc_live_support GTest::gmock GTest::gtest_main)
 target_compile_options(guest_test PRIVATE -O0)

@@ -1,13 +1,19 @@
-// Cases that need the kernel's own settings changed.
+// Cases that need a kernel of our choosing, or its settings changed.
 #include <gmock/gmock.h>
 
 #include <set>
 
-#include "tests/live/trace.h"
+#include "tests/live/story.h"
 #include "tests/vm/guest.h"
 
 namespace riarc::test {
 namespace {
+
+// Some hosts run no 32-bit program at all. This changes nothing, so it can be run by hand on one that does.
+TEST(I386, TellsTheWholeStory) {
+  RIARC_NEED_LIVE();
+  expect_story(RIARC_SOURCE_DIR "/tests/vm/i386.txt", {kSubject32});
+}
 
 TEST(Pids, ThatWrapRoundGiveSeparateIdentitiesAndNothingIsInherited) {
   RIARC_NEED_GUEST();
