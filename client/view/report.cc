@@ -25,6 +25,10 @@ Report::Report(const ReportOptions& options, std::int64_t unix_offset_ns)
   if (!options.junit.empty()) junit_.emplace(options.junit);
 }
 
+Report::~Report() {
+  if (junit_ && !finished_) junit_->write(kJunitUnchecked);
+}
+
 void Report::event(const Event& event, TracerId tracer) {
   output_.write(options_.json ? json_lines_.line(event, tracer) : lines_.line(event, tracer));
 }
@@ -71,6 +75,7 @@ void Report::warn_unused(const std::vector<std::string>& monitors) {
 }
 
 void Report::finish(Counters counters, std::optional<int> command_status) {
+  finished_ = true;
   {
     const std::lock_guard lock(mutex_);
     if (tally_) junit_->write(junit_xml(*tally_, unix_offset_ns_));

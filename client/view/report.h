@@ -35,6 +35,7 @@ class Report {
  public:
   // `unix_offset_ns` turns a time on the events' clock into a wall-clock time.
   Report(const ReportOptions& options, std::int64_t unix_offset_ns);
+  ~Report();
 
   // Before the first verdict. Passes on the monitors' warnings.
   void begin(const monitor::MonitorSet& monitors);
@@ -62,6 +63,7 @@ class Report {
   std::int64_t unix_offset_ns_;
   Output output_;
   std::optional<Output> junit_;
+  bool finished_ = false;
   EventLines lines_;
   JsonTrace json_lines_;
   std::vector<std::string> warnings_;

@@ -131,5 +131,18 @@ TEST(Pictures, OfARealPipeline) {
   EXPECT_THAT(run({kRiarc, "export", recording}).out, HasSubstr(R"("ph":"f","cat":"message")"));
 }
 
+TEST(Junit, HasAnErrorIfNothingWasChecked) {
+  RIARC_NEED_LIVE();
+  const TempDir dir;
+  const std::string junit = dir.path("junit.xml");
+  for (const Command& fault : {Command{"--", dir.path("absent")}, Command{"--pid", "2147483647"},
+                               Command{"--record", dir.path("absent/a.rec"), "--", "true"}}) {
+    SCOPED_TRACE(fault[0]);
+    std::filesystem::remove(junit);
+    EXPECT_GE(run(Command{kRiarc, "run", "-m", "no-crash", "--junit", junit} + fault).status, 125);
+    EXPECT_EQ(run({"xmllint", "--xpath", "concat(/*/@errors, count(//testcase/error))", junit}).out, "11\n");
+  }
+}
+
 }  // namespace
 }  // namespace riarc::test
