@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
 import random
 import signal
@@ -93,11 +94,19 @@ def wait_until(condition: Callable[[], bool], what: str) -> None:
         time.sleep(0.02)
 
 
-def interleaved(rounds: int, trials: Mapping[str, Callable[[], T]]) -> dict[str, list[T]]:
-    """Takes the trials in turn, so that a slow minute falls on all of them. None always follows another."""
+def interleaved(
+    rounds: int, trials: Mapping[str, Callable[[], T]], seconds: float = math.inf
+) -> dict[str, list[T]]:
+    """Takes the trials in turn, so that a slow minute falls on all of them. None always follows another.
+
+    After three rounds, it begins none that would end past `seconds`.
+    """
     results: dict[str, list[T]] = {name: [] for name in trials}
     order = random.Random(1)
-    for _ in range(rounds):
+    began = time.monotonic()
+    for done in range(rounds):
+        if done >= 3 and (time.monotonic() - began) / done * (done + 1) > seconds:
+            break
         for name in order.sample(list(trials), len(trials)):
             results[name].append(trials[name]())
     return results

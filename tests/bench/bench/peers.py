@@ -62,16 +62,16 @@ def measure(context: Context) -> None:
     for name, command in workloads.items():
         trials = {tool: partial(seconds_of, wrap(command)) for tool, wrap in tools(context).items()}
         strace = trials.pop("strace")
-        seconds = interleaved(21 if context.full else 7, trials)
+        seconds = interleaved(21, trials) if context.full else interleaved(7, trials, seconds=55)
         base = seconds.pop("unmonitored")
         slowdowns[name] = {tool: ratios(values, base) for tool, values in seconds.items()}
         slowdowns[name]["strace"] = [
             strace() / statistics.median(base) for _ in range(2 if context.full else 1)
         ]
         rows.append(
-            [name, spread(base, " s", 3), *(spread(values, "x") for values in slowdowns[name].values())]
+            [name, len(base), spread(base, " s", 3), *(spread(one, "x") for one in slowdowns[name].values())]
         )
     names = list(slowdowns["pipe"])
-    context.table("Slowdown beside other tools", ["workload", "unmonitored", *names], rows)
+    context.table("Slowdown beside other tools", ["workload", "rounds", "unmonitored", *names], rows)
     medians = {tool: [statistics.median(row[tool]) for row in slowdowns.values()] for tool in names}
-    plots.bars(context.out / "slowdown.svg", "Slowdown of the workload", list(workloads), medians)
+    plots.bars(context.out / "slowdown.svg", "Slowdown, times unmonitored", list(workloads), medians)

@@ -85,12 +85,11 @@ def measure(context: Context) -> None:
             mode: partial(throughput, context, server, monitor, mode)
             for mode in ("alone", "watched", "beside")
         }
-        rates = interleaved(31 if context.full else 9, trials)
+        rates = interleaved(31, trials) if context.full else interleaved(9, trials, seconds=45)
         shares = [
             spread([100 * r for r in ratios(rates[mode], rates["alone"])], "%", 0)
             for mode in ("watched", "beside")
         ]
-        rows.append([name, spread(rates["alone"], "", 0), *shares])
-    context.table(
-        "Servers' throughput", ["server", "requests a second", "watched", "unwatched, beside a watch"], rows
-    )
+        rows.append([name, len(rates["alone"]), spread(rates["alone"], "", 0), *shares])
+    head = ["server", "rounds", "requests a second", "watched", "unwatched, beside a watch"]
+    context.table("Servers' throughput", head, rows)
