@@ -3,6 +3,7 @@
 #include <malloc.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace riarc::engine {
 
@@ -15,13 +16,22 @@ void return_free_memory() {
   malloc_trim(0);
 }
 
-bool Tide::turned(std::uint64_t now_ns, std::size_t needed_bytes) {
+bool Tide::turned(std::uint64_t now_ns, std::size_t needed_bytes, std::uint64_t events) {
   constexpr std::size_t kWorthwhileBytes = std::size_t{256} << 10U;
+  constexpr std::uint64_t kWorthwhileEvents = 256;
   constexpr std::uint64_t kDelayNs = 1'000'000'000;
   const auto [low, high] = std::minmax(level_bytes_, needed_bytes);
-  if (!due_ns_ && high - low > kWorthwhileBytes) due_ns_ = now_ns + kDelayNs;
+  level_changed_ = level_changed_ || high - low > kWorthwhileBytes;
+  const std::uint64_t recent = events - events_;
+  if (!due_ns_ && (level_changed_ || recent >= kWorthwhileEvents)) due_ns_ = now_ns + kDelayNs;
   if (!due_ns_ || now_ns < *due_ns_) return false;
-  due_ns_.reset();
+
+  events_ = events;
+  const bool thinned = recent < busiest_ / 4;
+  if (thinned) busiest_ = 0;
+  if (recent >= kWorthwhileEvents) busiest_ = std::max(busiest_, recent);
+  due_ns_ = busiest_ != 0 ? std::optional(now_ns + kDelayNs) : std::nullopt;
+  if (!std::exchange(level_changed_, false) && !thinned) return false;
   level_bytes_ = needed_bytes;
   return true;
 }

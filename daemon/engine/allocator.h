@@ -12,15 +12,19 @@ namespace riarc::engine {
 void keep_free_memory(std::size_t bytes);
 void return_free_memory();
 
-// Says when it is worth returning memory: a second after the engine's needs have changed much.
+// Says when it is worth returning memory: a second after the engine's needs have changed much, or its events
+// have thinned out. The second stands for what monitors hold, which nobody adds up.
 class Tide {
  public:
-  // True if that time has come.
-  bool turned(std::uint64_t now_ns, std::size_t needed_bytes);
+  // True if that time has come. `events` is the total so far.
+  bool turned(std::uint64_t now_ns, std::size_t needed_bytes, std::uint64_t events);
   std::optional<std::uint64_t> due_ns() const { return due_ns_; }
 
  private:
   std::size_t level_bytes_ = 0;
+  bool level_changed_ = false;
+  std::uint64_t events_ = 0;   // at the last due time
+  std::uint64_t busiest_ = 0;  // events between two due times, since they last thinned out
   std::optional<std::uint64_t> due_ns_;
 };
 

@@ -63,7 +63,8 @@ void Pump::tidy() {
   constexpr std::size_t kBytesPerProcess = 2048;
   const std::size_t members =
       std::max<std::size_t>(sequencer_.processes().size(), pool_.totals().tracers_live);
-  if (!tide_.turned(polled_ns_, members * kBytesPerProcess + pool_.backlog_bytes())) return;
+  const std::size_t needed_bytes = members * kBytesPerProcess + pool_.backlog_bytes();
+  if (!tide_.turned(polled_ns_, needed_bytes, pool_.totals().events)) return;
   sequencer_.shrink();
   source_.shrink();
   pool_.shrink();
