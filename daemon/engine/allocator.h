@@ -13,7 +13,7 @@ void keep_free_memory(std::size_t bytes);
 void return_free_memory();
 
 // Says when it is worth returning memory: a second after the engine's needs have changed much, or its events
-// have thinned out. The second stands for what monitors hold, which nobody adds up.
+// have thinned out. Events stand in for what monitors hold, which nobody adds up.
 class Tide {
  public:
   // True if that time has come. `events` is the total so far.

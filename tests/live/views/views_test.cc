@@ -135,11 +135,14 @@ TEST(Junit, HasAnErrorIfNothingWasChecked) {
   RIARC_NEED_LIVE();
   const TempDir dir;
   const std::string junit = dir.path("junit.xml");
-  for (const Command& fault : {Command{"--", dir.path("absent")}, Command{"--pid", "2147483647"},
-                               Command{"--record", dir.path("absent/a.rec"), "--", "true"}}) {
+  const std::vector<std::pair<Command, int>> faults{
+      {{"--", dir.path("absent")}, 127},
+      {{"--pid", "2147483647"}, 125},
+      {{"--record", dir.path("absent/a.rec"), "--", "true"}, 125}};
+  for (const auto& [fault, status] : faults) {
     SCOPED_TRACE(fault[0]);
     std::filesystem::remove(junit);
-    EXPECT_GE(run(Command{kRiarc, "run", "-m", "no-crash", "--junit", junit} + fault).status, 125);
+    EXPECT_EQ(run(Command{kRiarc, "run", "-m", "no-crash", "--junit", junit} + fault).status, status);
     EXPECT_EQ(run({"xmllint", "--xpath", "concat(/*/@errors, count(//testcase/error))", junit}).out, "11\n");
   }
 }
