@@ -22,7 +22,7 @@ void ask(
   try {
     client::Client(remote.socket).call(request, each);
   } catch (const client::Failure& failure) {
-    throw Error(printable(failure.what()), printable(failure.remedy()));
+    throw Error(printable_lines(failure.what()), printable(failure.remedy()));
   }
 }
 

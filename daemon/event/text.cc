@@ -77,6 +77,15 @@ std::string printable(std::string_view bytes) {
   return escape_with(bytes, "");
 }
 
+std::string printable_lines(std::string_view bytes) {
+  std::string out;
+  for (std::size_t end = bytes.find('\n'); end != std::string_view::npos; end = bytes.find('\n')) {
+    out += printable(bytes.substr(0, end)) + '\n';
+    bytes.remove_prefix(end + 1);
+  }
+  return out + printable(bytes);
+}
+
 std::string quote(std::string_view bytes) {
   return '"' + escape_with(bytes, "\\\"") + '"';
 }

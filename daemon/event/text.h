@@ -1,4 +1,5 @@
-// Bytes from traced programs, made safe to show. No result holds a control character or invalid UTF-8.
+// Bytes from traced programs, made safe to show. No result holds invalid UTF-8, or a control character
+// other than the line ends that printable_lines() keeps.
 #pragma once
 
 #include <cstddef>
@@ -22,6 +23,8 @@ bool is_unprintable(char32_t value);
 std::string escape(std::string_view bytes);
 // As escape(), but leaves backslashes: for text that may already hold escaped parts.
 std::string printable(std::string_view bytes);
+// As printable(), but keeps line ends: for our own messages, in which all other text is escaped already.
+std::string printable_lines(std::string_view bytes);
 // Escaped, in double quotes.
 std::string quote(std::string_view bytes);
 // Arguments joined by spaces, each quoted if it has to be.

@@ -128,7 +128,7 @@ Step Conversation::step(Call& call) {
 
 void Conversation::send_error(std::uint64_t id, const std::exception& error) {
   // Even with every byte escaped, two such texts fit a frame.
-  const auto text = [](std::string_view bytes) { return printable(bytes.substr(0, kMaxErrorBytes)); };
+  const auto text = [](std::string_view bytes) { return printable_lines(bytes.substr(0, kMaxErrorBytes)); };
   v1::Reply reply;
   reply.set_id(id);
   v1::Error& body = *reply.mutable_error();

@@ -150,6 +150,7 @@ TEST_F(ServiceTest, AFaultyReloadChangesNothingAndSaysWhy) {
   configure("");
   dir_.write("monitors/worse.riarc", "\nmonitor worse for process any { rule r: never exot() }");
   refused("worse.riarc:2");
+  refused("`exot`\n    2 | monitor worse for process any { rule r: never exot() }\n      | ");
   daemon_->signal(SIGHUP);
   violate();
   EXPECT_THAT(stories(1), ElementsAre("no_sed violated"));
