@@ -74,16 +74,21 @@ std::optional<Executable> find_executable(const LiveOptions& options) {
       options.command, options.user ? std::optional(find_user(*options.user)) : std::nullopt);
 }
 
+std::optional<PausedCommand> start_paused(std::optional<Executable>& executable) {
+  if (!executable) return std::nullopt;
+  return std::make_optional<PausedCommand>(*executable);
+}
+
 class LiveRun {
  public:
   LiveRun(const LiveOptions& options, WatchSpec spec, bool stop_on_violation)
       : stop_on_violation_(stop_on_violation),
         executable_(find_executable(options)),
+        command_(start_paused(executable_)),
         engine_(options.engine),
         epoch_ns_(engine_.wall_time_ns(0)),
         observer_(std::make_shared<RunObserver>(options.report, epoch_ns_)),
         recorder_(options.record.empty() ? nullptr : std::make_shared<Recorder>(options.record, epoch_ns_)) {
-    if (executable_) command_.emplace(*executable_);
     observer_->wakeups.catch_signals();
     if (spec.monitors) observer_->report.begin(*spec.monitors);
     spec.label = command_ ? command_line(options.command) : fmt::format("pid {}", options.pid);
@@ -156,11 +161,11 @@ class LiveRun {
 
   bool stop_on_violation_;
   std::optional<Executable> executable_;
+  std::optional<PausedCommand> command_;  // before all that starts a thread
   Engine engine_;
   std::int64_t epoch_ns_;  // read once, so that the report and the recording agree
   std::shared_ptr<RunObserver> observer_;
   std::shared_ptr<Recorder> recorder_;
-  std::optional<PausedCommand> command_;
   WatchId watch_ = 0;
   int signal_ = 0;
   Clock::time_point signalled_at_;

@@ -1,7 +1,8 @@
 // A child process that waits, just before its exec, until tracing is on.
 //
 // Unless it is released it never runs the command, even if riarc is killed. It has the signal mask,
-// dispositions and descriptors that riarc had when it was made.
+// dispositions and descriptors that riarc had when it was made. So make it before any thread: a descriptor
+// that another thread has open at that moment could reach the command.
 #pragma once
 
 #include <sys/types.h>

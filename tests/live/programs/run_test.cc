@@ -93,6 +93,20 @@ TEST_F(RunTest, TheCommandGetsWhatRiarcWasGiven) {
   }
 }
 
+// Otherwise the test above holds only as long as no thread has a descriptor open at the fork.
+TEST_F(RunTest, ForksBeforeItStartsAThreadOrLoadsAProbe) {
+  // LeakSanitizer cannot work under strace.
+  const Command strace{
+      "strace",           "-E",  "ASAN_OPTIONS=detect_leaks=0", "-e", "trace=clone,clone3,bpf", "-o",
+      dir_.path("calls"), kRiarc};
+  for (const char* mode : {"run", "trace"}) {
+    ASSERT_EQ(run(strace + Command{mode, "--record", dir_.path(mode), "--", "true"}).status, 0);
+    const std::string calls = read_file(dir_.path("calls"));
+    EXPECT_THAT(calls.substr(0, calls.find('\n')), HasSubstr("SIGCHLD"));
+    EXPECT_THAT(calls, HasSubstr("CLONE_THREAD"));
+  }
+}
+
 TEST_F(RunTest, LaunchesAsAnotherUser) {
   EXPECT_EQ(run({kRiarc, "run", "--user", "nobody", "--", "sh", "-c", "id; echo $USER"}).out,
             run({"id", "nobody"}).out + "nobody\n");
