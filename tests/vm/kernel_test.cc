@@ -1,6 +1,8 @@
 // Cases that need a kernel of our choosing, or its settings changed.
 #include <gmock/gmock.h>
 
+#include <csignal>
+#include <map>
 #include <set>
 
 #include "tests/live/story.h"
@@ -13,6 +15,22 @@ namespace {
 TEST(I386, TellsTheWholeStory) {
   RIARC_NEED_LIVE();
   expect_story(RIARC_SOURCE_DIR "/tests/vm/i386.txt", {kSubject32});
+}
+
+// Some hosts' kernels run no probe on top of certain tasks, and so miss one now and then. Debian's must not.
+TEST(Timers, ThatInterruptAnotherTaskAreAllSeenAndBlamedOnNobody) {
+  RIARC_NEED_GUEST();
+  const Report report = trace({kSubject, "timers_over_a_bystander", "200"});
+  ASSERT_EQ(report.result.status, 0) << report.result.err;
+  expect_sound_and_whole(report);
+  EXPECT_EQ(report.where("kind", "kill").size(), 0);
+  std::map<std::uint64_t, int> counts;
+  for (const Line& signal : report.where("kind", "signal")) {
+    EXPECT_EQ(signal["process"], report.where("kind", "fork").at(0)["child"]);
+    EXPECT_EQ(signal["sender_pid"], 0);
+    ++counts[signal["signal"]];
+  }
+  EXPECT_THAT(counts, testing::ElementsAre(testing::Pair(SIGUSR1, 200), testing::Pair(SIGALRM, 200)));
 }
 
 TEST(Pids, ThatWrapRoundGiveSeparateIdentitiesAndNothingIsInherited) {

@@ -1,4 +1,5 @@
 // The ways in which signals are sent and taken.
+#include <sched.h>
 #include <sys/signalfd.h>
 #include <sys/syscall.h>
 #include <sys/time.h>
@@ -19,6 +20,20 @@ sigset_t block_all_but_sigchld() {
   return signals;
 }
 
+// An interval timer and then a POSIX one, which sends SIGUSR1.
+void fire_timers(int which, clockid_t clock, const std::function<void()>& take_signal) {
+  const itimerval soon{.it_value = {.tv_usec = 2000}};
+  must(setitimer(which, &soon, nullptr));
+  take_signal();
+  sigevent event{.sigev_signo = SIGUSR1, .sigev_notify = SIGEV_SIGNAL};
+  timer_t timer{};
+  must(timer_create(clock, &event, &timer));
+  const itimerspec shortly{.it_value = {.tv_nsec = 2'000'000}};
+  must(timer_settime(timer, 0, &shortly, nullptr));
+  take_signal();
+  must(timer_delete(timer));
+}
+
 }  // namespace
 
 SCENARIO(signals) {
@@ -35,29 +50,33 @@ SCENARIO(signals) {
   reap(child);
 }
 
-// The timers fire while both processes spend their time inside kill.
+// Timers on its own CPU time fire in the process itself, which spends that time inside kill.
 SCENARIO(timers) {
   const sigset_t blocked = block_all_but_sigchld();
-  const pid_t child = spawn([&] {
-    const auto spin_until_signal = [&] {
+  reap(spawn([&] {
+    fire_timers(ITIMER_PROF, CLOCK_PROCESS_CPUTIME_ID, [&] {
       const timespec no_wait{};
       while (sigtimedwait(&blocked, nullptr, &no_wait) < 0) kill(getpid(), 0);
-    };
-    const itimerval soon{.it_value = {.tv_usec = 2000}};
-    must(setitimer(ITIMER_REAL, &soon, nullptr));
-    spin_until_signal();
-    sigevent event{.sigev_signo = SIGUSR1, .sigev_notify = SIGEV_SIGNAL};
-    timer_t timer{};
-    must(timer_create(CLOCK_MONOTONIC, &event, &timer));
-    const itimerspec shortly{.it_value = {.tv_nsec = 2'000'000}};
-    must(timer_settime(timer, 0, &shortly, nullptr));
-    spin_until_signal();
-  });
-  while (must(waitpid(child, nullptr, WNOHANG)) == 0) kill(getpid(), 0);
+    });
+  }));
 
   const Ends broken = make_pipe();
   close(broken.in);
   check(write(broken.out, "x", 1) < 0);
+}
+
+// ROUNDS. The child sleeps, so its timers interrupt the parent, which is inside kill on the same CPU.
+SCENARIO(timers_over_a_bystander) {
+  cpu_set_t one{};
+  CPU_SET(static_cast<std::size_t>(must(sched_getcpu())), &one);
+  must(sched_setaffinity(0, sizeof one, &one));
+  const sigset_t blocked = block_all_but_sigchld();
+  const pid_t child = spawn([&] {
+    for (long round = 0; round < argument(0); ++round) {
+      fire_timers(ITIMER_REAL, CLOCK_MONOTONIC, [&] { must(sigwaitinfo(&blocked, nullptr)); });
+    }
+  });
+  while (must(waitpid(child, nullptr, WNOHANG)) == 0) kill(getpid(), 0);
 }
 
 }  // namespace subject
