@@ -56,7 +56,7 @@ void require_recorded(KindSet wanted, const TraceInfo& info) {
 class Engine::Impl final : public engine::SourceLinks {
   std::shared_ptr<Trace> trace_;  // null if live; outlives the source
   WatchId next_watch_;
-  std::promise<void>* on_drained_ = nullptr;
+  std::optional<std::promise<void>> on_drained_;
   std::mutex reload_mutex_;
 
  public:
@@ -76,11 +76,10 @@ class Engine::Impl final : public engine::SourceLinks {
   }
 
   ~Impl() override {
-    std::promise<void> drained;
-    const std::future<void> done = drained.get_future();
+    std::future<void> done;
     pump.call([&] {
       for (const auto& [id, entry] : watches.all()) source->stop(id, "riarc stopped");
-      on_drained_ = &drained;
+      done = on_drained_.emplace().get_future();
       report_if_drained();
     });
     done.wait();
@@ -194,7 +193,9 @@ class Engine::Impl final : public engine::SourceLinks {
   }
 
   void report_if_drained() {
-    if (on_drained_ != nullptr && watches.all().empty()) std::exchange(on_drained_, nullptr)->set_value();
+    if (!on_drained_ || !watches.all().empty()) return;
+    on_drained_->set_value();
+    on_drained_.reset();
   }
 };
 

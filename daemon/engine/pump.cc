@@ -22,6 +22,16 @@ void Pump::post(std::function<void()> task) {
   source_.wake();
 }
 
+void Pump::post_and_wait(const std::function<void()>& task) {
+  const auto done = std::make_shared<std::promise<void>>();
+  const std::future<void> finished = done->get_future();
+  post([&task, done] {
+    task();
+    done->set_value();
+  });
+  finished.wait();
+}
+
 void Pump::run() {
   for (;;) {
     std::unique_lock lock(mutex_);

@@ -25,13 +25,13 @@ class Pump {
   // At most a few tasks wait for each tracer and each caller.
   void post(std::function<void()> task);
 
-  // Runs `task` on the pump's thread and gives its result, or throws what it threw.
+  // Runs `task` on the pump's thread and gives its result, or throws what it threw. The caller alone owns
+  // and frees them: TSan cannot see the reference count of an exception that two threads share.
   template <typename Task>
   auto call(Task task) {
-    auto packaged = std::make_shared<std::packaged_task<decltype(task())()>>(std::move(task));
-    auto result = packaged->get_future();
-    post([packaged] { (*packaged)(); });
-    return result.get();
+    std::packaged_task<decltype(task())()> packaged(std::move(task));
+    post_and_wait(std::ref(packaged));
+    return packaged.get_future().get();
   }
 
   // Returns once every event earlier than `time_ns` is in a mailbox.
@@ -41,6 +41,7 @@ class Pump {
   void publish_status();
 
  private:
+  void post_and_wait(const std::function<void()>& task);
   void run();
   void pass();
   void tidy();
