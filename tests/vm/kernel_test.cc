@@ -24,9 +24,10 @@ TEST(Timers, ThatInterruptAnotherTaskAreAllSeenAndBlamedOnNobody) {
   ASSERT_EQ(report.result.status, 0) << report.result.err;
   expect_sound_and_whole(report);
   EXPECT_EQ(report.where("kind", "kill").size(), 0);
+  const std::uint64_t child = report.where("kind", "fork").at(0)["child"];
   std::map<std::uint64_t, int> counts;
   for (const Line& signal : report.where("kind", "signal")) {
-    EXPECT_EQ(signal["process"], report.where("kind", "fork").at(0)["child"]);
+    EXPECT_EQ(signal["process"], child);
     EXPECT_EQ(signal["sender_pid"], 0);
     ++counts[signal["signal"]];
   }
