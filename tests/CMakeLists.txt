@@ -20,7 +20,7 @@ add_test(NAME Layers.CheckCanFail COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/unit/layer
 set_tests_properties(Layers.CheckCanFail PROPERTIES LABELS unit)
 
 foreach(folder support unit/event unit/tracer unit/monitor unit/source unit/recording unit/proto unit/server
-               unit/store unit/engine unit/client unit/views explore live)
+               unit/store unit/engine unit/client unit/views explore live releases)
   add_subdirectory(${folder})
 endforeach()
 if(NOT RIARC_SANITIZE)
