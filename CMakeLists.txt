@@ -10,7 +10,7 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 # Library headers take most of the time to compile and to lint, so each target reads them once. The many small
 # files that an event passes through are inlined into each other, too.
-set(CMAKE_UNITY_BUILD ON)
+option(CMAKE_UNITY_BUILD "Compile each target as one unit" ON)
 set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
@@ -34,8 +34,8 @@ endif()
 include_directories(${PROJECT_SOURCE_DIR}/daemon ${PROJECT_SOURCE_DIR})
 
 enable_testing()
-foreach(folder bpf proto daemon/event daemon/tracer daemon/monitor daemon/source daemon/engine daemon/store
-               daemon/server client packaging)
+foreach(folder bpf proto daemon/base daemon/event daemon/tracer daemon/decode daemon/monitor daemon/source daemon/engine
+               daemon/store daemon/server client packaging)
   add_subdirectory(${folder})
 endforeach()
 

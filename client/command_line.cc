@@ -9,11 +9,14 @@
 #include <map>
 #include <memory>
 
+#include "base/error.h"
+#include "base/text.h"
 #include "client/commands/commands.h"
 #include "client/commands/views.h"
 #include "client/launch/executable.h"
 #include "client/view/times.h"
-#include "engine/sizes.h"
+#include "engine/buffer_size.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::cli {
 namespace {

@@ -8,6 +8,7 @@
 
 #include "client/view/report.h"
 #include "engine/engine.h"
+#include "monitor/run/verdict.h"
 #include "proto/socket.h"
 
 namespace riarc::cli {

@@ -1,9 +1,11 @@
 // `check` and `doctor`: whether the monitors, and the machine, are fit for a run.
 #include <algorithm>
 
+#include "base/text.h"
 #include "client/commands/commands.h"
 #include "engine/doctor.h"
 #include "engine/monitor_files.h"
+#include "monitor/program/monitor_set.h"
 
 namespace riarc::cli {
 

@@ -5,12 +5,17 @@
 #include <atomic>
 #include <chrono>
 
+#include "base/error.h"
+#include "base/text.h"
 #include "client/commands/commands.h"
 #include "client/launch/paused_command.h"
 #include "client/launch/wakeups.h"
 #include "client/view/times.h"
 #include "engine/monitor_files.h"
 #include "engine/trace.h"
+#include "event/target.h"
+#include "monitor/run/verdict.h"
+#include "source/recording/recorder.h"
 
 namespace riarc::cli {
 namespace {
@@ -88,7 +93,8 @@ class LiveRun {
         engine_(options.engine),
         epoch_ns_(engine_.wall_time_ns(0)),
         observer_(std::make_shared<RunObserver>(options.report, epoch_ns_)),
-        recorder_(options.record.empty() ? nullptr : std::make_shared<Recorder>(options.record, epoch_ns_)) {
+        recorder_(options.record.empty() ? nullptr
+                                         : std::make_shared<source::Recorder>(options.record, epoch_ns_)) {
     observer_->wakeups.catch_signals();
     if (spec.monitors) observer_->report.begin(*spec.monitors);
     spec.label = command_ ? command_line(options.command) : fmt::format("pid {}", options.pid);
@@ -165,7 +171,7 @@ class LiveRun {
   Engine engine_;
   std::int64_t epoch_ns_;  // read once, so that the report and the recording agree
   std::shared_ptr<RunObserver> observer_;
-  std::shared_ptr<Recorder> recorder_;
+  std::shared_ptr<source::Recorder> recorder_;
   WatchId watch_ = 0;
   int signal_ = 0;
   Clock::time_point signalled_at_;

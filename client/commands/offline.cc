@@ -8,6 +8,7 @@
 #include "client/view/progress.h"
 #include "engine/monitor_files.h"
 #include "engine/trace.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::cli {
 namespace {

@@ -1,6 +1,8 @@
 // `monitors --ready`, which needs no daemon.
 #include "engine/ready.h"
 
+#include "base/error.h"
+#include "base/text.h"
 #include "client/commands/commands.h"
 #include "client/view/json.h"
 #include "client/view/listings.h"

@@ -3,11 +3,14 @@
 
 #include <algorithm>
 
+#include "base/error.h"
+#include "base/text.h"
 #include "client/commands/commands.h"
 #include "client/launch/executable.h"
 #include "client/lib/client.h"
 #include "client/view/decode.h"
 #include "client/view/listings.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::cli {
 namespace {

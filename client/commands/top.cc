@@ -3,6 +3,7 @@
 #include <mutex>
 #include <thread>
 
+#include "base/error.h"
 #include "client/commands/views.h"
 #include "client/top/terminal.h"
 

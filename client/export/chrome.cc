@@ -2,7 +2,10 @@
 
 #include <unordered_set>
 
+#include "base/text.h"
 #include "client/view/json.h"
+#include "event/fields.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::cli {
 namespace {

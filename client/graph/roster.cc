@@ -5,7 +5,10 @@
 #include <algorithm>
 #include <numeric>
 
+#include "base/error.h"
+#include "base/text.h"
 #include "client/view/verdicts.h"
+#include "event/fields.h"
 
 namespace riarc::cli {
 namespace {

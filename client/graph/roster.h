@@ -7,7 +7,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "engine/vocabulary.h"
+#include "event/event.h"
 
 namespace riarc::cli {
 

@@ -65,7 +65,7 @@ Survey::Survey(const std::string& path, const std::vector<std::string>& monitor_
   try {
     trace_ = std::make_shared<Trace>(path, [this](double share) { bar_.show(share); });
     info_ = trace_->info();
-  } catch (const EmptyTrace& empty) {
+  } catch (const source::EmptyTrace& empty) {
     warnings_.emplace_back(empty.what());
   }
 }

@@ -9,10 +9,13 @@
 #include <string>
 #include <vector>
 
+#include "base/error.h"
 #include "client/graph/roster.h"
 #include "client/graph/traffic.h"
 #include "client/view/progress.h"
 #include "engine/trace.h"
+#include "monitor/program/monitor_set.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::cli {
 
@@ -32,7 +35,7 @@ class Survey {
   // Prints the warnings. Throws Error if the trace was damaged.
   void conclude() const;
 
-  const TraceInfo& info() const { return info_; }
+  const source::TraceInfo& info() const { return info_; }
   const monitor::MonitorSet& monitors() const { return *monitors_; }
   const Roster& roster() const { return roster_; }
   const Traffic& traffic() const { return traffic_; }
@@ -45,7 +48,7 @@ class Survey {
   std::shared_ptr<const monitor::MonitorSet> monitors_;
   ProgressBar bar_{true};
   std::shared_ptr<Trace> trace_;  // null if it is empty
-  TraceInfo info_;
+  source::TraceInfo info_;
   Roster roster_;
   Traffic traffic_;
   std::vector<std::string> warnings_;

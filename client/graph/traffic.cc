@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <set>
 
+#include "base/error.h"
+
 namespace riarc::cli {
 namespace {
 

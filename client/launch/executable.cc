@@ -11,6 +11,7 @@
 #include <charconv>
 #include <cstdlib>
 
+#include "base/text.h"
 #include "proto/socket.h"
 
 namespace riarc::cli {

@@ -9,7 +9,7 @@
 #include <string>
 #include <vector>
 
-#include "engine/vocabulary.h"
+#include "base/error.h"
 
 namespace riarc::cli {
 

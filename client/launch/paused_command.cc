@@ -6,6 +6,8 @@
 #include <cerrno>
 #include <csignal>
 
+#include "base/error.h"
+
 namespace riarc::cli {
 namespace {
 

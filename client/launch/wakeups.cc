@@ -7,7 +7,7 @@
 #include <array>
 #include <cerrno>
 
-#include "engine/vocabulary.h"
+#include "base/error.h"
 
 namespace riarc::cli {
 

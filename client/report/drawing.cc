@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <set>
 
+#include "base/text.h"
+#include "event/fields.h"
+
 namespace riarc::cli {
 namespace {
 

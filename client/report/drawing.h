@@ -8,6 +8,7 @@
 #include "client/graph/graph.h"
 #include "client/graph/survey.h"
 #include "client/report/sample.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::cli {
 

@@ -11,6 +11,8 @@ namespace riarc::cli {
 namespace {
 
 // kPageHtml, kPageStyle, kPageScript, and the hashes of the last two.
+#include "base/text.h"
+#include "monitor/run/verdict.h"
 #include "report_assets.inc"
 
 constexpr std::size_t kMaxUnfoldedNodes = 16;
@@ -112,7 +114,7 @@ std::string report_page(Survey& survey, const std::string& source) {
   Drawing drawing = make_drawing(survey, sample, cards, graph, extent.start_ns);
   if (roster.lives().empty()) drawing.left_out.emplace_back("The trace holds no event.");
 
-  const TraceInfo& info = survey.info();
+  const source::TraceInfo& info = survey.info();
   std::string origin = escape(source);
   if (info.epoch_ns != 0 && !roster.lives().empty())
     origin += ", recorded " +

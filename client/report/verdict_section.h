@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "client/view/tally.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::cli {
 

@@ -3,8 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/error.h"
+#include "base/text.h"
 #include "client/lib/client.h"
 #include "client/view/decode.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::cli {
 

@@ -5,7 +5,9 @@
 #include <numeric>
 #include <sstream>
 
+#include "base/text.h"
 #include "client/view/times.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::cli {
 namespace {

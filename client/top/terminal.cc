@@ -11,6 +11,9 @@
 #include <cstdlib>
 #include <cwchar>
 
+#include "base/error.h"
+#include "base/text.h"
+
 namespace riarc::cli {
 namespace {
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "monitor/run/verdict.h"
+
 namespace riarc::cli {
 namespace {
 

@@ -4,6 +4,9 @@
 #include <variant>
 #include <vector>
 
+#include "base/text.h"
+#include "event/fields.h"
+
 namespace riarc::cli {
 namespace {
 

@@ -10,7 +10,7 @@
 
 #include "client/view/json.h"
 #include "client/view/style.h"
-#include "engine/vocabulary.h"
+#include "event/event.h"
 
 namespace riarc::cli {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "engine/vocabulary.h"
+#include "base/text.h"
 
 namespace riarc::cli {
 namespace {

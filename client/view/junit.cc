@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <span>
 
+#include "base/text.h"
 #include "client/view/markup.h"
 #include "client/view/verdicts.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::cli {
 namespace {

@@ -1,5 +1,6 @@
 #include "client/view/listings.h"
 
+#include "base/text.h"
 #include "client/view/counters.h"
 #include "client/view/decode.h"
 #include "client/view/json.h"

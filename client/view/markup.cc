@@ -1,6 +1,6 @@
 #include "client/view/markup.h"
 
-#include "engine/vocabulary.h"
+#include "base/text.h"
 
 namespace riarc::cli {
 

@@ -11,7 +11,8 @@
 #include <csignal>
 #include <filesystem>
 
-#include "engine/vocabulary.h"
+#include "base/error.h"
+#include "base/text.h"
 
 namespace riarc::cli {
 namespace {

@@ -1,5 +1,6 @@
 #include "client/view/report.h"
 
+#include "base/text.h"
 #include "client/view/counters.h"
 #include "client/view/junit.h"
 #include "client/view/verdicts.h"

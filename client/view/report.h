@@ -12,6 +12,8 @@
 #include "client/view/output.h"
 #include "client/view/tally.h"
 #include "engine/status.h"
+#include "monitor/program/monitor_set.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::cli {
 

@@ -6,7 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "engine/vocabulary.h"
+#include "monitor/program/monitor_set.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::cli {
 

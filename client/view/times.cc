@@ -8,10 +8,10 @@
 #include <ctime>
 #include <utility>
 
+#include "base/durations.h"
+
 namespace riarc::cli {
 namespace {
-
-constexpr std::int64_t kSecondNs = 1'000'000'000;
 
 // The text up to the seconds, and the nanoseconds left over.
 std::pair<std::string, std::int64_t> calendar(std::int64_t unix_ns, const char* format, bool local) {
@@ -37,15 +37,8 @@ std::optional<std::int64_t> parse_count(std::string_view text, std::int64_t now_
   if (error != std::errc{} || count < 0) return {};
   const std::string_view unit(end, text.end());
   if (absolute) return unit.empty() ? scaled(count, kSecondNs) : std::nullopt;
-  constexpr std::array<std::pair<std::string_view, std::int64_t>, 5> kUnits{{{"ms", kSecondNs / 1000},
-                                                                             {"s", kSecondNs},
-                                                                             {"m", 60 * kSecondNs},
-                                                                             {"h", 3600 * kSecondNs},
-                                                                             {"d", 86400 * kSecondNs}}};
-  for (const auto& [name, length] : kUnits) {
-    if (unit == name) return scaled(count, -length, now_ns);
-  }
-  return {};
+  const std::int64_t length = time_unit_ns(unit, kMillisecondNs, kDayNs);
+  return length != 0 ? scaled(count, -length, now_ns) : std::nullopt;
 }
 
 // Moves `at` past the text if it has this format.

@@ -4,6 +4,7 @@
 #include <sstream>
 #include <vector>
 
+#include "base/text.h"
 #include "client/view/events.h"
 #include "client/view/json.h"
 #include "client/view/times.h"

@@ -7,7 +7,8 @@
 
 #include "client/view/json.h"
 #include "client/view/style.h"
-#include "engine/vocabulary.h"
+#include "event/event.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::cli {
 

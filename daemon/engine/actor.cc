@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <boost/unordered/unordered_flat_map.hpp>
 
+#include "base/text.h"
 #include "engine/tracer_pool.h"
 
 namespace riarc::engine {

@@ -9,7 +9,8 @@
 
 #include "engine/batch.h"
 #include "engine/layer.h"
-#include "monitor/partition.h"
+#include "monitor/run/partition.h"
+#include "monitor/run/verdict.h"
 #include "tracer/tracer.h"
 
 namespace riarc::engine {

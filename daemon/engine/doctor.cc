@@ -7,8 +7,9 @@
 #include <array>
 #include <future>
 
+#include "base/descriptor.h"
+#include "base/error.h"
 #include "engine/engine.h"
-#include "source/kernel/handles.h"
 #include "source/kernel/requirements.h"
 
 namespace riarc {
@@ -33,8 +34,8 @@ class TrialProcess {
   TrialProcess() {
     std::array<int, 2> gate{};
     if (pipe2(gate.data(), O_CLOEXEC) != 0) throw os_error("cannot make a pipe", errno);
-    const source::Descriptor waiting_end(gate[0]);
-    gate_ = source::Descriptor(gate[1]);
+    const Descriptor waiting_end(gate[0]);
+    gate_ = Descriptor(gate[1]);
     pid_ = fork();
     if (pid_ < 0) throw os_error("cannot fork", errno);
     if (pid_ > 0) return;
@@ -51,10 +52,10 @@ class TrialProcess {
   }
 
   Pid pid() const { return static_cast<Pid>(pid_); }
-  void release() { gate_ = source::Descriptor(); }
+  void release() { gate_ = Descriptor(); }
 
  private:
-  source::Descriptor gate_;
+  Descriptor gate_;
   pid_t pid_ = 0;
 };
 

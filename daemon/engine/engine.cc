@@ -6,12 +6,13 @@
 #include <condition_variable>
 #include <map>
 
+#include "base/error.h"
+#include "base/signals_blocked.h"
 #include "engine/pump.h"
 #include "engine/trace.h"
 #include "engine/watches.h"
 #include "source/kernel/kernel_source.h"
 #include "source/recording/replay_source.h"
-#include "source/signals_blocked.h"
 
 namespace riarc {
 namespace {
@@ -40,7 +41,7 @@ EngineOptions with_defaults(EngineOptions options) {
 }
 
 // A rule about events that were never gathered would seem to hold.
-void require_recorded(KindSet wanted, const TraceInfo& info) {
+void require_recorded(KindSet wanted, const source::TraceInfo& info) {
   for (unsigned number = 0; number < static_cast<unsigned>(Kind::kGap); ++number) {
     const auto kind = static_cast<Kind>(number);
     if (!wanted.contains(kind) || (info.capture.kinds | kLifecycleKinds).contains(kind)) continue;
@@ -200,14 +201,14 @@ class Engine::Impl final : public engine::SourceLinks {
 };
 
 Engine::Engine(const EngineOptions& options) {
-  const source::SignalsBlocked blocked;
+  const SignalsBlocked blocked;
   impl_ = std::make_unique<Impl>(with_defaults(options), nullptr);
 }
 
 Engine::Engine(const EngineOptions& options, std::shared_ptr<Trace> trace) {
   EngineOptions chosen = options;
   if (chosen.backlog_bytes == 0) chosen.backlog_bytes = kReplayBacklogBytes;
-  const source::SignalsBlocked blocked;
+  const SignalsBlocked blocked;
   impl_ = std::make_unique<Impl>(with_defaults(chosen), std::move(trace));
 }
 

@@ -10,7 +10,10 @@
 #include <vector>
 
 #include "engine/status.h"
-#include "engine/vocabulary.h"
+#include "event/event.h"
+#include "event/target.h"
+#include "monitor/program/monitor_set.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc {
 

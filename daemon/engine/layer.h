@@ -9,6 +9,8 @@
 #include <vector>
 
 #include "engine/watch.h"
+#include "monitor/program/monitor_set.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::engine {
 

@@ -7,9 +7,12 @@
 #include <array>
 #include <filesystem>
 
+#include "base/descriptor.h"
+#include "base/error.h"
+#include "base/suggest.h"
+#include "base/text.h"
 #include "engine/ready.h"
-#include "event/suggest.h"
-#include "source/kernel/handles.h"
+#include "monitor/compile/compile.h"
 
 namespace riarc {
 namespace {
@@ -23,7 +26,7 @@ monitor::SourceFile read_monitor_file(const std::string& path) {
         "cannot read monitor file " + quote(path), number,
         number == EISDIR ? "Name the files in it instead." : "Check the name, and that you may read it.");
   };
-  const source::Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+  const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
   if (!file) throw failure(errno);
   monitor::SourceFile source{.name = path};
   std::array<char, 16384> piece{};
@@ -67,7 +70,7 @@ std::shared_ptr<const monitor::MonitorSet> load_monitors(const std::vector<std::
   std::vector<monitor::SourceFile> files;
   files.reserve(names.size());
   for (const std::string& name : names) files.push_back(read_monitor(name));
-  return monitor::MonitorSet::compile(files, resolve_links);
+  return monitor::compile_monitors(files, resolve_links);
 }
 
 std::shared_ptr<const monitor::MonitorSet> load_monitor_folder(const std::string& folder) {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "engine/vocabulary.h"
+#include "monitor/program/monitor_set.h"
 
 namespace riarc {
 

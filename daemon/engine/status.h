@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "engine/vocabulary.h"
+#include "event/event.h"
 
 namespace riarc {
 

@@ -18,7 +18,7 @@ class Inbox final : public source::Delivery {
 
 }  // namespace
 
-Trace::Trace(const std::string& path, Progress progress)
+Trace::Trace(const std::string& path, source::Progress progress)
     : reader_(source::open_trace(source::Input(path, std::move(progress)))) {}
 
 void Trace::read(const std::function<void(const Event&)>& visit) {

@@ -1,4 +1,4 @@
-// Traces in files: writing a recording, and reading a recording or JSON Lines. Neither needs privilege.
+// Reads a trace from a file, which is a recording or JSON Lines. That needs no privilege.
 // To run tracers and monitors over a trace, give it to an Engine.
 #pragma once
 
@@ -7,24 +7,19 @@
 #include <optional>
 #include <string>
 
-#include "engine/vocabulary.h"
-#include "source/recording/recorder.h"      // IWYU pragma: export
-#include "source/recording/trace_reader.h"  // IWYU pragma: export
+#include "base/error.h"
+#include "event/event.h"
+#include "source/recording/trace_reader.h"
 
 namespace riarc {
-
-using source::EmptyTrace;
-using source::Progress;
-using source::Recorder;
-using source::TraceInfo;
 
 // To be read once: by read() or by an Engine.
 class Trace {
  public:
   // "-" is standard input. Throws Error, for any faulty line of JSON Lines too.
-  explicit Trace(const std::string& path, Progress progress = {});
+  explicit Trace(const std::string& path, source::Progress progress = {});
 
-  const TraceInfo& info() const { return reader_->info(); }
+  const source::TraceInfo& info() const { return reader_->info(); }
 
   // Gives each process's events in order, with a fork before its child's, in bounded memory. Each process's
   // last is an exit or a Kind::kEnd. Damage ends the events early: call check() afterwards.

@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "engine/engine.h"
+#include "monitor/program/monitor_set.h"
 
 namespace riarc::engine {
 

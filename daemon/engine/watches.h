@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "engine/mirror.h"
+#include "monitor/program/monitor_set.h"
 
 namespace riarc::engine {
 

@@ -4,7 +4,7 @@
 
 #include <array>
 
-#include "event/text.h"
+#include "base/text.h"
 
 namespace riarc {
 namespace {

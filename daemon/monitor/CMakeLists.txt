@@ -1,8 +1,11 @@
 pkg_check_modules(RE2 REQUIRED IMPORTED_TARGET re2)
 
+# One target, so that a unity build can inline the evaluation of expressions into the running of rules.
 add_library(riarc_monitor STATIC
-  blind_spots.cc check_pattern.cc checker.cc compile_machine.cc compile_rule.cc diagnostics.cc doubt.cc
-  evaluate.cc expression.cc framer.cc image.cc instance.cc lexer.cc machine_builder.cc member.cc
-  monitor_set.cc parse_expression.cc parser.cc partition.cc regex.cc rule_record.cc rule_run.cc rule_step.cc
-  selector.cc token_reader.cc value.cc verdict.cc waiting_states.cc)
-target_link_libraries(riarc_monitor PUBLIC riarc_event PRIVATE PkgConfig::RE2)
+  compile/check_pattern.cc compile/checker.cc compile/compile.cc compile/compile_machine.cc compile/compile_rule.cc
+  compile/compile_selector.cc compile/diagnostics.cc compile/lexer.cc compile/machine_builder.cc
+  compile/parse_expression.cc compile/parser.cc compile/token_reader.cc
+  program/evaluate.cc program/expression.cc program/monitor_set.cc program/regex.cc program/selector.cc program/value.cc
+  run/blind_spots.cc run/image.cc run/instance.cc run/member.cc run/partition.cc run/rule_record.cc run/rule_run.cc
+  run/rule_step.cc run/verdict.cc run/waiting_states.cc)
+target_link_libraries(riarc_monitor PUBLIC riarc_decode riarc_event PRIVATE PkgConfig::RE2)

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "base/text.h"
 #include "proto/riarc.pb.h"
 #include "server/access.h"
 

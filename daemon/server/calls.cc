@@ -3,6 +3,10 @@
 
 #include <array>
 
+#include "base/error.h"
+#include "base/text.h"
+#include "event/target.h"
+#include "monitor/program/monitor_set.h"
 #include "server/access.h"
 #include "server/answers.h"
 #include "server/encode.h"

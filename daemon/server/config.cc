@@ -9,6 +9,8 @@
 #include <cstdio>
 #include <filesystem>
 
+#include "base/error.h"
+#include "base/text.h"
 #include "engine/monitor_files.h"
 #include "server/listener.h"
 

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "engine/engine.h"
+#include "monitor/program/monitor_set.h"
 #include "proto/socket.h"
 #include "store/records.h"
 

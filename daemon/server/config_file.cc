@@ -7,7 +7,10 @@
 #include <charconv>
 #include <filesystem>
 
-#include "engine/sizes.h"
+#include "base/durations.h"
+#include "base/error.h"
+#include "base/sizes.h"
+#include "base/text.h"
 #include "server/config.h"
 
 namespace riarc::server {
@@ -24,12 +27,10 @@ std::optional<Number> whole(std::string_view digits) {
 }
 
 std::optional<std::chrono::seconds> parse_age(std::string_view text) {
-  constexpr std::array kUnitSeconds{1, 60, 3600, 86400};
-  const std::size_t unit = text.empty() ? std::string_view::npos : std::string_view("smhd").find(text.back());
-  if (unit == std::string_view::npos) return std::nullopt;
-  const std::chrono::seconds age(
-      std::int64_t{whole<std::uint32_t>(text.substr(0, text.size() - 1)).value_or(0)} *
-      kUnitSeconds.at(unit));
+  if (text.empty()) return std::nullopt;
+  const std::int64_t unit_seconds = time_unit_ns(text.substr(text.size() - 1), kSecondNs, kDayNs) / kSecondNs;
+  const std::chrono::seconds age(whole<std::uint32_t>(text.substr(0, text.size() - 1)).value_or(0) *
+                                 unit_seconds);
   return age.count() > 0 && age <= kMaxAge ? std::optional(age) : std::nullopt;
 }
 

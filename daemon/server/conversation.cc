@@ -4,6 +4,7 @@
 
 #include <utility>
 
+#include "base/text.h"
 #include "proto/riarc.pb.h"
 
 namespace riarc::server {

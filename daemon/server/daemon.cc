@@ -6,6 +6,8 @@
 
 #include <csignal>
 
+#include "base/error.h"
+#include "base/text.h"
 #include "server/listener.h"
 #include "server/service.h"
 

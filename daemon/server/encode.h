@@ -2,6 +2,7 @@
 #pragma once
 
 #include "engine/status.h"
+#include "monitor/run/verdict.h"
 #include "proto/riarc.pb.h"
 #include "server/verdict_log.h"
 

@@ -11,7 +11,7 @@
 #include <string>
 #include <vector>
 
-#include "engine/vocabulary.h"
+#include "base/error.h"
 
 namespace riarc::v1 {
 class Reply;

@@ -8,7 +8,8 @@
 #include <cerrno>
 #include <filesystem>
 
-#include "engine/vocabulary.h"
+#include "base/error.h"
+#include "base/text.h"
 
 namespace riarc::server {
 namespace {

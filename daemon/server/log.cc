@@ -7,7 +7,7 @@
 #include <systemd/sd-journal.h>
 #include <unistd.h>
 
-#include "engine/vocabulary.h"
+#include "base/text.h"
 
 namespace riarc::server {
 namespace {

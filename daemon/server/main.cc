@@ -4,7 +4,9 @@
 #include <CLI/CLI.hpp>
 #include <cstdio>
 
-#include "engine/sizes.h"
+#include "base/error.h"
+#include "base/text.h"
+#include "engine/buffer_size.h"
 #include "server/daemon.h"
 
 namespace riarc::server {

@@ -4,6 +4,8 @@
 #include <microhttpd.h>
 #include <netdb.h>
 
+#include "base/error.h"
+#include "base/text.h"
 #include "proto/riarc.pb.h"
 
 namespace riarc::server {

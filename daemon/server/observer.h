@@ -5,6 +5,7 @@
 #include <functional>
 
 #include "engine/engine.h"
+#include "monitor/run/verdict.h"
 #include "server/verdict_book.h"
 
 namespace riarc::server {

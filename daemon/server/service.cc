@@ -5,6 +5,8 @@
 #include <systemd/sd-daemon.h>
 #include <unistd.h>
 
+#include "base/error.h"
+#include "base/text.h"
 #include "server/encode.h"
 
 namespace riarc::server {

@@ -9,6 +9,7 @@
 #include <optional>
 #include <set>
 
+#include "monitor/program/monitor_set.h"
 #include "server/announcer.h"
 #include "server/config.h"
 #include "server/metrics.h"

@@ -7,6 +7,9 @@
 #include <cstdlib>
 #include <memory>
 
+#include "base/error.h"
+#include "base/text.h"
+
 namespace riarc::server {
 namespace {
 

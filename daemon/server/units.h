@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "engine/vocabulary.h"
+#include "event/target.h"
 
 namespace riarc::server {
 

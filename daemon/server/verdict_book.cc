@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "base/error.h"
 #include "server/answers.h"
 #include "server/encode.h"
 

@@ -10,6 +10,7 @@
 #include <mutex>
 #include <vector>
 
+#include "monitor/run/verdict.h"
 #include "server/handler.h"
 #include "server/verdict_log.h"
 #include "store/store.h"

@@ -10,7 +10,8 @@
 #include <mutex>
 #include <optional>
 
-#include "engine/vocabulary.h"
+#include "event/event.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::server {
 

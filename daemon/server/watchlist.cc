@@ -6,6 +6,8 @@
 #include <filesystem>
 #include <set>
 
+#include "base/error.h"
+#include "base/text.h"
 #include "server/procfs.h"
 #include "server/units.h"
 

@@ -9,6 +9,8 @@
 #include <vector>
 
 #include "engine/engine.h"
+#include "event/target.h"
+#include "monitor/program/monitor_set.h"
 #include "server/config.h"
 #include "server/log.h"
 #include "store/store.h"

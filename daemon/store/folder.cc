@@ -9,6 +9,9 @@
 #include <filesystem>
 #include <sstream>
 
+#include "base/error.h"
+#include "base/text.h"
+
 namespace riarc::store {
 namespace {
 

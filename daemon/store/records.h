@@ -8,7 +8,8 @@
 #include <string>
 #include <vector>
 
-#include "engine/vocabulary.h"
+#include "event/event.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::store {
 

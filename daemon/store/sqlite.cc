@@ -2,6 +2,8 @@
 
 #include <sqlite3.h>
 
+#include "base/text.h"
+
 namespace riarc::store {
 namespace {
 

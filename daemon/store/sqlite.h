@@ -7,7 +7,7 @@
 #include <string>
 #include <string_view>
 
-#include "engine/vocabulary.h"
+#include "base/error.h"
 
 struct sqlite3;
 struct sqlite3_stmt;

@@ -4,6 +4,9 @@
 
 #include <algorithm>
 
+#include "base/error.h"
+#include "base/text.h"
+#include "monitor/run/verdict.h"
 #include "proto/riarc.pb.h"
 #include "store/tables.h"
 

@@ -5,7 +5,7 @@
 #include <string>
 #include <utility>
 
-#include "event/error.h"
+#include "base/error.h"
 
 namespace riarc::tracer {
 namespace {

@@ -5,7 +5,7 @@
 #include <cstdlib>
 #include <string_view>
 
-#include "event/error.h"
+#include "base/error.h"
 
 namespace riarc::explore {
 namespace {

@@ -5,7 +5,7 @@
 #include <string_view>
 #include <utility>
 
-#include "event/error.h"
+#include "base/error.h"
 
 namespace riarc::explore {
 namespace {

@@ -1,7 +1,7 @@
 #include <boost/unordered/unordered_flat_set.hpp>
 #include <utility>
 
-#include "event/error.h"
+#include "base/error.h"
 #include "tests/explore/search.h"
 #include "tests/explore/world.h"
 

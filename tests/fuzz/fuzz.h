@@ -7,7 +7,7 @@
 #include <cstdlib>
 #include <string_view>
 
-#include "event/text.h"
+#include "base/text.h"
 
 namespace riarc::test {
 

@@ -2,8 +2,9 @@
 #include <csignal>
 #include <map>
 
-#include "event/error.h"
-#include "monitor/partition.h"
+#include "base/error.h"
+#include "monitor/compile/compile.h"
+#include "monitor/run/partition.h"
 #include "tests/fuzz/fuzz.h"
 
 namespace riarc::test {
@@ -91,7 +92,7 @@ void fuzz(std::string_view input) {
   const std::vector<monitor::SourceFile> files{{"fuzz.riarc", std::string(input)}};
   std::shared_ptr<const monitor::MonitorSet> set;
   try {
-    set = monitor::MonitorSet::compile(files, [](const std::string& path) { return path; });
+    set = monitor::compile_monitors(files, [](const std::string& path) { return path; });
   } catch (const Error& error) {
     require_safe_on_a_terminal(error.what());
     return;

@@ -41,7 +41,7 @@ class Auditor final : public source::Delivery {
 };
 
 void play(std::string_view bytes) {
-  const source::Descriptor file(memfd_create("trace", MFD_CLOEXEC));
+  const Descriptor file(memfd_create("trace", MFD_CLOEXEC));
   require(source::write_all(file, bytes) == 0, "the input can be stored");
   std::unique_ptr<source::TraceReader> reader;
   try {

@@ -7,8 +7,8 @@
 #include <iterator>
 #include <sstream>
 
+#include "base/text.h"
 #include "event/event.h"
-#include "event/text.h"
 
 namespace riarc::test {
 namespace {

@@ -6,9 +6,9 @@
 #include <fstream>
 #include <limits>
 
+#include "base/error.h"
+#include "base/text.h"
 #include "bpf/records.h"
-#include "event/error.h"
-#include "event/text.h"
 
 namespace riarc::source {
 namespace {

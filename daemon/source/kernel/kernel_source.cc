@@ -10,6 +10,7 @@
 #include <chrono>
 #include <thread>
 
+#include "base/error.h"
 #include "source/kernel/bitmap.h"
 #include "source/kernel/watches.h"
 

@@ -9,7 +9,7 @@
 #include <cstdlib>
 #include <random>
 
-#include "event/error.h"
+#include "base/error.h"
 #include "source/kernel/requirements.h"
 #include "source/kernel/ring.h"
 

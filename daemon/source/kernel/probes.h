@@ -5,9 +5,9 @@
 #include <cstddef>
 #include <memory>
 
+#include "base/descriptor.h"
 #include "bpf/records.h"
 #include "event/event.h"
-#include "source/kernel/handles.h"
 
 struct bpf_link;
 struct bpf_program;

@@ -5,6 +5,7 @@
 
 #include <atomic>
 
+#include "base/error.h"
 #include "source/kernel/bitmap.h"
 
 namespace riarc::source {

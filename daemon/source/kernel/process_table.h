@@ -6,8 +6,8 @@
 #include <optional>
 #include <vector>
 
-#include "source/kernel/handles.h"
 #include "source/kernel/mailboxes.h"
+#include "source/kernel/mapping.h"
 #include "source/kernel/probes.h"
 
 namespace riarc::source {

@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <string_view>
 
-#include "source/kernel/handles.h"
+#include "source/kernel/mapping.h"
 
 namespace riarc::source {
 

@@ -7,6 +7,8 @@
 #include <cstring>
 #include <thread>
 
+#include "base/error.h"
+
 namespace riarc::source {
 namespace {
 

@@ -8,7 +8,8 @@
 #include <algorithm>
 #include <atomic>
 
-#include "event/text.h"
+#include "base/error.h"
+#include "base/text.h"
 #include "source/kernel/search.h"
 
 namespace riarc::source {

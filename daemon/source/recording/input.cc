@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "event/text.h"
+#include "base/text.h"
 
 namespace riarc::source {
 namespace {

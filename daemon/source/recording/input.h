@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "source/kernel/handles.h"
+#include "base/descriptor.h"
 #include "source/recording/trace_reader.h"
 
 namespace riarc::source {

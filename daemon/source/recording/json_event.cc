@@ -6,8 +6,8 @@
 #include <array>
 #include <csignal>
 
+#include "base/suggest.h"
 #include "event/fields.h"
-#include "event/suggest.h"
 
 namespace riarc::source {
 namespace {

@@ -6,7 +6,7 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "event/text.h"
+#include "base/text.h"
 
 namespace riarc::source {
 namespace {

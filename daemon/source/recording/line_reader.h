@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "event/encoding.h"
+#include "base/encoding.h"
 #include "source/recording/input.h"
 
 namespace riarc::source {

@@ -4,9 +4,9 @@
 #include <fmt/core.h>
 #include <sys/stat.h>
 
-#include "event/text.h"
+#include "base/signals_blocked.h"
+#include "base/text.h"
 #include "source/recording/input.h"
-#include "source/signals_blocked.h"
 
 namespace riarc::source {
 namespace {

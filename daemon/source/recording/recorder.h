@@ -9,7 +9,7 @@
 #include <string>
 #include <thread>
 
-#include "source/kernel/handles.h"
+#include "base/descriptor.h"
 #include "source/recording/block_writer.h"
 
 namespace riarc::source {

@@ -6,7 +6,7 @@
 #include <memory>
 #include <string>
 
-#include "event/error.h"
+#include "base/error.h"
 #include "event/event.h"
 
 namespace riarc::source {

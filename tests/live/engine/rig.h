@@ -8,13 +8,14 @@
 #include <mutex>
 
 #include "engine/engine.h"
+#include "monitor/compile/compile.h"
 #include "tests/live/trace.h"
 
 namespace riarc::test {
 
 inline std::shared_ptr<const monitor::MonitorSet> monitors_of(const std::string& text) {
   const std::vector<monitor::SourceFile> files{{"test.riarc", text}};
-  return monitor::MonitorSet::compile(files, [](const std::string& path) { return path; });
+  return monitor::compile_monitors(files, [](const std::string& path) { return path; });
 }
 
 class Listener : public WatchObserver {

@@ -2,9 +2,9 @@
 
 #include <random>
 
-#include "event/encoding.h"
+#include "base/encoding.h"
+#include "base/text.h"
 #include "event/fields.h"
-#include "event/text.h"
 
 namespace riarc {
 namespace {

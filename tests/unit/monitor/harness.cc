@@ -7,10 +7,11 @@
 #include <set>
 #include <sstream>
 
-#include "event/error.h"
+#include "base/error.h"
 #include "event/fields.h"
-#include "monitor/checker.h"
-#include "monitor/lexer.h"
+#include "monitor/compile/checker.h"
+#include "monitor/compile/compile.h"
+#include "monitor/compile/lexer.h"
 
 namespace riarc::monitor::test {
 namespace {
@@ -76,7 +77,7 @@ std::vector<std::string> sorted_lines(const std::vector<Verdict>& verdicts, Show
 
 std::shared_ptr<const MonitorSet> compile(const std::string& text) {
   const std::vector<SourceFile> files{{"m.riarc", text}};
-  return MonitorSet::compile(
+  return compile_monitors(
       files, [](const std::string& path) { return path.starts_with("/bin") ? "/usr" + path : path; });
 }
 

@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "monitor/partition.h"
+#include "monitor/run/partition.h"
 
 namespace riarc::monitor::test {
 

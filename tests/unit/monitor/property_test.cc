@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <set>
 
-#include "event/error.h"
+#include "base/error.h"
+#include "base/text.h"
 #include "event/fields.h"
-#include "event/text.h"
-#include "monitor/regex.h"
+#include "monitor/program/regex.h"
 #include "tests/unit/monitor/naive.h"
 
 namespace riarc::monitor::test {

@@ -5,7 +5,7 @@
 
 #include <csignal>
 
-#include "monitor/instance.h"
+#include "monitor/run/instance.h"
 #include "tests/unit/monitor/harness.h"
 
 namespace riarc::monitor::test {

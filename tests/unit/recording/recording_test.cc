@@ -5,6 +5,7 @@
 
 #include <random>
 
+#include "source/recording/recorder.h"
 #include "tests/support/process.h"
 #include "tests/unit/recording/traces.h"
 
@@ -67,7 +68,7 @@ TEST_F(RecordingTest, ThisReleaseAndTheFirstKeepEveryMember) {
     const Reading reading = read_trace(path);
     EXPECT_EQ(reading.error + reading.cut, "");
     EXPECT_EQ(spell(reading.events), spell(sample_));
-    const TraceInfo info = Trace(path).info();
+    const source::TraceInfo info = Trace(path).info();
     EXPECT_EQ(info.epoch_ns, kSampleEpochNs);
     EXPECT_EQ(info.capture.payload_bytes, 16U);
     EXPECT_EQ(info.label, "./go.sh");
@@ -144,7 +145,7 @@ TEST_F(RecordingTest, OptionalRecordsAndMembersOfALaterReleaseAreSkipped) {
 }
 
 TEST_F(RecordingTest, EventsReachTheFileWithoutBeingAskedTo) {
-  Recorder recorder(path_, 0);
+  source::Recorder recorder(path_, 0);
   recorder.begin({}, "");
   recorder.root(1, sample_[0].pid);
   recorder.event(sample_[0]);
@@ -160,8 +161,8 @@ TEST_F(RecordingTest, EventsReachTheFileWithoutBeingAskedTo) {
 
 TEST_F(RecordingTest, AStuckDiskCutsTheRecordingAndHoldsNobodyUp) {
   ASSERT_EQ(mkfifo(path_.c_str(), 0600), 0);
-  const source::Descriptor stuck(open(path_.c_str(), O_RDONLY | O_NONBLOCK));
-  std::optional<Recorder> recorder(std::in_place, path_, 0, 300'000);
+  const Descriptor stuck(open(path_.c_str(), O_RDONLY | O_NONBLOCK));
+  std::optional<source::Recorder> recorder(std::in_place, path_, 0, 300'000);
   recorder->begin({}, "");
   recorder->root(1, 1);
   std::mt19937 random(1);
@@ -180,8 +181,9 @@ TEST_F(RecordingTest, AStuckDiskCutsTheRecordingAndHoldsNobodyUp) {
 }
 
 TEST_F(RecordingTest, AFileThatCannotBeWrittenIsRefusedAtOnce) {
-  EXPECT_THAT([] { Recorder("/dev/full", 0); }, ThrowsMessage<Error>(HasSubstr("No space left")));
-  EXPECT_THAT([&] { Recorder(dir_.path("no/a.rec"), 0); }, ThrowsMessage<Error>(HasSubstr("no/a.rec")));
+  EXPECT_THAT([] { source::Recorder("/dev/full", 0); }, ThrowsMessage<Error>(HasSubstr("No space left")));
+  EXPECT_THAT([&] { source::Recorder(dir_.path("no/a.rec"), 0); },
+              ThrowsMessage<Error>(HasSubstr("no/a.rec")));
 }
 
 }  // namespace

@@ -4,6 +4,7 @@
 
 #include <random>
 
+#include "source/recording/recorder.h"
 #include "tests/support/process.h"
 #include "tests/unit/recording/traces.h"
 
@@ -74,7 +75,7 @@ TEST(Replay, NothingIsLostOrLeftOverWhateverTheThreadsAndTheRoom) {
   ASSERT_THAT(expected, testing::Contains(StartsWith("answered violated")));
   ASSERT_THAT(expected, testing::Contains(StartsWith("answered satisfied")));
 
-  const auto recorder = std::make_shared<Recorder>(dir.path("r"), 0);
+  const auto recorder = std::make_shared<source::Recorder>(dir.path("r"), 0);
   replay(std::make_shared<Trace>(typed), {.placement = Placement::kEach, .recorder = recorder},
          {.threads = 2});
   recorder->close();
@@ -102,7 +103,7 @@ TEST(Replay, AnEngineCanBeDestroyedInTheMiddle) {
   unsigned processes = 0;
   unsigned events = 0;
   const auto trace = std::make_shared<Trace>(dir.write("t", forest(processes, events)));
-  const auto recorder = std::make_shared<Recorder>(dir.path("r"), 0);
+  const auto recorder = std::make_shared<source::Recorder>(dir.path("r"), 0);
   Engine({.threads = 2}, trace).replay({.placement = Placement::kEach, .recorder = recorder});
   recorder->close();
   const Reading reading = read_trace(dir.path("r"));

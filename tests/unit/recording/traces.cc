@@ -7,6 +7,9 @@
 #include <future>
 #include <set>
 
+#include "monitor/compile/compile.h"
+#include "source/recording/recorder.h"
+
 namespace riarc::test {
 namespace {
 
@@ -96,7 +99,7 @@ std::vector<Event> sample_events() {
 }
 
 void record(const std::string& path, const std::vector<Event>& events, Capture capture) {
-  Recorder recorder(path, kSampleEpochNs);
+  source::Recorder recorder(path, kSampleEpochNs);
   recorder.begin(capture, "./go.sh");
   std::set<ProcessId> known;
   for (const Event& event : events) {
@@ -144,7 +147,7 @@ Reading read_trace(const std::string& path) {
 
 Replayed replay(const std::string& path, const std::string& monitors, const EngineOptions& options) {
   const std::vector<monitor::SourceFile> files{{"m.riarc", monitors}};
-  const auto set = monitor::MonitorSet::compile(files, [](const std::string& same) { return same; });
+  const auto set = monitor::compile_monitors(files, [](const std::string& same) { return same; });
   return replay(std::make_shared<Trace>(path), {.monitors = set}, options);
 }
 

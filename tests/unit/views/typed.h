@@ -6,8 +6,6 @@
 #include <sstream>
 #include <string>
 
-#include "engine/vocabulary.h"
-
 namespace riarc::test {
 
 // Markup, quotes, terminal escapes, a direction mark, a non-character and invalid UTF-8.

@@ -1,0 +1,49 @@
+// A decoder turns the bytes that processes send and receive into events of a higher level, such as whole
+// messages. Each monitor instance has its own decoders, and shows them its events in order.
+//
+// A decoder must never guess. Where bytes are missing, it reports which kinds of event it may have missed.
+#pragma once
+
+#include <cstddef>
+#include <optional>
+
+#include "event/doubt.h"
+#include "event/event.h"
+#include "event/framing.h"
+
+namespace riarc::decode {
+
+// The most that one decoder may hold of unfinished messages. Past that it throws Error, and the instance's
+// rules end inconclusive.
+inline constexpr std::size_t kMaxBufferedBytes = std::size_t{64} << 20U;
+
+// What a monitor asks of the decoders.
+struct Options {
+  KindSet kinds;  // those that its rules read
+  std::optional<Framing> framing;
+};
+
+// Takes a decoder's results.
+class Output {
+ public:
+  virtual ~Output() = default;
+
+  virtual void decoded(const Event& event) = 0;
+  // At this point there may have been events of these kinds that could not be decoded.
+  virtual void missed(KindSet kinds, const DoubtPtr& why) = 0;
+};
+
+class Decoder {
+ public:
+  virtual ~Decoder() = default;
+
+  // Gets the instance's events, among them all of kDecoderInputKinds, with as much payload as can be
+  // captured. Returns true if the decoded events replace this one, which the rules then do not see.
+  virtual bool feed(const Event& event, Output& output) = 0;
+  // Events of these kinds are missing from the process's trace here. If `ongoing`, later ones are too.
+  virtual void lose(ProcessId process, KindSet kinds, bool ongoing, const DoubtPtr& why, Output& output) = 0;
+  // The instance sees no more of the process, so the decoder must free what it holds for it.
+  virtual void leave(ProcessId process, bool exited, Output& output) = 0;
+};
+
+}  // namespace riarc::decode

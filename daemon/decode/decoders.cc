@@ -1,0 +1,32 @@
+#include "decode/decoders.h"
+
+#include <array>
+
+namespace riarc::decode {
+
+// Each is defined in its decoder's file, and gives null if the options do not ask for that decoder.
+using Factory = std::unique_ptr<Decoder>(const Options&);
+Factory make_framer;
+constexpr std::array kFactories{&make_framer};
+
+Decoders::Decoders(const Options& options) {
+  for (Factory* make : kFactories) {
+    if (std::unique_ptr<Decoder> decoder = make(options)) decoders_.push_back(std::move(decoder));
+  }
+}
+
+bool Decoders::feed(const Event& event, Output& output) {
+  bool replaced = false;
+  for (const auto& decoder : decoders_) replaced |= decoder->feed(event, output);
+  return replaced;
+}
+
+void Decoders::lose(ProcessId process, KindSet kinds, bool ongoing, const DoubtPtr& why, Output& output) {
+  for (const auto& decoder : decoders_) decoder->lose(process, kinds, ongoing, why, output);
+}
+
+void Decoders::leave(ProcessId process, bool exited, Output& output) {
+  for (const auto& decoder : decoders_) decoder->leave(process, exited, output);
+}
+
+}  // namespace riarc::decode

@@ -1,0 +1,133 @@
+#include "monitor/compile/compile.h"
+
+#include <fmt/core.h>
+
+#include <map>
+#include <set>
+
+#include "base/encoding.h"
+#include "base/error.h"
+#include "base/text.h"
+#include "monitor/compile/compile_rule.h"
+#include "monitor/compile/compile_selector.h"
+#include "monitor/compile/parser.h"
+
+namespace riarc::monitor {
+namespace {
+
+Selector without(Selector selected, Selector excepted) {
+  Selector negation{.test = Selector::Test::kNot, .operands = {std::move(excepted)}};
+  return {.test = Selector::Test::kAnd, .operands = {std::move(selected), std::move(negation)}};
+}
+
+Framing check_framing(const syntax::Name& format, Diagnostics& diagnostics) {
+  const Framing framing{IntFormat::parse(format.text)};
+  if (!framing.length && format.text != "lines") {
+    diagnostics.error(format.span, fmt::format("unknown format `{}`", format.text),
+                      "the formats are u8, u16le, u16be, u32le, u32be, u64le and u64be");
+  }
+  return framing;
+}
+
+void set_needs(CompiledMonitor& monitor, PayloadNeed need, std::optional<std::uint32_t> stated) {
+  if (!monitor.kinds.intersects(kTransferKinds)) {
+    monitor.framing.reset();
+  } else if (monitor.framing) {
+    monitor.decodes = true;
+    monitor.kinds |=
+        {Kind::kEof, Kind::kConnect, Kind::kAccept, Kind::kClose};  // where streams begin and end
+    monitor.payload_bytes = kMaxPayloadBytes;
+  } else {
+    const std::uint64_t open = stated.value_or(need.open_ended ? kDefaultPayloadBytes : 0);
+    monitor.payload_bytes =
+        static_cast<std::uint32_t>(std::min<std::uint64_t>(std::max(need.bytes, open), kMaxPayloadBytes));
+  }
+}
+
+}  // namespace
+
+class MonitorSetBuilder {
+ public:
+  MonitorSetBuilder(MonitorSet& set, const PathResolver& resolve) : set_(set), resolve_(resolve) {}
+
+  // Returns the file's errors.
+  std::string load(const SourceFile& file) {
+    if (file.bytes.size() > kMaxFileBytes) {
+      return fmt::format("{}: error: the file is too large: the limit is {} bytes\n", escape(file.name),
+                         kMaxFileBytes);
+    }
+    Diagnostics diagnostics(file.name, decode_text(file.bytes), spent_bytes_);
+    const std::vector<syntax::Monitor> monitors = parse(diagnostics);
+    if (monitors.empty()) diagnostics.warn({}, "the file has no monitor");
+    for (const syntax::Monitor& monitor : monitors) {
+      if (!diagnostics.full()) add(monitor, file.name, diagnostics);
+    }
+    spent_bytes_ = diagnostics.spent_bytes();
+    set_.warnings_ += diagnostics.warnings();
+    return diagnostics.errors();
+  }
+
+ private:
+  void add(const syntax::Monitor& source, const std::string& file, Diagnostics& diagnostics) {
+    CompiledMonitor monitor{.name = std::string(source.name.text), .tree = source.tree};
+    if (const auto [first, fresh] = files_.emplace(monitor.name, file); !fresh && !monitor.name.empty()) {
+      diagnostics.error(source.name.span, fmt::format("there is a monitor `{}` already", monitor.name),
+                        fmt::format("the other is in {}", escape(first->second)));
+    }
+    monitor.selector = compile_selector(source.selector, resolve_, set_.unders_, diagnostics);
+    if (source.except) monitor.except = compile_selector(*source.except, resolve_, set_.unders_, diagnostics);
+    if (source.except && !source.tree) {
+      monitor.selector = without(std::move(monitor.selector), *std::exchange(monitor.except, std::nullopt));
+    }
+    if (source.messages) monitor.framing = check_framing(*source.messages, diagnostics);
+    set_needs(monitor, add_rules(source, monitor, diagnostics), source.payload);
+
+    set_.capture_.kinds |= KindSet::from_bits(monitor.kinds.bits() & KindSet::all().bits());
+    set_.capture_.payload_bytes = std::max(set_.capture_.payload_bytes, monitor.payload_bytes);
+    MonitorInfo& info = set_.info_.emplace_back(MonitorInfo{monitor.name, file, source.scope});
+    info.definition = fmt::format("{} {} {} {}", monitor.name, source.scope,
+                                  source.messages ? source.messages->text : "", monitor.payload_bytes);
+    for (const Rule& rule : monitor.rules) {
+      info.rules.push_back(rule.name);
+      info.definition += fmt::format("\n{} {} {}", rule.name, rule.signal, rule.text);
+    }
+    set_.compiled_.push_back(std::move(monitor));
+  }
+
+  PayloadNeed add_rules(const syntax::Monitor& source, CompiledMonitor& monitor, Diagnostics& diagnostics) {
+    PayloadNeed need;
+    std::set<std::string_view> names;
+    for (const syntax::Rule& rule : source.rules) {
+      if (++rules_ == kMaxRules + 1)
+        diagnostics.error(rule.name.span, fmt::format("at most {} rules can be loaded", kMaxRules));
+      if (rules_ > kMaxRules) break;
+      if (!names.insert(rule.name.text).second) {
+        diagnostics.error(rule.name.span,
+                          fmt::format("this monitor has a rule `{}` already", rule.name.text));
+      }
+      const Rule& compiled = monitor.rules.emplace_back(compile_rule(rule, resolve_, need, diagnostics));
+      monitor.kinds |= compiled.kinds;
+      monitor.timed = monitor.timed || !compiled.timed.empty();
+    }
+    return need;
+  }
+
+  MonitorSet& set_;
+  const PathResolver& resolve_;
+  std::map<std::string, std::string> files_;  // of each monitor
+  std::size_t rules_ = 0;
+  std::size_t spent_bytes_ = 0;
+};
+
+std::shared_ptr<const MonitorSet> compile_monitors(std::span<const SourceFile> files,
+                                                   const PathResolver& resolve) {
+  auto set = std::make_shared<MonitorSet>();
+  MonitorSetBuilder builder(*set, resolve);
+  std::string errors;
+  for (const SourceFile& file : files) errors += builder.load(file);
+  if (errors.empty()) return set;
+  errors.pop_back();
+  throw Error(errors);
+}
+
+}  // namespace riarc::monitor

@@ -1,0 +1,157 @@
+#include "monitor/compile/compile_rule.h"
+
+#include <fmt/core.h>
+
+#include "monitor/compile/check_pattern.h"
+#include "monitor/compile/compile_machine.h"
+
+namespace riarc::monitor {
+namespace {
+
+bool mentions(const syntax::Node& node, std::string_view name) {
+  return (node.type == syntax::Node::Type::kName && node.text == name) ||
+         std::ranges::any_of(node.operands,
+                             [&](const syntax::Node& operand) { return mentions(operand, name); });
+}
+
+bool mentions(const syntax::Pattern& pattern, std::string_view name) {
+  return std::ranges::any_of(pattern.alternatives, [&](const syntax::Alternative& alternative) {
+    return std::ranges::any_of(alternative.clauses, [&](const syntax::Clause& clause) {
+      return mentions(clause.value, name) || (clause.binds && clause.binds->text == name);
+    });
+  });
+}
+
+// The short forms. Each has an `always` state for its first pattern.
+class FormCompiler {
+ public:
+  FormCompiler(const syntax::Rule& source, const PathResolver& resolve, Rule& rule, Diagnostics& diagnostics)
+      : source_(source),
+        resolve_(resolve),
+        rule_(rule),
+        diagnostics_(diagnostics),
+        first_(check(source.first, {})) {
+    rule_.states.push_back({.always = true});
+  }
+
+  void never() { add_failures(0, first_, Effect::kFail, fmt::format("`{}` happened", source_.first.text)); }
+
+  void at_most() {
+    rule_.limit = source_.limit;
+    rule_.window_ns = source_.duration->ns;
+    add_failures(0, first_, Effect::kCount,
+                 fmt::format("`{}` happened more than {} time{} within {}", source_.first.text, source_.limit,
+                             source_.limit == 1 ? "" : "s", source_.duration->text));
+  }
+
+  void expect() {
+    const Scope scope = shared_names(first_);
+    State& waiting = add_waiting_state(scope);
+    waiting.obligation = true;
+    waiting.within = source_.duration;
+    waiting.awaited = fmt::format("`{}` did not follow", source_.second.text);
+    for (const Match& match : check_later(source_.second, scope)) add_case(waiting, match, {}, source_.one);
+    for (const Match& match : check_later(source_.release, scope))
+      add_case(waiting, match, {.transition = 1});
+  }
+
+  void after_never() {
+    // A name that nothing reads would only keep equal states apart, and one event would fail each of them.
+    Scope scope = shared_names(first_);
+    std::erase_if(scope.variables, [this](const Variable& variable) {
+      return !mentions(source_.second, variable.name) && !mentions(source_.release, variable.name);
+    });
+    for (std::size_t i = 0; i < scope.variables.size(); ++i) {
+      scope.variables[i].value = make_parameter(i, scope.variables[i].value->type);
+    }
+    State& waiting = add_waiting_state(scope);
+    for (const Match& match : check_later(source_.release, scope))
+      add_case(waiting, match, {.transition = 1});
+    add_failures(1, check_later(source_.second, scope), Effect::kFail,
+                 fmt::format("`{}` happened after `{}`", source_.second.text, source_.first.text));
+  }
+
+  void requirement() {
+    add_failures(
+        0, first_, Effect::kDemand,
+        fmt::format("`{}` happened with no `{}` before it", source_.first.text, source_.second.text));
+    const Scope scope = shared_names(first_);
+    for (const Match& earlier : check(source_.second, scope)) {
+      if (!diagnostics_.spend(source_.name.span, witness_bytes(earlier, first_))) return;
+      add_witness(rule_, earlier, first_, scope.variables);
+    }
+  }
+
+ private:
+  std::vector<Match> check(const syntax::Pattern& pattern, const Scope& outer) {
+    return check_pattern(pattern, outer, resolve_, diagnostics_);
+  }
+
+  std::vector<Match> check_later(const syntax::Pattern& pattern, const Scope& outer) {
+    for (const syntax::Alternative& alternative : pattern.alternatives) {
+      if (alternative.kind.text == "start")
+        diagnostics_.error(alternative.kind.span, "`start` never comes after an event");
+    }
+    return check(pattern, outer);
+  }
+
+  void add_failures(std::size_t state, const std::vector<Match>& matches, Effect effect,
+                    const std::string& reason) {
+    std::size_t alternative = 0;
+    for (const Match& match : matches) {
+      if (!diagnostics_.spend(source_.name.span, reason.size())) return;
+      add_case(rule_.states[state], match,
+               {.transition = effect == Effect::kDemand ? alternative++ : 0,
+                .stays = true,
+                .effect = effect,
+                .message = {{reason}},
+                .bound = match.scope.variables});
+    }
+  }
+
+  State& add_waiting_state(const Scope& scope) {
+    for (const Match& match : first_) {
+      Spawn spawn{.state = 1};
+      for (const Variable& variable : scope.variables)
+        spawn.arguments.push_back(match.scope.find(variable.name)->value);
+      add_case(rule_.states[0], match, {.spawns = {std::move(spawn)}});
+    }
+    State& state = rule_.states.emplace_back();
+    for (const Variable& variable : scope.variables) state.parameters.push_back(variable.name);
+    return state;
+  }
+
+  const syntax::Rule& source_;
+  const PathResolver& resolve_;
+  Rule& rule_;
+  Diagnostics& diagnostics_;
+  std::vector<Match> first_;
+};
+
+}  // namespace
+
+Rule compile_rule(const syntax::Rule& source, const PathResolver& resolve, PayloadNeed& need,
+                  Diagnostics& diagnostics) {
+  using Form = syntax::Rule::Form;
+  Rule rule{.name = std::string(source.name.text), .text = source.text};
+  const auto form = [&] { return FormCompiler(source, resolve, rule, diagnostics); };
+  switch (source.form) {
+    case Form::kNever: form().never(); break;
+    case Form::kExpect: form().expect(); break;
+    case Form::kAfterNever: form().after_never(); break;
+    case Form::kRequires: form().requirement(); break;
+    case Form::kAtMost: form().at_most(); break;
+    case Form::kMachine: compile_machine(source, resolve, rule, diagnostics); break;
+  }
+  if (source.signal) {
+    const auto& [name, span] = *source.signal;
+    rule.signal = parse_signal(name).value_or(0);
+    if (rule.signal == 0)
+      diagnostics.error(span, fmt::format("unknown signal `{}`", name), suggest_signal(name));
+  }
+  diagnostics.spend(source.name.span, rule.states.size() * sizeof(State));
+  if (!diagnostics.failed()) seal(rule, need);
+  return rule;
+}
+
+}  // namespace riarc::monitor

@@ -1,0 +1,50 @@
+// The compiled form of some monitor files. A set never changes, so all threads share one.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "event/event.h"
+
+namespace riarc::monitor {
+
+// What a monitor sees of each payload if its rules set no bound, and it has no `payload` statement.
+inline constexpr std::uint32_t kDefaultPayloadBytes = 1024;
+
+struct MonitorInfo {
+  std::string name;
+  std::string file;
+  std::string scope;  // `process under name "nginx"`
+  std::vector<std::string> rules;
+  std::string definition;  // all of it, without comments and layout
+};
+
+struct CompiledMonitor;
+struct Selector;
+
+class MonitorSet {
+ public:
+  MonitorSet();
+  ~MonitorSet();
+
+  const std::vector<MonitorInfo>& monitors() const { return info_; }
+  // The kinds and payload bytes that the rules read.
+  Capture capture() const { return capture_; }
+  // Faults that do not stop the set from loading, laid out like errors.
+  const std::string& warnings() const { return warnings_; }
+
+  // What Partition runs, in the order of monitors().
+  const std::vector<CompiledMonitor>& compiled() const { return compiled_; }
+  const std::vector<Selector>& unders() const { return unders_; }
+
+ private:
+  friend class MonitorSetBuilder;
+
+  std::vector<CompiledMonitor> compiled_;
+  std::vector<Selector> unders_;  // the operand of every `under`
+  std::vector<MonitorInfo> info_;
+  Capture capture_;
+  std::string warnings_;
+};
+
+}  // namespace riarc::monitor

@@ -1,0 +1,257 @@
+#include "monitor/run/instance.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "base/error.h"
+#include "base/text.h"
+
+namespace riarc::monitor {
+namespace {
+
+// Other kinds are captured only if some monitor asks for them, so they must make no difference here.
+constexpr KindSet kAlwaysSeen = kLifecycleKinds | KindSet{Kind::kGap, Kind::kEnd, Kind::kAttach};
+
+}  // namespace
+
+class Instance::DecoderOutput : public decode::Output {
+ public:
+  DecoderOutput(Instance& instance, const ImagePtr& image, const DoubtPtr& doubt)
+      : instance_(instance), image_(image), doubt_(doubt) {}
+
+  void decoded(const Event& event) override { instance_.step({event.kind, event, event, image_, doubt_}); }
+  void missed(KindSet kinds, const DoubtPtr& why) override { instance_.miss(kinds, why); }
+
+ private:
+  Instance& instance_;
+  const ImagePtr& image_;
+  const DoubtPtr& doubt_;
+};
+
+Instance::Instance(const CompiledMonitor& monitor, VerdictSink& sink, ImagePtr first)
+    : setting_{monitor, sink, std::move(first)} {
+  rules_.reserve(monitor.rules.size());
+  for (const Rule& rule : monitor.rules) rules_.emplace_back(setting_, rule);
+}
+
+template <typename Work>
+void Instance::guarded(Work work) {
+  if (rules_.empty()) return;
+  try {
+    work();
+  } catch (const std::exception& error) {
+    abort(fmt::format("the monitor stopped: {}", error.what()));
+  }
+}
+
+void Instance::begin(const Event& cause, const DoubtPtr& doubt) {
+  const Image& image = *setting_.first;
+  setting_.now_ns = std::max(cause.time_ns, image.born_ns);
+  for (RuleRun& rule : rules_) rule.doubt(doubt);
+  if (cause.kind == Kind::kAttach) {
+    DecoderOutput output(*this, setting_.first, doubt);
+    arrive_late(cause, output);
+    for (RuleRun& rule : rules_) rule.miss({kStart}, setting_.late);
+    return;
+  }
+  if (!setting_.monitor.kinds.contains(kStart)) return;
+  const bool forked = cause.process != image.process;
+  const Event start{.process = image.process,
+                    .seq = forked ? 0 : cause.seq,
+                    .time_ns = cause.time_ns,
+                    .pid = image.pid,
+                    .tid = forked ? image.pid : cause.tid,
+                    .kind = Kind::kExec,
+                    .program = image.traits.program};
+  guarded([&] {
+    step({kStart, start, cause, setting_.first, doubt});
+    find_deadline();
+  });
+}
+
+void Instance::blindfold(const DoubtPtr& why) {
+  blind().open_for_good(why);
+  miss(KindSet::all(), why);
+}
+
+void Instance::offer_traffic(const Event& event, const ImagePtr& image, const DoubtPtr& doubt) {
+  if (members_ > 1 || !held_.empty() || setting_.blind || setting_.monitor.decodes)
+    return offer(event, image, doubt, {});
+  guarded([&] {
+    const std::uint64_t time_ns = std::max(event.time_ns, image->born_ns);
+    if (deadline_ns_ < time_ns) expire(time_ns);
+    if (!setting_.monitor.kinds.contains(event.kind)) return;
+    setting_.now_ns = std::max(setting_.now_ns, time_ns);
+    step({event.kind, event, event, image, doubt});
+    find_deadline();
+  });
+}
+
+void Instance::offer(const Event& event, const ImagePtr& image, const DoubtPtr& doubt, const Change& change) {
+  guarded([&] {
+    const Order order{std::max(event.time_ns, image->born_ns), image->depth, event.process, ++arrivals_};
+    const bool wanted = (setting_.monitor.kinds | kAlwaysSeen).contains(event.kind);
+    if (members_ > 1) {
+      if (wanted) hold(order, {event, image, doubt, change});
+    } else {
+      // Whatever is still to come follows from this process, so it is later than this event.
+      if (!held_.empty()) release(order);
+      expire(std::get<0>(order));
+      if (wanted) apply(event, image, doubt, change);
+    }
+    if (!change.leaves || --members_ > 0) return;
+    release({kNever, kNever, kNever, kNever});
+    for (RuleRun& rule : rules_) rule.finish();
+    rules_.clear();
+  });
+}
+
+void Instance::advance(std::uint64_t time_ns) {
+  guarded([&] {
+    release({time_ns, 0, 0, 0});
+    expire(time_ns);
+  });
+}
+
+std::uint64_t Instance::wake_time_ns() const {
+  const std::uint64_t next =
+      held_.empty() ? deadline_ns_ : std::min(deadline_ns_, std::get<0>(held_.front().order));
+  return rules_.empty() || next == kNever ? kNever : next + 1;
+}
+
+void Instance::abort(std::string_view reason) {
+  held_ = std::vector<Held>();
+  decoders_.reset();
+  const Doubt why{printable(reason)};
+  for (RuleRun& rule : std::exchange(rules_, {})) rule.give_up(why);
+}
+
+void Instance::add_pending(std::vector<Verdict>& verdicts) const {
+  for (const RuleRun& rule : rules_) {
+    if (std::optional<Verdict> verdict = rule.pending()) verdicts.push_back(std::move(*verdict));
+  }
+}
+
+std::size_t Instance::obligations() const {
+  std::size_t count = 0;
+  for (const RuleRun& rule : rules_) count += rule.obligations();
+  return count;
+}
+
+void Instance::hold(const Order& order, Input input) {
+  std::string& data = input.event.data;
+  if (kTransferKinds.contains(input.event.kind) && data.size() > setting_.monitor.payload_bytes) {
+    input.event.bytes = std::max<std::uint64_t>(input.event.bytes, data.size());
+    data.resize(setting_.monitor.payload_bytes);
+    data.shrink_to_fit();
+  }
+  held_bytes_ += sizeof(Input) + data.size();
+  if (held_bytes_ > kMaxHeldBytes) {
+    throw Error(
+        fmt::format("events waiting to be put in order reached the limit of {} MiB", kMaxHeldBytes >> 20U));
+  }
+  held_.push_back({order, std::make_unique<Input>(std::move(input))});
+  std::push_heap(held_.begin(), held_.end());
+}
+
+void Instance::release(const Order& before) {
+  while (!held_.empty() && held_.front().order < before) {
+    std::pop_heap(held_.begin(), held_.end());
+    const Held held = std::move(held_.back());
+    held_.pop_back();
+    const auto& [event, image, doubt, change] = *held.input;
+    held_bytes_ -= sizeof(Input) + event.data.size();
+    expire(std::get<0>(held.order));
+    apply(event, image, doubt, change);
+  }
+  constexpr std::size_t kIdleRoom = 4096;
+  if (held_.empty() && held_.capacity() > kIdleRoom) held_.shrink_to_fit();
+}
+
+void Instance::expire(std::uint64_t time_ns) {
+  if (deadline_ns_ >= time_ns) return;
+  for (RuleRun& rule : rules_) rule.expire(time_ns);
+  find_deadline();
+}
+
+void Instance::apply(const Event& event, const ImagePtr& image, const DoubtPtr& doubt, const Change& change) {
+  setting_.now_ns = std::max({setting_.now_ns, event.time_ns, image->born_ns});
+  DecoderOutput output(*this, image, doubt);
+  if (decoders_ && change.leaves) decoders_->leave(event.process, event.kind == Kind::kExit, output);
+  if (event.kind == Kind::kGap) {
+    apply_gap(event, output);
+  } else if (event.kind == Kind::kAttach) {
+    arrive_late(event, output);
+  } else if (event.kind == Kind::kEnd) {
+    blindfold(doubt_from(event, fmt::format("tracing of pid {} stopped before its exit", event.pid)));
+  } else {
+    if (setting_.blind) setting_.blind->close(event.process, change.leaves);
+    if (!setting_.monitor.decodes || !decoders().feed(event, output))
+      step({event.kind, event, event, image, doubt});
+  }
+  apply_change(event, change);
+  find_deadline();
+}
+
+void Instance::apply_change(const Event& event, const Change& change) {
+  if (change.image && !change.leaves && event.process == setting_.first->process)
+    setting_.first = change.image;
+  if (!change.doubt && !change.restarted) return;
+  for (RuleRun& rule : rules_) {
+    rule.doubt(change.doubt);
+    if (change.restarted) rule.forget(change.restarted);
+  }
+}
+
+void Instance::apply_gap(const Event& gap, decode::Output& output) {
+  const KindSet kinds = KindSet::from_bits(gap.lost_kinds.bits() & KindSet::all().bits());
+  const DoubtPtr why = doubt_from(
+      gap, gap.lost > 0
+               ? fmt::format("{} event{} of pid {} went missing", gap.lost, gap.lost == 1 ? "" : "s", gap.pid)
+               : fmt::format("some events of pid {} cannot be seen", gap.pid));
+  blind().open(gap.process, kinds, gap.ongoing, why);
+  miss(kinds, why);
+  if (setting_.monitor.decodes) decoders().lose(gap.process, kinds, gap.ongoing, why, output);
+  // A child that is not traced could do anything, at any time.
+  if (setting_.monitor.tree && kinds.contains(Kind::kFork)) blindfold(why);
+}
+
+void Instance::arrive_late(const Event& attach, decode::Output& output) {
+  const DoubtPtr why = make_doubt(
+      fmt::format("the rule needs the past of pid {}, which was already running when riarc attached",
+                  attach.pid),
+      attach);
+  if (!setting_.late) setting_.late = why;
+  if (setting_.monitor.decodes) decoders().lose(attach.process, kTransferKinds, false, why, output);
+}
+
+void Instance::step(const Step& step) {
+  for (RuleRun& rule : rules_) {
+    if (rule.heeds(step.kind)) rule.step(step);
+  }
+}
+
+void Instance::miss(KindSet kinds, const DoubtPtr& why) {
+  for (RuleRun& rule : rules_) rule.miss(kinds, why);
+}
+
+void Instance::find_deadline() {
+  if (!setting_.monitor.timed) return;
+  deadline_ns_ = kNever;
+  for (const RuleRun& rule : rules_) deadline_ns_ = std::min(deadline_ns_, rule.next_deadline_ns());
+}
+
+BlindSpots& Instance::blind() {
+  if (!setting_.blind) setting_.blind = std::make_unique<BlindSpots>();
+  return *setting_.blind;
+}
+
+decode::Decoders& Instance::decoders() {
+  const CompiledMonitor& monitor = setting_.monitor;
+  if (!decoders_)
+    decoders_ = std::make_unique<decode::Decoders>(decode::Options{monitor.kinds, monitor.framing});
+  return *decoders_;
+}
+
+}  // namespace riarc::monitor

@@ -1,0 +1,100 @@
+// One monitor watching one process, or one tree.
+//
+// Its rules see events in the order of (time, depth in the tree, process, sequence). With several members, an
+// event is held until nothing can come before it. A failure inside ends this instance's rules and nothing
+// else.
+#pragma once
+
+#include <boost/intrusive/set_hook.hpp>
+#include <cstdint>
+#include <memory>
+#include <string_view>
+#include <tuple>
+#include <vector>
+
+#include "decode/decoders.h"
+#include "monitor/run/rule_run.h"
+
+namespace riarc::monitor {
+
+inline constexpr std::size_t kMaxHeldBytes = std::size_t{256} << 20U;
+
+// What an event means for its process's place in the instance. It applies after the event.
+struct Change {
+  ImagePtr image;      // the process's next one
+  DoubtPtr doubt;      // something that the instance answers for may go unchecked
+  DoubtPtr restarted;  // the instance may have ended and begun anew
+  bool leaves = false;
+};
+
+class Instance {
+ public:
+  Instance(const CompiledMonitor& monitor, VerdictSink& sink, ImagePtr first);
+
+  // Shows the rules `start`. `doubt`: the monitor may not really have selected the process.
+  void begin(const Event& cause, const DoubtPtr& doubt);
+  // Before begin(): it may be only a part of the real instance.
+  void blindfold(const DoubtPtr& why);
+  // After the fork that makes the new member.
+  void join() { ++members_; }
+  // `doubt`: the process may not be a member. It finishes when the last one leaves.
+  void offer(const Event& event, const ImagePtr& image, const DoubtPtr& doubt, const Change& change);
+  // The same for one of kChannelKinds, which are most events and change nothing.
+  void offer_traffic(const Event& event, const ImagePtr& image, const DoubtPtr& doubt);
+
+  // Every event earlier than `time_ns` has been offered.
+  void advance(std::uint64_t time_ns);
+  // kNever if advance() has nothing to do.
+  std::uint64_t wake_time_ns() const;
+
+  void abort(std::string_view reason);
+  void add_pending(std::vector<Verdict>& verdicts) const;
+  ProcessId first() const { return setting_.first->process; }
+  std::size_t obligations() const;
+
+  // Its place among its partition's timers.
+  boost::intrusive::set_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>> timer;
+  std::uint64_t timer_ns = kNever;
+
+ private:
+  using Order = std::tuple<std::uint64_t, std::uint64_t, ProcessId, std::uint64_t>;
+  struct Input {
+    Event event;
+    ImagePtr image;
+    DoubtPtr doubt;
+    Change change;
+  };
+  struct Held {
+    Order order;
+    std::unique_ptr<Input> input;
+
+    friend bool operator<(const Held& a, const Held& b) { return b.order < a.order; }
+  };
+  class DecoderOutput;
+
+  template <typename Work>
+  void guarded(Work work);
+  void hold(const Order& order, Input input);
+  void release(const Order& before);
+  void expire(std::uint64_t time_ns);
+  void apply(const Event& event, const ImagePtr& image, const DoubtPtr& doubt, const Change& change);
+  void apply_change(const Event& event, const Change& change);
+  void apply_gap(const Event& gap, decode::Output& output);
+  void arrive_late(const Event& attach, decode::Output& output);
+  void step(const Step& step);
+  void miss(KindSet kinds, const DoubtPtr& why);
+  void find_deadline();
+  BlindSpots& blind();
+  decode::Decoders& decoders();
+
+  Setting setting_;
+  std::vector<RuleRun> rules_;                  // none once it is over
+  std::vector<Held> held_;                      // a heap
+  std::unique_ptr<decode::Decoders> decoders_;  // null until the first event, and if the monitor needs none
+  std::size_t held_bytes_ = 0;
+  std::size_t members_ = 1;
+  std::uint64_t arrivals_ = 0;
+  std::uint64_t deadline_ns_ = kNever;
+};
+
+}  // namespace riarc::monitor

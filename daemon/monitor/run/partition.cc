@@ -1,0 +1,299 @@
+#include "monitor/run/partition.h"
+
+#include <fmt/core.h>
+
+#include <unordered_map>
+#include <unordered_set>
+
+#include "monitor/run/member.h"
+#include "monitor/run/timers.h"
+
+namespace riarc::monitor {
+
+class Partition::Members {
+ public:
+  Members(std::shared_ptr<const MonitorSet> set, VerdictSink& sink, ProcessId first, Member member)
+      : set_(std::move(set)), sink_(sink) {
+    add(first, std::move(member));
+  }
+
+  // False if it is not the usual case: traffic of the process that had the event before.
+  bool observe_traffic(const Event& event) {
+    if (latest_.second == nullptr || latest_.first != event.process || !kChannelKinds.contains(event.kind))
+      return false;
+    for (const Seat& seat : latest_.second->seats) {
+      if (!seat.instance) continue;
+      seat.instance->offer_traffic(event, latest_.second->image, seat.doubt);
+      timers_.update(*seat.instance);
+    }
+    return true;
+  }
+
+  [[gnu::noinline]] std::unique_ptr<Members> observe(const Event& event) {
+    latest_ = {};
+    const auto found = members_.find(event.process);
+    if (found == members_.end()) return nullptr;
+    Member& member = found->second;
+    if (!member.image && !event.is_last()) {
+      begin_root(member, event);
+      if (event.starts_image()) return nullptr;
+    }
+    if (event.starts_image()) return exec(member, event);
+    if (event.kind == Kind::kGap) {
+      gap(member, event);
+      return nullptr;
+    }
+    if (kChannelKinds.contains(event.kind)) {
+      latest_ = {event.process, &member};
+      observe_traffic(event);
+      return nullptr;
+    }
+    const Change change{.leaves = event.is_last()};
+    for (const Seat& seat : member.seats) offer(seat, event, member.image, change);
+    if (change.leaves) members_.erase(found);
+    return event.starts_process() ? fork(member, event) : nullptr;
+  }
+
+  Timers& timers() { return timers_; }
+
+  void abort(std::string_view reason) {
+    for (Instance* instance : instances()) {
+      instance->abort(reason);
+      timers_.update(*instance);
+    }
+  }
+
+  void drop_disabled(std::string_view reason) {
+    for (auto& [process, member] : members_) {
+      std::erase_if(member.seats, [&](const Seat& seat) {
+        if (sink_.enabled(seat.monitor)) return false;
+        if (seat.instance) seat.instance->abort(reason);
+        return true;
+      });
+    }
+  }
+
+  std::vector<Instance*> instances() const {
+    std::vector<Instance*> list;
+    std::unordered_set<const Instance*> seen{nullptr};
+    for (const auto& [process, member] : members_) {
+      for (const Seat& seat : member.seats) {
+        if (seen.insert(seat.instance.get()).second) list.push_back(seat.instance.get());
+      }
+    }
+    return list;
+  }
+
+ private:
+  const CompiledMonitor& monitor_of(const Seat& seat) const { return set_->compiled()[seat.monitor]; }
+
+  void schedule(const Member& member) {
+    for (const Seat& seat : member.seats) {
+      if (seat.instance) timers_.update(*seat.instance);
+    }
+  }
+
+  void add(ProcessId process, Member&& member) {
+    schedule(members_.try_emplace(process, std::move(member)).first->second);
+  }
+
+  void offer(const Seat& seat, const Event& event, const ImagePtr& image, const Change& change) {
+    if (!seat.instance) return;
+    seat.instance->offer(event, image, seat.doubt, change);
+    timers_.update(*seat.instance);
+  }
+
+  void begin_root(Member& root, const Event& event) {
+    const auto program = event.starts_image() ? event.program : nullptr;
+    root.image =
+        std::make_shared<const Image>(Image{.process = event.process,
+                                            .pid = event.pid,
+                                            .traits = descend(set_->unders(), nullptr, program, true)});
+    select(root, event);
+    schedule(root);
+  }
+
+  // An adopted child does not run its parent's program, so selectors wait for its attach.
+  std::unique_ptr<Members> fork(const Member& parent, const Event& event) {
+    const bool forked = event.kind == Kind::kFork;
+    const Traits& traits = parent.image->traits;
+    Member child{std::make_shared<const Image>(
+        parent.image->child(event, descend(set_->unders(), &traits, traits.program, false)))};
+    for (Seat seat : parent.seats) {
+      if (!monitor_of(seat).tree) continue;
+      const bool doubted = seat.doubt != nullptr;
+      if (forked && seat.instance && !seat.keeps(monitor_of(seat), event, *child.image))
+        seat.instance = nullptr;
+      if (seat.instance) seat.instance->join();
+      if (seat.instance && seat.doubt && !doubted) {
+        offer(seat, nothing_lost(event, *child.image), child.image, {.doubt = seat.doubt});
+      }
+      child.seats.push_back(std::move(seat));
+    }
+    if (forked && needs_tracer(child, event)) {
+      return std::make_unique<Members>(set_, sink_, event.child, std::move(child));
+    }
+    add(event.child, std::move(child));
+    return nullptr;
+  }
+
+  // Carries a change that comes with no event of the process.
+  static Event nothing_lost(const Event& cause, const Image& image) {
+    return {.process = image.process, .time_ns = cause.time_ns, .pid = image.pid, .kind = Kind::kGap};
+  }
+
+  std::unique_ptr<Members> exec(Member& member, const Event& event) {
+    Traits before = member.image->traits;
+    // What an adopted child had until its attach was no image of its own.
+    if (event.kind == Kind::kAttach) {
+      for (Traits::Descent& descent : before.descents) descent.onwards = descent.above;
+    }
+    change_image(member, event, descend(set_->unders(), &before, event.program, before.root));
+    if (!needs_tracer(member, event)) {
+      schedule(member);
+      return nullptr;
+    }
+    auto moved = std::make_unique<Members>(set_, sink_, event.process, std::move(member));
+    members_.erase(event.process);
+    return moved;
+  }
+
+  void gap(Member& member, const Event& event) {
+    if (event.lost_kinds.contains(Kind::kExec)) {
+      change_image(member, event, blur(set_->unders(), member.image->traits));
+      const std::size_t known = member.seats.size();
+      select(member, event);
+      // What else the gap hides may have come after the exec.
+      for (const Seat& seat : std::span(member.seats).subspan(known)) offer(seat, event, member.image, {});
+    } else {
+      for (const Seat& seat : member.seats) offer(seat, event, member.image, {});
+    }
+    if (event.lost_kinds.contains(Kind::kFork)) lose_child(member, event);
+    if (event.ongoing) member.note_ongoing(event);
+  }
+
+  // Shows each instance an exec, or a gap that may hide one, and lets the process leave those that it no
+  // longer belongs to.
+  void change_image(Member& member, const Event& event, Traits traits) {
+    const ImagePtr next = std::make_shared<const Image>(member.image->successor(std::move(traits)));
+    std::vector<Seat> kept;
+    for (const Seat& before : member.seats) {
+      Seat after = before;
+      Change change{.image = next};
+      if (before.instance) change.leaves = !after.keeps(monitor_of(after), event, *next);
+      if (!before.doubt) change.doubt = after.doubt;
+      if (!after.doubt) change.restarted = before.doubt;
+      offer(before, event, member.image, change);
+      if (change.leaves) after.instance = nullptr;
+      if (after.instance || monitor_of(after).tree) kept.push_back(std::move(after));
+    }
+    member.seats = std::move(kept);
+    member.image = next;
+  }
+
+  bool needs_tracer(Member& member, const Event& cause) {
+    const bool pinned = member.watched();
+    select(member, cause);
+    return !pinned && member.watched();
+  }
+
+  // Begins an instance of each monitor that selects the process, or may do so, and has no place for it yet.
+  void select(Member& member, const Event& cause) {
+    for (Seat& seat : member.seats) {
+      // It has just left a guessed tree for one of its own.
+      if (!seat.guessed || seat.instance) continue;
+      const DoubtPtr why = seat.doubt;
+      seat = {.monitor = seat.monitor};
+      begin(seat, member, cause, why);
+    }
+    for (std::size_t i = 0; i < set_->compiled().size(); ++i) {
+      const CompiledMonitor& monitor = set_->compiled()[i];
+      const Truth selected = member.seat(i) != nullptr || !sink_.enabled(i)
+                                 ? Truth::kFalse
+                                 : monitor.selector.selects(member.image->traits);
+      if (selected == Truth::kFalse) continue;
+      Seat& seat = member.seats.emplace_back(
+          Seat{.monitor = i, .guessed = monitor.tree && selected == Truth::kUnknown});
+      if (seat.keeps(monitor, cause, *member.image)) begin(seat, member, cause, nullptr);
+    }
+  }
+
+  // `partial`: the instance may be only a part of one that began earlier.
+  void begin(Seat& seat, const Member& member, const Event& cause, const DoubtPtr& partial) {
+    seat.instance = std::make_shared<Instance>(monitor_of(seat), sink_, member.image);
+    sink_.selected(seat.monitor);
+    if (partial) seat.instance->blindfold(partial);
+    seat.instance->begin(cause, partial ? partial : seat.doubt);
+    for (const Event& gap : member.ongoing_gaps) seat.instance->offer(gap, member.image, seat.doubt, {});
+  }
+
+  // A child that is not traced gets no instance, so its parent answers for the monitors that might select it.
+  void lose_child(Member& parent, const Event& gap) {
+    if (std::exchange(parent.child_lost, true)) return;
+    const Traits child = blur(set_->unders(), descend(set_->unders(), &parent.image->traits, nullptr, false));
+    const DoubtPtr why = doubt_from(gap, fmt::format("pid {} may have a child that is not traced", gap.pid));
+    for (std::size_t i = 0; i < set_->compiled().size(); ++i) {
+      const CompiledMonitor& monitor = set_->compiled()[i];
+      if (!sink_.enabled(i) || monitor.selector.selects(child) == Truth::kFalse) continue;
+      if (const Seat* seat = parent.seat(i)) {
+        if (!monitor.tree) offer(*seat, nothing_lost(gap, *parent.image), parent.image, {.doubt = why});
+        continue;
+      }
+      sink_.selected(i);
+      for (const Rule& rule : monitor.rules) {
+        report_inconclusive(sink_, explained_verdict(monitor, rule, *parent.image, gap.time_ns), *why);
+      }
+    }
+  }
+
+  std::shared_ptr<const MonitorSet> set_;
+  VerdictSink& sink_;
+  Timers timers_;
+  std::unordered_map<ProcessId, Member> members_;
+  std::pair<ProcessId, const Member*> latest_;
+};
+
+Partition::Partition(std::shared_ptr<const MonitorSet> monitors, VerdictSink& sink, ProcessId root)
+    : Partition(std::make_unique<Members>(std::move(monitors), sink, root, Member{})) {}
+
+Partition::Partition(std::unique_ptr<Members> members) : members_(std::move(members)) {}
+
+Partition::~Partition() = default;
+
+std::unique_ptr<Partition> Partition::observe(const Event& event) {
+  if (members_->observe_traffic(event)) return nullptr;
+  std::unique_ptr<Members> moved = members_->observe(event);
+  return moved ? std::unique_ptr<Partition>(new Partition(std::move(moved))) : nullptr;
+}
+
+void Partition::advance(std::uint64_t time_ns) {
+  members_->timers().advance(time_ns);
+}
+
+std::optional<std::uint64_t> Partition::wake_time_ns() const {
+  return members_->timers().earliest_ns();
+}
+
+void Partition::abort(std::string_view reason) {
+  members_->abort(reason);
+}
+
+void Partition::drop_disabled(std::string_view reason) {
+  members_->drop_disabled(reason);
+}
+
+std::vector<std::pair<ProcessId, std::size_t>> Partition::obligations() const {
+  std::vector<std::pair<ProcessId, std::size_t>> counts;
+  for (const Instance* instance : members_->instances())
+    counts.emplace_back(instance->first(), instance->obligations());
+  return counts;
+}
+
+std::vector<Verdict> Partition::pending() const {
+  std::vector<Verdict> verdicts;
+  for (const Instance* instance : members_->instances()) instance->add_pending(verdicts);
+  std::ranges::sort(verdicts, {}, [](const Verdict& v) { return std::tie(v.process, v.monitor, v.rule); });
+  return verdicts;
+}
+
+}  // namespace riarc::monitor

@@ -1,0 +1,67 @@
+// Runs one rule's machine for one instance.
+//
+// Where the trace leaves it open whether a transition is taken, both outcomes are kept, as states in doubt.
+// The certain states are then among those of the true run, and those are among all that are kept. Only a
+// certain state can violate the rule; one in doubt that would do so keeps it from being satisfied.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+#include "monitor/run/rule_record.h"
+#include "monitor/run/waiting_states.h"
+
+namespace riarc::monitor {
+
+inline constexpr std::size_t kMaxWaitingStates = 250'000;
+inline constexpr std::size_t kMaxWaitingBytes = std::size_t{256} << 20U;
+
+// One event, as rules see it.
+struct Step {
+  Kind kind;  // may be kStart
+  const Event& event;
+  const Event& evidence;  // differs for the `start` of a child, which is shown as its fork
+  const ImagePtr& image;
+  const DoubtPtr& doubt;  // the event may not belong to the instance
+};
+
+class RuleRun {
+ public:
+  RuleRun(const Setting& setting, const Rule& rule);
+  RuleRun(RuleRun&&) noexcept;
+  ~RuleRun();
+
+  bool heeds(Kind kind) const { return rule_.kinds.contains(kind) && !record_.closed(); }
+  // Only for a kind that it heeds.
+  void step(const Step& step);
+  // Events of these kinds may have been missed just now.
+  void miss(KindSet kinds, const DoubtPtr& why);
+  void doubt(const DoubtPtr& why) { record_.doubt(why); }
+  // The instance may have ended and begun anew.
+  void forget(const DoubtPtr& why);
+
+  // Fails the states whose deadline is earlier than `time_ns`.
+  void expire(std::uint64_t time_ns);
+  std::uint64_t next_deadline_ns() const;
+
+  void finish();
+  void give_up(const Doubt& why);
+  std::optional<Verdict> pending() const;
+  std::size_t obligations() const;
+
+ private:
+  struct Tables;
+  class Pass;
+
+  Tables& tables();
+  Waiting* most_urgent() const;
+  void fail_obligation(Waiting& waiting, bool late);
+
+  const Setting& setting_;
+  const Rule& rule_;
+  RuleRecord record_;
+  std::unique_ptr<Tables> tables_;  // null until there is something to remember
+};
+
+}  // namespace riarc::monitor

@@ -1,0 +1,48 @@
+// The instances of a partition that wait for time to pass, earliest first. One that is destroyed drops out.
+#pragma once
+
+#include <boost/intrusive/set.hpp>
+#include <optional>
+
+#include "monitor/run/instance.h"
+
+namespace riarc::monitor {
+
+class Timers {
+ public:
+  // After anything that may have changed its wake time.
+  void update(Instance& instance) {
+    const std::uint64_t wake_ns = instance.wake_time_ns();
+    if (wake_ns != instance.timer_ns) move(instance, wake_ns);
+  }
+
+  void advance(std::uint64_t time_ns) {
+    while (!waiting_.empty() && waiting_.begin()->timer_ns <= time_ns) {
+      Instance& instance = *waiting_.begin();
+      instance.advance(time_ns);
+      update(instance);
+    }
+  }
+
+  std::optional<std::uint64_t> earliest_ns() const {
+    return waiting_.empty() ? std::nullopt : std::optional(waiting_.begin()->timer_ns);
+  }
+
+ private:
+  [[gnu::noinline]] void move(Instance& instance, std::uint64_t wake_ns) {
+    instance.timer.unlink();
+    instance.timer_ns = wake_ns;
+    if (wake_ns != kNever) waiting_.insert(instance);
+  }
+
+  struct Earlier {
+    bool operator()(const Instance& a, const Instance& b) const { return a.timer_ns < b.timer_ns; }
+  };
+
+  boost::intrusive::multiset<
+      Instance, boost::intrusive::member_hook<Instance, decltype(Instance::timer), &Instance::timer>,
+      boost::intrusive::compare<Earlier>, boost::intrusive::constant_time_size<false>>
+      waiting_;
+};
+
+}  // namespace riarc::monitor

@@ -1,0 +1,132 @@
+#include "monitor/run/waiting_states.h"
+
+namespace riarc::monitor {
+namespace {
+
+constexpr std::size_t kSpareStates = 16;
+constexpr std::size_t kMaxUnindexed = 8;
+constexpr std::size_t kIdleBuckets = 1024;
+
+void append(Waiting*& first, Waiting& waiting, std::size_t index) {
+  Waiting::Link& link = waiting.link(index);
+  if (first == nullptr) {
+    first = link.previous = link.next = &waiting;
+    return;
+  }
+  link.next = first;
+  link.previous = std::exchange(first->link(index).previous, &waiting);
+  link.previous->link(index).next = &waiting;
+}
+
+void cut_out(Waiting*& first, Waiting& waiting, std::size_t index) {
+  const Waiting::Link& link = waiting.link(index);
+  if (first == &waiting) first = link.next == &waiting ? nullptr : link.next;
+  link.previous->link(index).next = link.next;
+  link.next->link(index).previous = link.previous;
+}
+
+}  // namespace
+
+WaitingStates::~WaitingStates() {
+  for (List& list : lists_) {
+    while (list.oldest != nullptr) {
+      const std::unique_ptr<Waiting> owned(list.oldest);
+      cut_out(list.oldest, *owned, kNoIndex);
+    }
+  }
+}
+
+std::optional<std::uint64_t> WaitingStates::key(std::size_t state, std::size_t index,
+                                                std::span<const ExprPtr> parts, Bindings& bindings) {
+  std::uint64_t hash = 0;
+  for (const ExprPtr& part : parts) {
+    const Value value = evaluate(*part, bindings);
+    if (value.uncertain()) return std::nullopt;
+    hash = hash_combine(hash, value);
+  }
+  static_assert(kMaxStates < (1U << 9U) && kMaxIndexes <= (1U << 7U));
+  return hash << 16U | state << 7U | index;
+}
+
+std::unique_ptr<Waiting> WaitingStates::make() {
+  if (spare_.empty()) return std::make_unique<Waiting>();
+  std::unique_ptr<Waiting> waiting = std::move(spare_.back());
+  spare_.pop_back();
+  return waiting;
+}
+
+void WaitingStates::add(std::unique_ptr<Waiting> waiting) {
+  Waiting& added = *waiting;
+  List& list = lists_[added.state];
+  append(list.oldest, *waiting.release(), kNoIndex);
+  added.serial = ++serial_;
+  added.bytes = sizeof(Waiting) + added.opened.data.size();
+  for (const KeptValue& argument : added.arguments) added.bytes += weight(argument.value);
+  if (!added.doubt) ++list.certain;
+  ++size_;
+  bytes_ += added.bytes;
+  if (indexed_) {
+    index(added);
+  } else if (size_ > kMaxUnindexed) {
+    begin_index();
+  }
+}
+
+void WaitingStates::remove(Waiting& waiting) {
+  List& list = lists_[waiting.state];
+  cut_out(list.oldest, waiting, kNoIndex);
+  if (!waiting.doubt) --list.certain;
+  bytes_ -= waiting.bytes;
+  --size_;
+  if (indexed_) unindex(waiting);
+  recycle(std::unique_ptr<Waiting>(&waiting));
+}
+
+void WaitingStates::begin_index() {
+  indexed_ = true;
+  for (std::size_t state = 0; state < lists_.size(); ++state) {
+    each(state, kNoIndex, 0, [this](Waiting& waiting) {
+      index(waiting);
+      return true;
+    });
+  }
+}
+
+void WaitingStates::index(Waiting& waiting) {
+  for (std::size_t i = 0; i < waiting.by_key.size(); ++i) append(rings_[waiting.by_key[i].key], waiting, i);
+}
+
+void WaitingStates::unindex(Waiting& waiting) {
+  for (std::size_t i = 0; i < waiting.by_key.size(); ++i) {
+    const auto ring = rings_.find(waiting.by_key[i].key);
+    cut_out(ring->second, waiting, i);
+    if (ring->second == nullptr) rings_.erase(ring);
+  }
+  if (size_ > 0) return;
+  indexed_ = false;
+  if (rings_.bucket_count() > kIdleBuckets) rings_ = decltype(rings_)();
+}
+
+void WaitingStates::recycle(std::unique_ptr<Waiting> waiting) {
+  if (spare_.size() == kSpareStates) return;
+  waiting->arguments.clear();
+  waiting->by_key.clear();
+  spare_.push_back(std::move(waiting));
+}
+
+void WaitingStates::set_doubt(Waiting& waiting, DoubtPtr doubt) {
+  if (!waiting.doubt == !doubt) return;
+  std::size_t& certain = lists_[waiting.state].certain;
+  certain = doubt ? certain - 1 : certain + 1;
+  waiting.doubt = std::move(doubt);
+}
+
+// From the newest, since an earlier gap has seen to the older ones.
+void WaitingStates::doubt_all(std::size_t state, const DoubtPtr& doubt) {
+  for (Waiting* at = oldest(state); lists_[state].certain > 0;) {
+    at = at->by_age.previous;
+    set_doubt(*at, doubt);
+  }
+}
+
+}  // namespace riarc::monitor
