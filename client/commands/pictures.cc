@@ -9,33 +9,33 @@ namespace {
 
 // The output is opened only once the monitors and the trace are found good.
 int make_picture(const PictureOptions& options, bool pair_messages,
-                 const std::function<void(Survey&, Output&)>& write) {
+                 const std::function<void(TraceSummary&, Output&)>& write) {
   refuse_overwriting("-o", options.output, "the trace",
                      {options.trace == "-" ? "/dev/stdin" : options.trace});
   refuse_overwriting("-o", options.output, "the monitor file", options.monitors);
-  Survey survey(options.trace, options.monitors, pair_messages);
+  TraceSummary summary(options.trace, options.monitors, pair_messages);
   Output output(options.output, STDOUT_FILENO);
-  write(survey, output);
+  write(summary, output);
   output.close();
-  survey.conclude();
+  summary.conclude();
   return 0;
 }
 
 }  // namespace
 
 int graph_command(const PictureOptions& options) {
-  return make_picture(options, false, [&](Survey& survey, Output& output) {
-    survey.run();
-    const Graph graph = build_graph(survey.roster(), survey.traffic(), options.fold);
+  return make_picture(options, false, [&](TraceSummary& summary, Output& output) {
+    summary.run();
+    const Graph graph = build_graph(summary.tree(), summary.traffic(), options.fold);
     if (options.format == "dot") return output.write(graph_dot(graph));
-    output.write(options.format == "json" ? graph_json(graph, survey.roster())
+    output.write(options.format == "json" ? graph_json(graph, summary.tree())
                                           : graph_text(graph, output.style()));
   });
 }
 
 int report_command(const PictureOptions& options) {
-  return make_picture(options, true, [&](Survey& survey, Output& output) {
-    output.write(report_page(survey, options.trace == "-" ? "standard input" : options.trace));
+  return make_picture(options, true, [&](TraceSummary& summary, Output& output) {
+    output.write(report_page(summary, options.trace == "-" ? "standard input" : options.trace));
   });
 }
 

@@ -15,7 +15,7 @@ constexpr std::uint64_t kFirstAlias = std::uint64_t{1} << 23U;
 
 class ChromeWriter {
  public:
-  ChromeWriter(const Roster& roster, Output& output) : roster_(roster), output_(output) {
+  ChromeWriter(const ProcessTree& tree, Output& output) : tree_(tree), output_(output) {
     output_.write(R"({"displayTimeUnit":"ns","traceEvents":[)");
   }
 
@@ -26,19 +26,19 @@ class ChromeWriter {
     slice(here, to_string(event.kind), describe(event));
     if (event.starts_image()) {
       span(here, "e");
-      spans_[place] = roster_[place].image;
+      spans_[place] = tree_[place].image;
       span(here, "b");
     }
     if (!event.starts_process()) return;
-    const Spot child{roster_.find(event.child), 0, event.time_ns};
+    const Spot child{tree_.find(event.child), 0, event.time_ns};
     slice(child, "start", fmt::format("child of {}", event.pid));
     flow("fork", here, child);
-    spans_[child.place] = roster_[place].image;
+    spans_[child.place] = tree_[place].image;
     span(child, "b");
   }
 
   void verdict(const Verdict& verdict) {
-    const Place place = roster_.find(verdict.process);
+    const Place place = tree_.find(verdict.process);
     const std::string name =
         printable(fmt::format("{}: {}.{}", to_string(verdict.outcome), verdict.monitor, verdict.rule));
     begin("i", "verdict", name, {place, 0, verdict.time_ns}).field("s", place != kNowhere ? "p" : "g");
@@ -60,11 +60,11 @@ class ChromeWriter {
 
   void finish(const std::vector<std::string>& warnings) {
     for (Place place = 0; place < pids_.size(); ++place) {
-      const Life& life = roster_[place];
-      span({place, 0, life.end_ns}, "e");
+      const ProcessInfo& info = tree_[place];
+      span({place, 0, info.end_ns}, "e");
       for (const char* what : {"process_name", "thread_name"}) {
         begin("M", "__metadata", what, {place});
-        json_.key("args").open('{').field("name", pids_[place] == life.pid ? life.image->name : life.label());
+        json_.key("args").open('{').field("name", pids_[place] == info.pid ? info.image->name : info.label());
         json_.close('}');
         end();
       }
@@ -82,8 +82,8 @@ class ChromeWriter {
   };
 
   void number_newcomers() {
-    while (pids_.size() < roster_.lives().size()) {
-      const Pid pid = roster_.lives()[pids_.size()].pid;
+    while (pids_.size() < tree_.processes().size()) {
+      const Pid pid = tree_.processes()[pids_.size()].pid;
       pids_.push_back(used_pids_.insert(pid).second ? pid : kFirstAlias + pids_.size());
     }
     spans_.resize(pids_.size());
@@ -94,7 +94,7 @@ class ChromeWriter {
     json_.key("ts").thousandths(spot.time_ns);
     if (spot.place == kNowhere) return json_;
     const std::uint64_t pid = pids_[spot.place];
-    const bool main_thread = spot.tid == 0 || spot.tid == roster_[spot.place].pid;
+    const bool main_thread = spot.tid == 0 || spot.tid == tree_[spot.place].pid;
     return json_.field("pid", pid).field("tid", main_thread ? pid : spot.tid);
   }
 
@@ -131,7 +131,7 @@ class ChromeWriter {
     end();
   }
 
-  const Roster& roster_;
+  const ProcessTree& tree_;
   Output& output_;
   Json json_;
   std::string batch_;
@@ -144,12 +144,12 @@ class ChromeWriter {
 
 }  // namespace
 
-void export_chrome(Survey& survey, Output& output) {
-  ChromeWriter writer(survey.roster(), output);
-  survey.run({[&](const Event& event, Place place) { writer.event(event, place); },
-              [&](const Verdict& verdict) { writer.verdict(verdict); }});
-  survey.traffic().each_message(survey.roster(), [&](const Message& message) { writer.message(message); });
-  writer.finish(survey.warnings());
+void export_chrome(TraceSummary& summary, Output& output) {
+  ChromeWriter writer(summary.tree(), output);
+  summary.run({[&](const Event& event, Place place) { writer.event(event, place); },
+               [&](const Verdict& verdict) { writer.verdict(verdict); }});
+  summary.traffic().each_message(summary.tree(), [&](const Message& message) { writer.message(message); });
+  writer.finish(summary.warnings());
 }
 
 }  // namespace riarc::cli

@@ -3,12 +3,12 @@
 // Events and verdicts are written as they come, one on each line; names and message flows follow at the end.
 #pragma once
 
-#include "client/graph/survey.h"
+#include "client/graph/trace_summary.h"
 #include "client/view/output.h"
 
 namespace riarc::cli {
 
 // Runs the survey, which has to pair messages.
-void export_chrome(Survey& survey, Output& output);
+void export_chrome(TraceSummary& summary, Output& output);
 
 }  // namespace riarc::cli

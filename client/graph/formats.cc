@@ -67,17 +67,17 @@ std::string graph_dot(const Graph& graph) {
   return out + "}\n";
 }
 
-std::string graph_json(const Graph& graph, const Roster& roster) {
+std::string graph_json(const Graph& graph, const ProcessTree& tree) {
   Json json;
   json.open('{').key("nodes").open('[');
   for (std::size_t i = 0; i < graph.nodes.size(); ++i) {
     const Node& node = graph.nodes[i];
     json.open('{').field("id", i).field("type", to_string(node.type)).field("label", node.label);
     if (node.type == Node::Type::kProcess) {
-      const ImageText& image = *roster[node.members.front()].image;
+      const ImageText& image = *tree[node.members.front()].image;
       json.field("name", image.name).field("exe", image.path).key("processes").open('[');
       for (const Place place : node.members)
-        json.open('{').field("process", roster[place].process).field("pid", roster[place].pid).close('}');
+        json.open('{').field("process", tree[place].process).field("pid", tree[place].pid).close('}');
       json.close(']');
     } else if (node.type == Node::Type::kAmbiguous) {
       json.key("candidates").open('[');

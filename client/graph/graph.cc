@@ -13,19 +13,19 @@ constexpr std::size_t kNamedCandidates = 3;
 
 class GraphBuilder {
  public:
-  GraphBuilder(const Roster& roster, bool fold) : fold_(fold), node_of_(roster.lives().size()) {
+  GraphBuilder(const ProcessTree& tree, bool fold) : fold_(fold), node_of_(tree.processes().size()) {
     std::map<std::tuple<std::size_t, std::string_view, std::string_view>, std::size_t> alike;
-    for (const Place place : roster.family_order()) {
-      const Life& life = roster[place];
-      const std::size_t above = life.parent != kNowhere ? node_of_[life.parent] : SIZE_MAX;
+    for (const Place place : tree.family_order()) {
+      const ProcessInfo& info = tree[place];
+      const std::size_t above = info.parent != kNowhere ? node_of_[info.parent] : SIZE_MAX;
       std::size_t index = graph_.nodes.size();
-      if (fold) index = alike.try_emplace({above, life.image->path, life.image->name}, index).first->second;
+      if (fold) index = alike.try_emplace({above, info.image->path, info.image->name}, index).first->second;
       Node& node = index == graph_.nodes.size() ? graph_.nodes.emplace_back() : graph_.nodes[index];
       node.members.push_back(place);
-      node.label = node.members.size() == 1 ? life.label()
-                                            : fmt::format("{} (x{})", life.image->name, node.members.size());
+      node.label = node.members.size() == 1 ? info.label()
+                                            : fmt::format("{} (x{})", info.image->name, node.members.size());
       node_of_[place] = index;
-      graph_.lost += life.lost;
+      graph_.lost += info.lost;
     }
   }
 
@@ -140,8 +140,8 @@ std::string Edge::through() const {
                      address.empty() ? "" : " ", address);
 }
 
-Graph build_graph(const Roster& roster, const Traffic& traffic, bool fold) {
-  GraphBuilder builder(roster, fold);
+Graph build_graph(const ProcessTree& tree, const Traffic& traffic, bool fold) {
+  GraphBuilder builder(tree, fold);
   traffic.each_stream([&](const Stream& stream) { builder.add(stream); });
   return std::move(builder).finish();
 }

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "client/graph/roster.h"
+#include "client/graph/process_tree.h"
 #include "client/graph/traffic.h"
 #include "client/view/json.h"
 #include "client/view/style.h"
@@ -54,7 +54,7 @@ struct Graph {
 
 // Folding makes one node of the processes that run the same program under the same node, and one of the
 // outside clients from each host.
-Graph build_graph(const Roster& roster, const Traffic& traffic, bool fold);
+Graph build_graph(const ProcessTree& tree, const Traffic& traffic, bool fold);
 
 std::string_view to_string(Node::Type type);
 // "999 B", "1.5 KiB"
@@ -62,6 +62,6 @@ std::string size_text(std::uint64_t bytes);
 
 std::string graph_text(const Graph& graph, const Style& style);
 std::string graph_dot(const Graph& graph);
-std::string graph_json(const Graph& graph, const Roster& roster);
+std::string graph_json(const Graph& graph, const ProcessTree& tree);
 
 }  // namespace riarc::cli

@@ -33,12 +33,12 @@ bool reaches(const Address& target, const Address& bound) {
   return to == at || ((at == "0.0.0.0" || at == "::") && (to.starts_with("127.") || to == "::1"));
 }
 
-bool can_be_paired(const Stream& stream, const Roster& roster) {
+bool can_be_paired(const Stream& stream, const ProcessTree& tree) {
   if (stream.tangled || stream.senders.size() != 1 || stream.receivers.size() != 1) return false;
   const Share& sent = *stream.senders.front();
   const Share& received = *stream.receivers.front();
-  const Life& sender = roster[sent.place];
-  const Life& receiver = roster[received.place];
+  const ProcessInfo& sender = tree[sent.place];
+  const ProcessInfo& receiver = tree[received.place];
   if (sender.has_gap || receiver.has_gap) return false;
   if (sent.bytes == received.bytes) return true;
   // Otherwise a datagram may have been dropped or cut, or bytes were under way when the trace began.
@@ -163,9 +163,9 @@ void Traffic::split_pair(const End& both, Stream stream, const std::function<voi
   tell(senders, receivers);
 }
 
-void Traffic::each_message(const Roster& roster, const std::function<void(const Message&)>& visit) const {
+void Traffic::each_message(const ProcessTree& tree, const std::function<void(const Message&)>& visit) const {
   each_stream([&](const Stream& stream) {
-    if (!can_be_paired(stream, roster)) return;
+    if (!can_be_paired(stream, tree)) return;
     const Share& from = *stream.senders.front();
     const Share& to = *stream.receivers.front();
     auto receive = to.transfers.begin();

@@ -12,7 +12,7 @@
 #include <tuple>
 #include <vector>
 
-#include "client/graph/roster.h"
+#include "client/graph/process_tree.h"
 
 namespace riarc::cli {
 
@@ -65,7 +65,7 @@ class Traffic {
 
   // In an order that does not depend on how the processes' events were interleaved.
   void each_stream(const std::function<void(const Stream&)>& visit) const;
-  void each_message(const Roster& roster, const std::function<void(const Message&)>& visit) const;
+  void each_message(const ProcessTree& tree, const std::function<void(const Message&)>& visit) const;
   std::uint64_t sends() const { return sends_; }
 
  private:

@@ -13,14 +13,14 @@ constexpr std::size_t kMaxMarkBytes = 240;
 
 class DrawingWriter {
  public:
-  DrawingWriter(const Survey& survey, const Sample& sample, const std::vector<const Verdict*>& verdicts,
-                std::uint64_t start_ns)
-      : roster_(survey.roster()),
-        traffic_(survey.traffic()),
+  DrawingWriter(const TraceSummary& summary, const Sample& sample,
+                const std::vector<const Verdict*>& verdicts, std::uint64_t start_ns)
+      : tree_(summary.tree()),
+        traffic_(summary.traffic()),
         sample_(sample),
         verdicts_(verdicts),
         start_ns_(start_ns),
-        lane_of_(roster_.lives().size(), -1) {}
+        lane_of_(tree_.processes().size(), -1) {}
 
   Drawing write(const Graph& graph) && {
     choose_lanes();
@@ -37,19 +37,19 @@ class DrawingWriter {
 
  private:
   void choose_lanes() {
-    const std::vector<Place> order = roster_.family_order();
+    const std::vector<Place> order = tree_.family_order();
     std::set<Place> chosen;
     const auto choose = [&](Place place) {
       if (place != kNowhere && chosen.size() < kMaxLanes) chosen.insert(place);
     };
-    for (const Verdict* verdict : verdicts_) choose(roster_.find(verdict->process));
+    for (const Verdict* verdict : verdicts_) choose(tree_.find(verdict->process));
     for (const Verdict* verdict : verdicts_) {
-      for (const Event& event : verdict->evidence) choose(roster_.find(event.process));
+      for (const Event& event : verdict->evidence) choose(tree_.find(event.process));
     }
     std::vector<Place> by_weight = order;
     std::ranges::sort(by_weight, {}, [this](Place place) {
-      const Life& life = roster_[place];
-      return std::tuple(!life.has_gap, UINT64_MAX - life.events, life.start_ns, life.process);
+      const ProcessInfo& info = tree_[place];
+      return std::tuple(!info.has_gap, UINT64_MAX - info.events, info.start_ns, info.process);
     });
     std::ranges::for_each(by_weight, choose);
     for (const Place place : order) {
@@ -70,18 +70,18 @@ class DrawingWriter {
     std::uint64_t marked = 0;
     json_.key("lanes").open('[');
     for (const Place place : lanes_) {
-      const Life& life = roster_[place];
+      const ProcessInfo& info = tree_[place];
       json_.open('{')
-          .field("name", life.image->name)
-          .field("pid", life.pid)
-          .field("command", life.image->command);
-      json_.field("parent", lane_of(life.parent)).field("exit", life.exit).field("events", life.events);
-      json_.field("start", since_start(life.start_ns)).field("end", since_start(life.end_ns));
-      json_.field("hasGap", life.has_gap);
+          .field("name", info.image->name)
+          .field("pid", info.pid)
+          .field("command", info.image->command);
+      json_.field("parent", lane_of(info.parent)).field("exit", info.exit).field("events", info.events);
+      json_.field("start", since_start(info.start_ns)).field("end", since_start(info.end_ns));
+      json_.field("hasGap", info.has_gap);
       const std::uint64_t count = write_marks(place);
       marked += count;
       json_.key("bursts").open('[');
-      if (count < life.events) {
+      if (count < info.events) {
         for (const auto& [start_ns, end_ns, events] : sample_.bursts(place))
           json_.open('[').value(since_start(start_ns)).value(since_start(end_ns)).value(events).close(']');
       }
@@ -89,7 +89,7 @@ class DrawingWriter {
     }
     json_.close(']');
     std::uint64_t events = 0;
-    for (const Life& life : roster_.lives()) events += life.events;
+    for (const ProcessInfo& info : tree_.processes()) events += info.events;
     if (marked >= events) return;
     drawing_.left_out.push_back(fmt::format(
         "{} of {} events are drawn one by one: the first of each process, and those that led to a verdict. "
@@ -117,7 +117,7 @@ class DrawingWriter {
     std::uint64_t paired = 0;
     std::uint64_t drawn = 0;
     json_.key("arrows").open('[');
-    traffic_.each_message(roster_, [&](const Message& message) {
+    traffic_.each_message(tree_, [&](const Message& message) {
       ++paired;
       if (lane_of(message.to) < 0 || !marked_sends_.contains({message.from, message.sent.seq})) return;
       ++drawn;
@@ -142,12 +142,11 @@ class DrawingWriter {
           .field("outcome", to_string(verdict->outcome))
           .field("reason", printable(verdict->reason));
       json_.field("rule", printable(verdict->monitor + '.' + verdict->rule));
-      json_.field("lane", lane_of(roster_.find(verdict->process)))
-          .field("time", since_start(verdict->time_ns));
+      json_.field("lane", lane_of(tree_.find(verdict->process))).field("time", since_start(verdict->time_ns));
       json_.key("evidence").open('[');
       for (const Event& event : verdict->evidence) {
         if (event.kind == Kind::kEnd) continue;
-        json_.open('{').field("lane", lane_of(roster_.find(event.process))).field("seq", event.seq);
+        json_.open('{').field("lane", lane_of(tree_.find(event.process))).field("seq", event.seq);
         json_.field("kind", to_string(event.kind)).field("time", since_start(event.time_ns)).close('}');
       }
       json_.close(']').close('}');
@@ -158,7 +157,7 @@ class DrawingWriter {
   void write_graph(const Graph& graph) {
     std::set<Place> violators;
     for (const Verdict* verdict : verdicts_) {
-      if (verdict->outcome == Outcome::kViolated) violators.insert(roster_.find(verdict->process));
+      if (verdict->outcome == Outcome::kViolated) violators.insert(tree_.find(verdict->process));
     }
     std::set<std::size_t> ends;
     json_.key("edges").open('[');
@@ -180,7 +179,7 @@ class DrawingWriter {
     json_.close(']');
   }
 
-  const Roster& roster_;
+  const ProcessTree& tree_;
   const Traffic& traffic_;
   const Sample& sample_;
   const std::vector<const Verdict*>& verdicts_;
@@ -194,9 +193,10 @@ class DrawingWriter {
 
 }  // namespace
 
-Drawing make_drawing(const Survey& survey, const Sample& sample, const std::vector<const Verdict*>& verdicts,
-                     const Graph& graph, std::uint64_t start_ns) {
-  return DrawingWriter(survey, sample, verdicts, start_ns).write(graph);
+Drawing make_drawing(const TraceSummary& summary, const Sample& sample,
+                     const std::vector<const Verdict*>& verdicts, const Graph& graph,
+                     std::uint64_t start_ns) {
+  return DrawingWriter(summary, sample, verdicts, start_ns).write(graph);
 }
 
 std::string grouped(std::uint64_t number) {

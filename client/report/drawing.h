@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "client/graph/graph.h"
-#include "client/graph/survey.h"
+#include "client/graph/trace_summary.h"
 #include "client/report/sample.h"
 #include "monitor/run/verdict.h"
 
@@ -21,8 +21,8 @@ struct Drawing {
 };
 
 // Times are counted from `start_ns`. The processes that the verdicts speak of get lanes before any other.
-Drawing make_drawing(const Survey& survey, const Sample& sample, const std::vector<const Verdict*>& verdicts,
-                     const Graph& graph, std::uint64_t start_ns);
+Drawing make_drawing(const TraceSummary& summary, const Sample& sample,
+                     const std::vector<const Verdict*>& verdicts, const Graph& graph, std::uint64_t start_ns);
 
 // "1,234,567"
 std::string grouped(std::uint64_t number);

@@ -25,19 +25,19 @@ struct Extent {
   std::uint64_t lost = 0;
 };
 
-Extent extent_of(const Roster& roster) {
+Extent extent_of(const ProcessTree& tree) {
   Extent extent;
-  for (const Life& life : roster.lives()) {
-    extent.start_ns = std::min(extent.start_ns, life.start_ns);
-    extent.end_ns = std::max(extent.end_ns, life.end_ns);
-    extent.events += life.events;
-    extent.lost += life.lost;
+  for (const ProcessInfo& info : tree.processes()) {
+    extent.start_ns = std::min(extent.start_ns, info.start_ns);
+    extent.end_ns = std::max(extent.end_ns, info.end_ns);
+    extent.events += info.events;
+    extent.lost += info.lost;
   }
   extent.start_ns = std::min(extent.start_ns, extent.end_ns);
   return extent;
 }
 
-std::string figures(const Tally& tally, const Roster& roster, const Extent& extent) {
+std::string figures(const Tally& tally, const ProcessTree& tree, const Extent& extent) {
   std::string out;
   const auto figure = [&](const std::string& value, std::string_view what, std::string_view look) {
     out += fmt::format(R"(<li class="panel {}"><b>{}</b> {})", value != "0" ? look : "", value, what);
@@ -51,7 +51,7 @@ std::string figures(const Tally& tally, const Roster& roster, const Extent& exte
   constexpr std::array kOutcomes{"violated", "inconclusive", "satisfied"};
   for (std::size_t i = 0; i < counts.size() && !tally.rules().empty(); ++i)
     figure(grouped(counts[i]), kOutcomes[i], kOutcomes[i]);
-  figure(grouped(roster.lives().size()), roster.lives().size() == 1 ? "process" : "processes", "");
+  figure(grouped(tree.processes().size()), tree.processes().size() == 1 ? "process" : "processes", "");
   figure(grouped(extent.events), extent.events == 1 ? "event" : "events", "");
   figure(grouped(extent.lost), "lost", "violated");
   figure(fmt::format("{:.3f}", static_cast<double>(extent.end_ns - extent.start_ns) / 1e9), "seconds", "");
@@ -92,31 +92,31 @@ std::string edge_table(const Graph& graph, bool folded) {
 
 }  // namespace
 
-std::string report_page(Survey& survey, const std::string& source) {
-  const Roster& roster = survey.roster();
-  Tally tally(survey.monitors().monitors());
-  Sample sample(roster);
-  survey.run({[&](const Event& event, Place place) { sample.add(event, place); },
-              [&](const Verdict& verdict) {
-                if (tally.add(verdict)) sample.pin_recent(roster.find(verdict.process));
-              }});
+std::string report_page(TraceSummary& summary, const std::string& source) {
+  const ProcessTree& tree = summary.tree();
+  Tally tally(summary.monitors().monitors());
+  Sample sample(tree);
+  summary.run({[&](const Event& event, Place place) { sample.add(event, place); },
+               [&](const Verdict& verdict) {
+                 if (tally.add(verdict)) sample.pin_recent(tree.find(verdict.process));
+               }});
   const std::vector<const Verdict*> cards = choose_cards(tally);
   for (const Verdict* verdict : cards) {
     for (const Event& event : verdict->evidence) {
-      if (event.kind != Kind::kEnd) sample.pin(event, roster.find(event.process));
+      if (event.kind != Kind::kEnd) sample.pin(event, tree.find(event.process));
     }
   }
 
-  Graph graph = build_graph(roster, survey.traffic(), false);
+  Graph graph = build_graph(tree, summary.traffic(), false);
   const std::size_t unfolded_nodes = graph.nodes.size();
-  if (unfolded_nodes > kMaxUnfoldedNodes) graph = build_graph(roster, survey.traffic(), true);
-  const Extent extent = extent_of(roster);
-  Drawing drawing = make_drawing(survey, sample, cards, graph, extent.start_ns);
-  if (roster.lives().empty()) drawing.left_out.emplace_back("The trace holds no event.");
+  if (unfolded_nodes > kMaxUnfoldedNodes) graph = build_graph(tree, summary.traffic(), true);
+  const Extent extent = extent_of(tree);
+  Drawing drawing = make_drawing(summary, sample, cards, graph, extent.start_ns);
+  if (tree.processes().empty()) drawing.left_out.emplace_back("The trace holds no event.");
 
-  const source::TraceInfo& info = survey.info();
+  const source::TraceInfo& info = summary.info();
   std::string origin = escape(source);
-  if (info.epoch_ns != 0 && !roster.lives().empty())
+  if (info.epoch_ns != 0 && !tree.processes().empty())
     origin += ", recorded " +
               rfc3339(info.epoch_ns + static_cast<std::int64_t>(extent.start_ns)).substr(0, 19) + 'Z';
   const std::string title =
@@ -125,8 +125,8 @@ std::string report_page(Survey& survey, const std::string& source) {
                      fmt::arg("script_hash", kPageScriptHash), fmt::arg("style", kPageStyle),
                      fmt::arg("script", kPageScript), fmt::arg("version", RIARC_VERSION),
                      fmt::arg("title", markup(title)), fmt::arg("origin", markup(origin)),
-                     fmt::arg("figures", figures(tally, roster, extent)),
-                     fmt::arg("warnings", paragraphs("panel warning", survey.warnings())),
+                     fmt::arg("figures", figures(tally, tree, extent)),
+                     fmt::arg("warnings", paragraphs("panel warning", summary.warnings())),
                      fmt::arg("verdicts", verdict_section(tally, cards, extent.start_ns)),
                      fmt::arg("left_out", paragraphs("note", drawing.left_out)),
                      fmt::arg("edges", edge_table(graph, graph.nodes.size() < unfolded_nodes)),

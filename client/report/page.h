@@ -7,11 +7,11 @@
 
 #include <string>
 
-#include "client/graph/survey.h"
+#include "client/graph/trace_summary.h"
 
 namespace riarc::cli {
 
 // Runs the survey, which has to pair messages. `source` names the trace.
-std::string report_page(Survey& survey, const std::string& source);
+std::string report_page(TraceSummary& summary, const std::string& source);
 
 }  // namespace riarc::cli

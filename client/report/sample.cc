@@ -23,7 +23,7 @@ Sample::Position position(const Event& event) {
 }  // namespace
 
 void Sample::add(const Event& event, Place place) {
-  lanes_.resize(roster_.lives().size());
+  lanes_.resize(tree_.processes().size());
   // The verdicts that an exit brings come after it.
   if (event.is_last()) recent_.erase(std::exchange(last_ended_, place));
   if (event.kind == Kind::kEnd) return;

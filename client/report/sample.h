@@ -13,7 +13,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "client/graph/roster.h"
+#include "client/graph/process_tree.h"
 
 namespace riarc::cli {
 
@@ -32,7 +32,7 @@ class Sample {
 
   using Position = std::tuple<std::uint64_t, bool, std::string>;  // of an event among those of its process
 
-  explicit Sample(const Roster& roster) : roster_(roster) {}
+  explicit Sample(const ProcessTree& tree) : tree_(tree) {}
 
   // Once the roster has had the event.
   void add(const Event& event, Place place);
@@ -60,7 +60,7 @@ class Sample {
   void keep(const Event& event, Lane& lane);
   void extend(std::vector<Burst>& bursts, const Burst& burst);
 
-  const Roster& roster_;
+  const ProcessTree& tree_;
   std::vector<Lane> lanes_;
   std::array<Quota, kRoom.size()> quotas_;
   std::unordered_map<Place, std::deque<Event>> recent_;  // of live processes, and the last to end

@@ -7,9 +7,9 @@
 #include <cstddef>
 #include <optional>
 
-#include "event/doubt.h"
 #include "event/event.h"
 #include "event/framing.h"
+#include "event/uncertainty.h"
 
 namespace riarc::decode {
 
@@ -30,7 +30,7 @@ class Output {
 
   virtual void decoded(const Event& event) = 0;
   // At this point there may have been events of these kinds that could not be decoded.
-  virtual void missed(KindSet kinds, const DoubtPtr& why) = 0;
+  virtual void missed(KindSet kinds, const UncertaintyPtr& why) = 0;
 };
 
 class Decoder {
@@ -41,7 +41,8 @@ class Decoder {
   // captured. Returns true if the decoded events replace this one, which the rules then do not see.
   virtual bool feed(const Event& event, Output& output) = 0;
   // Events of these kinds are missing from the process's trace here. If `ongoing`, later ones are too.
-  virtual void lose(ProcessId process, KindSet kinds, bool ongoing, const DoubtPtr& why, Output& output) = 0;
+  virtual void lose(ProcessId process, KindSet kinds, bool ongoing, const UncertaintyPtr& why,
+                    Output& output) = 0;
   // The instance sees no more of the process, so the decoder must free what it holds for it.
   virtual void leave(ProcessId process, bool exited, Output& output) = 0;
 };

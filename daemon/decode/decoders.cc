@@ -21,7 +21,8 @@ bool Decoders::feed(const Event& event, Output& output) {
   return replaced;
 }
 
-void Decoders::lose(ProcessId process, KindSet kinds, bool ongoing, const DoubtPtr& why, Output& output) {
+void Decoders::lose(ProcessId process, KindSet kinds, bool ongoing, const UncertaintyPtr& why,
+                    Output& output) {
   for (const auto& decoder : decoders_) decoder->lose(process, kinds, ongoing, why, output);
 }
 

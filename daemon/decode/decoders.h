@@ -14,7 +14,8 @@ class Decoders final : public Decoder {
   explicit Decoders(const Options& options);
 
   bool feed(const Event& event, Output& output) override;
-  void lose(ProcessId process, KindSet kinds, bool ongoing, const DoubtPtr& why, Output& output) override;
+  void lose(ProcessId process, KindSet kinds, bool ongoing, const UncertaintyPtr& why,
+            Output& output) override;
   void leave(ProcessId process, bool exited, Output& output) override;
 
  private:

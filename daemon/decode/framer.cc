@@ -28,7 +28,8 @@ class Framer final : public Decoder {
   Framer(Framing framing, KindSet kinds) : framing_(framing), kinds_(kinds) {}
 
   bool feed(const Event& event, Output& output) override;
-  void lose(ProcessId process, KindSet kinds, bool ongoing, const DoubtPtr& why, Output& output) override;
+  void lose(ProcessId process, KindSet kinds, bool ongoing, const UncertaintyPtr& why,
+            Output& output) override;
   void leave(ProcessId process, bool exited, Output& output) override;
 
  private:
@@ -40,11 +41,11 @@ class Framer final : public Decoder {
     std::string header;      // so far
     std::uint64_t left = 0;  // of the body, once the header is whole
     bool carriage_return = false;
-    DoubtPtr lost;  // where the next message begins is not known
+    UncertaintyPtr lost;  // where the next message begins is not known
     std::size_t bytes = 0;
   };
   struct Gap {
-    DoubtPtr why;
+    UncertaintyPtr why;
     bool ongoing = false;
   };
   using Streams = std::map<Key, Stream>;
@@ -172,9 +173,10 @@ void Framer::deliver(Stream& stream, Output& output) {
 void Framer::lose_boundary(Stream& stream, const Event& event, Output& output) {
   Event evidence = event;
   evidence.data = captured(event);
-  stream.lost = make_doubt(fmt::format("messages were missed: only {} bytes were captured of a {} of {}",
-                                       captured(event).size(), to_string(event.kind), event.bytes),
-                           std::move(evidence));
+  stream.lost =
+      make_uncertainty(fmt::format("messages were missed: only {} bytes were captured of a {} of {}",
+                                   captured(event).size(), to_string(event.kind), event.bytes),
+                       std::move(evidence));
   output.missed({event.kind}, stream.lost);
 }
 
@@ -201,7 +203,7 @@ Framer::Streams::iterator Framer::end(Streams::iterator stream, bool complete, O
   return streams_.erase(stream);
 }
 
-void Framer::lose(ProcessId process, KindSet kinds, bool ongoing, const DoubtPtr& why, Output& output) {
+void Framer::lose(ProcessId process, KindSet kinds, bool ongoing, const UncertaintyPtr& why, Output& output) {
   for (const Kind kind : kDirections) {
     if (!kinds.contains(kind) || !kinds_.contains(kind)) continue;
     Gap& gap = gaps_[{process, kind}];

@@ -17,7 +17,7 @@ constexpr unsigned kStepsPerTurn = 1024;
 class Actor::Turn final : public tracer::Host {
  public:
   Turn(Actor& actor, TracerPool& pool)
-      : actor_(actor), pool_(pool), layer_(*actor.layer_), spec_(layer_.watch().spec) {}
+      : actor_(actor), pool_(pool), generation_(*actor.generation_), spec_(generation_.watch().spec) {}
 
   // Returns the weight of the messages that it has read.
   std::size_t take() {
@@ -36,7 +36,7 @@ class Actor::Turn final : public tracer::Host {
       tracer.step(*this);
     }
     pool_.totals().routes_live += tracer.routes().size() - routes_before;
-    if (layer_.first()) publish_counts();
+    if (generation_.first()) publish_counts();
     for (auto& [to, batch] : outbox_) pool_.send(to, std::move(batch));
     ask_for_tick();
     return read_bytes;
@@ -44,7 +44,7 @@ class Actor::Turn final : public tracer::Host {
 
   bool analyse(const Event& event) override {
     count(event);
-    if (spec_.observe_events && layer_.first()) show(event);
+    if (spec_.observe_events && generation_.first()) show(event);
     if (actor_.partition_) spawned_partition_ = actor_.partition_->observe(event);
     const bool separate =
         spawned_partition_ || (spec_.placement == Placement::kEach && event.starts_process());
@@ -59,14 +59,14 @@ class Actor::Turn final : public tracer::Host {
 
   TracerId spawn(Subject subject, TracerId dispatcher) override {
     const TracerId id = pool_.new_id();
-    pool_.start(tracer::Tracer(id, subject, dispatcher), actor_.layer_, std::move(spawned_partition_));
+    pool_.start(tracer::Tracer(id, subject, dispatcher), actor_.generation_, std::move(spawned_partition_));
     return id;
   }
 
   void send(TracerId to, tracer::Message&& message) override { outbox_[to].add(std::move(message)); }
 
   void detach(const Detach& request, TracerId dispatcher) override {
-    pool_.links().detach(actor_.layer_, request, dispatcher);
+    pool_.links().detach(actor_.generation_, request, dispatcher);
   }
 
   void fail(std::string_view reason) override {
@@ -76,8 +76,8 @@ class Actor::Turn final : public tracer::Host {
 
  private:
   void drop_unloaded_monitors() {
-    const std::uint64_t generation = layer_.generation();
-    if (std::exchange(actor_.generation_, generation) != generation)
+    const std::uint64_t disabled_count = generation_.disabled_count();
+    if (std::exchange(actor_.disabled_count_, disabled_count) != disabled_count)
       actor_.partition_->drop_disabled(kUnloadedReason);
   }
 
@@ -106,8 +106,8 @@ class Actor::Turn final : public tracer::Host {
     totals.events += events_;
     totals.lost += lost_;
     totals.routed += routed_;
-    layer_.watch().events += events_;
-    layer_.watch().lost += lost_;
+    generation_.watch().events += events_;
+    generation_.watch().lost += lost_;
   }
 
   void ask_for_tick() {
@@ -120,7 +120,7 @@ class Actor::Turn final : public tracer::Host {
 
   Actor& actor_;
   TracerPool& pool_;
-  Layer& layer_;
+  MonitorGeneration& generation_;
   const WatchSpec& spec_;
   boost::unordered_flat_map<TracerId, Batch> outbox_;
   std::unique_ptr<monitor::Partition> spawned_partition_;
@@ -131,9 +131,9 @@ class Actor::Turn final : public tracer::Host {
   std::uint64_t routed_ = 0;
 };
 
-Actor::Actor(tracer::Tracer tracer, std::shared_ptr<Layer> layer,
+Actor::Actor(tracer::Tracer tracer, std::shared_ptr<MonitorGeneration> generation,
              std::unique_ptr<monitor::Partition> partition)
-    : layer_(std::move(layer)), tracer_(std::move(tracer)), partition_(std::move(partition)) {}
+    : generation_(std::move(generation)), tracer_(std::move(tracer)), partition_(std::move(partition)) {}
 
 bool Actor::receive(Batch batch, TracerPool& pool) {
   const std::lock_guard lock(inbox_mutex_);
@@ -162,7 +162,7 @@ Actor::After Actor::run(TracerPool& pool) {
   tracer_.mailbox().splice(inbox_);
   note_progress();
   // A reload during the turn has had no way to make it due.
-  due_ = tracer_.can_step() || generation_ != layer_->generation();
+  due_ = tracer_.can_step() || disabled_count_ != generation_->disabled_count();
   return due_ ? After::kRunAgain : After::kIdle;
 }
 
@@ -182,7 +182,7 @@ TracerStatus Actor::status() const {
   }
   std::ranges::sort(routes, {}, &Route::process);
   return {.id = id(),
-          .watch = layer_->watch().id,
+          .watch = generation_->watch().id,
           .priority = tracer_.mode() == tracer::Mode::kPriority,
           .traced = tracer_.traced().size(),
           .routes = tracer_.routes().size(),

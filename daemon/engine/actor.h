@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "engine/batch.h"
-#include "engine/layer.h"
+#include "engine/monitor_generation.h"
 #include "monitor/run/partition.h"
 #include "monitor/run/verdict.h"
 #include "tracer/tracer.h"
@@ -22,7 +22,8 @@ class Actor {
   enum class After { kIdle, kRunAgain, kCollected };
 
   // `partition` is null if the watch has no monitors. A new actor is due to run.
-  Actor(tracer::Tracer tracer, std::shared_ptr<Layer> layer, std::unique_ptr<monitor::Partition> partition);
+  Actor(tracer::Tracer tracer, std::shared_ptr<MonitorGeneration> generation,
+        std::unique_ptr<monitor::Partition> partition);
 
   // True if that makes it due to run, and then the caller must see to it.
   bool receive(Batch batch, TracerPool& pool);
@@ -30,7 +31,7 @@ class Actor {
   After run(TracerPool& pool);
 
   TracerId id() const { return tracer_.id(); }
-  Layer& layer() const { return *layer_; }
+  MonitorGeneration& generation() const { return *generation_; }
   // The time of the event that it is due to read next, or 0 if none waits.
   std::uint64_t behind_since_ns() const { return behind_since_ns_; }
   std::size_t backlog_bytes() const { return backlog_bytes_; }
@@ -43,7 +44,7 @@ class Actor {
 
   void note_progress();
 
-  const std::shared_ptr<Layer> layer_;
+  const std::shared_ptr<MonitorGeneration> generation_;
   Count behind_since_ns_;
   std::atomic<std::size_t> backlog_bytes_ = 0;
 
@@ -56,7 +57,7 @@ class Actor {
   tracer::Tracer tracer_;
   std::unique_ptr<monitor::Partition> partition_;
   std::optional<std::uint64_t> tick_asked_ns_;
-  std::uint64_t generation_ = 0;  // of the layer, as last seen
+  std::uint64_t disabled_count_ = 0;  // of the layer, as last seen
 };
 
 }  // namespace riarc::engine

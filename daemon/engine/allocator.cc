@@ -16,7 +16,7 @@ void return_free_memory() {
   malloc_trim(0);
 }
 
-bool Tide::turned(std::uint64_t now_ns, std::size_t needed_bytes, std::uint64_t events) {
+bool TrimPolicy::should_trim(std::uint64_t now_ns, std::size_t needed_bytes, std::uint64_t events) {
   constexpr std::size_t kWorthwhileBytes = std::size_t{256} << 10U;
   constexpr std::uint64_t kWorthwhileEvents = 256;
   constexpr std::uint64_t kDelayNs = 1'000'000'000;

@@ -14,10 +14,10 @@ void return_free_memory();
 
 // Says when it is worth returning memory: a second after the engine's needs have changed much, or its events
 // have thinned out. Events stand in for what monitors hold, which nobody adds up.
-class Tide {
+class TrimPolicy {
  public:
   // True if that time has come. `events` is the total so far.
-  bool turned(std::uint64_t now_ns, std::size_t needed_bytes, std::uint64_t events);
+  bool should_trim(std::uint64_t now_ns, std::size_t needed_bytes, std::uint64_t events);
   std::optional<std::uint64_t> due_ns() const { return due_ns_; }
 
  private:

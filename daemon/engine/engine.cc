@@ -8,9 +8,9 @@
 
 #include "base/error.h"
 #include "base/signals_blocked.h"
-#include "engine/pump.h"
+#include "engine/active_watches.h"
+#include "engine/source_loop.h"
 #include "engine/trace.h"
-#include "engine/watches.h"
 #include "source/kernel/kernel_source.h"
 #include "source/recording/replay_source.h"
 
@@ -65,20 +65,20 @@ class Engine::Impl final : public engine::SourceLinks {
       : trace_(std::move(trace)),
         next_watch_(options.first_watch),
         pool(options.threads, 4 * options.backlog_bytes, *this, totals),
-        courier(pool, watches, trace_ ? std::nullopt : std::optional(options.backlog_bytes)),
-        sequencer(courier),
-        watches(pool, courier, sequencer,
+        writer(pool, watches, trace_ ? std::nullopt : std::optional(options.backlog_bytes)),
+        sequencer(writer),
+        watches(pool, writer, sequencer,
                 [this](ProcessId process, int number) {
-                  pump.post([=, this] { source->signal(process, number); });
+                  source_loop.post([=, this] { source->signal(process, number); });
                 }),
         source(open_source(options)),
-        pump(*source, sequencer, courier, watches, pool) {
+        source_loop(*source, sequencer, writer, watches, pool) {
     engine::keep_free_memory(trace_ ? kReplayFreeBytes : kLiveFreeBytes);
   }
 
   ~Impl() override {
     std::future<void> done;
-    pump.call([&] {
+    source_loop.call([&] {
       for (const auto& [id, entry] : watches.all()) source->stop(id, "riarc stopped");
       done = on_drained_.emplace().get_future();
       report_if_drained();
@@ -127,60 +127,60 @@ class Engine::Impl final : public engine::SourceLinks {
   // Events that are on their way were captured for the old monitors, so the new ones begin after those.
   void reload(const std::shared_ptr<const monitor::MonitorSet>& monitors) {
     const std::lock_guard lock(reload_mutex_);
-    pump.call([&] {
+    source_loop.call([&] {
       live().prepare(monitors->capture());
       watches.drop_monitors_not_in(*monitors);
       for (const auto& [id, entry] : watches.all()) {
         if (entry.first->monitors()) live().recapture(id, entry.first->watch().capture(monitors.get()));
       }
     });
-    pump.await_settled(live().now_ns());
-    pump.call([&] { watches.add_monitors(monitors); });
+    source_loop.await_settled(live().now_ns());
+    source_loop.call([&] { watches.add_monitors(monitors); });
   }
 
   void relieved() override { source->wake(); }
 
-  void detach(const std::shared_ptr<engine::Layer>& layer, const Detach& request,
+  void detach(const std::shared_ptr<engine::MonitorGeneration>& generation, const Detach& request,
               TracerId dispatcher) override {
-    if (layer->first()) {
-      pump.post([=, this] { source->preempt(request, dispatcher); });
+    if (generation->first()) {
+      source_loop.post([=, this] { source->preempt(request, dispatcher); });
     } else {
-      pump.post([=, this] { watches.preempt(*layer, request, dispatcher); });
+      source_loop.post([=, this] { watches.preempt(*generation, request, dispatcher); });
     }
   }
 
   void resume(ProcessId child) override {
-    pump.post([=, this] { sequencer.resume(child); });
+    source_loop.post([=, this] { sequencer.resume(child); });
   }
 
   void tick_at(TracerId tracer, std::uint64_t time_ns) override {
-    pump.post([=, this] { courier.tick_at(tracer, time_ns); });
+    source_loop.post([=, this] { writer.tick_at(tracer, time_ns); });
   }
 
   void collected(TracerId tracer) override {
-    pump.post([=, this] {
-      courier.cancel_tick(tracer);
+    source_loop.post([=, this] {
+      writer.cancel_tick(tracer);
       source->release(tracer);
     });
   }
 
   void finished(WatchId id) override {
-    pump.post([=, this] {
-      const std::shared_ptr<engine::Layer> layer = watches.remove(id).first;
+    source_loop.post([=, this] {
+      const std::shared_ptr<engine::MonitorGeneration> generation = watches.remove(id).first;
       source->forget(id);
-      pump.publish_status();
-      layer->watch().spec.observer->on_finished(id, layer->unused_monitors());
+      source_loop.publish_status();
+      generation->watch().spec.observer->on_finished(id, generation->unused_monitors());
       report_if_drained();
     });
   }
 
   engine::Totals totals;
   engine::TracerPool pool;
-  engine::Courier courier;
+  engine::MailboxWriter writer;
   source::Sequencer sequencer;
-  engine::Watches watches;
+  engine::ActiveWatches watches;
   std::unique_ptr<source::Source> source;
-  engine::Pump pump;
+  engine::SourceLoop source_loop;
 
  private:
   std::unique_ptr<source::Source> open_source(const EngineOptions& options) {
@@ -215,15 +215,15 @@ Engine::Engine(const EngineOptions& options, std::shared_ptr<Trace> trace) {
 Engine::~Engine() = default;
 
 WatchId Engine::watch(const Target& target, WatchSpec spec) {
-  return impl_->pump.call([&] { return impl_->add(target, std::move(spec)); });
+  return impl_->source_loop.call([&] { return impl_->add(target, std::move(spec)); });
 }
 
 WatchId Engine::replay(WatchSpec spec) {
-  return impl_->pump.call([&] { return impl_->replay(std::move(spec)); });
+  return impl_->source_loop.call([&] { return impl_->replay(std::move(spec)); });
 }
 
 bool Engine::unwatch(WatchId id, const std::string& reason) {
-  return impl_->pump.call([&] {
+  return impl_->source_loop.call([&] {
     if (!impl_->watches.all().contains(id)) return false;
     impl_->source->stop(id, reason);
     return true;
@@ -231,11 +231,11 @@ bool Engine::unwatch(WatchId id, const std::string& reason) {
 }
 
 bool Engine::signal(ProcessId process, int number) {
-  return impl_->pump.call([&] { return impl_->source->signal(process, number); });
+  return impl_->source_loop.call([&] { return impl_->source->signal(process, number); });
 }
 
 void Engine::prepare(const monitor::MonitorSet& monitors) {
-  impl_->pump.call([&] { impl_->live().prepare(monitors.capture()); });
+  impl_->source_loop.call([&] { impl_->live().prepare(monitors.capture()); });
 }
 
 void Engine::reload(const std::shared_ptr<const monitor::MonitorSet>& monitors) {
@@ -244,7 +244,7 @@ void Engine::reload(const std::shared_ptr<const monitor::MonitorSet>& monitors) 
 
 std::uint64_t Engine::lag_ns() const {
   std::uint64_t oldest_ns = impl_->live().now_ns();
-  impl_->pump.await_settled(oldest_ns);
+  impl_->source_loop.await_settled(oldest_ns);
   impl_->pool.await_thread();
   if (impl_->pool.backlog_bytes() != 0) {
     for (const auto& actor : impl_->pool.actors()) {
@@ -259,7 +259,7 @@ Counters Engine::counters() const {
 }
 
 std::vector<WatchStatus> Engine::watches() const {
-  return impl_->pump.call([&] {
+  return impl_->source_loop.call([&] {
     std::map<WatchId, std::uint64_t> live;
     for (const auto& [id, process] : impl_->sequencer.processes()) ++live[process.watch];
     std::vector<WatchStatus> all;
@@ -274,7 +274,7 @@ std::vector<WatchStatus> Engine::watches() const {
 
 std::vector<ProcessStatus> Engine::processes() const {
   std::vector<ProcessStatus> all;
-  impl_->pump.call([&] {
+  impl_->source_loop.call([&] {
     for (const auto& [id, process] : impl_->sequencer.processes()) {
       if (process.mailbox == 0) continue;
       all.push_back({process.watch, id, process.parent, process.pid, process.program, process.mailbox,
@@ -300,7 +300,8 @@ std::vector<TracerStatus> Engine::tracers() const {
 std::vector<std::pair<WatchId, Verdict>> Engine::pending() const {
   std::vector<std::pair<WatchId, Verdict>> all;
   for (const auto& actor : impl_->pool.actors()) {
-    for (Verdict& verdict : actor->pending()) all.emplace_back(actor->layer().watch().id, std::move(verdict));
+    for (Verdict& verdict : actor->pending())
+      all.emplace_back(actor->generation().watch().id, std::move(verdict));
   }
   return all;
 }

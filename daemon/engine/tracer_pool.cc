@@ -19,20 +19,21 @@ TracerPool::TracerPool(unsigned threads, std::size_t max_backlog_bytes, SourceLi
 
 TracerPool::~TracerPool() = default;
 
-TracerId TracerPool::start_root(const std::shared_ptr<Layer>& layer, ProcessId root) {
+TracerId TracerPool::start_root(const std::shared_ptr<MonitorGeneration>& generation, ProcessId root) {
   const TracerId id = new_id();
   std::unique_ptr<monitor::Partition> partition;
-  if (layer->monitors()) partition = std::make_unique<monitor::Partition>(layer->monitors(), *layer, root);
-  start(tracer::Tracer(id, {root, 0}, 0), layer, std::move(partition));
+  if (generation->monitors())
+    partition = std::make_unique<monitor::Partition>(generation->monitors(), *generation, root);
+  start(tracer::Tracer(id, {root, 0}, 0), generation, std::move(partition));
   return id;
 }
 
-void TracerPool::start(tracer::Tracer tracer, std::shared_ptr<Layer> layer,
+void TracerPool::start(tracer::Tracer tracer, std::shared_ptr<MonitorGeneration> generation,
                        std::unique_ptr<monitor::Partition> partition) {
-  ++layer->watch().holds;
+  ++generation->watch().holds;
   ++totals_.tracers_created;
   ++totals_.tracers_live;
-  auto actor = std::make_shared<Actor>(std::move(tracer), std::move(layer), std::move(partition));
+  auto actor = std::make_shared<Actor>(std::move(tracer), std::move(generation), std::move(partition));
   {
     const std::lock_guard lock(mutex_);
     actors_.emplace(actor->id(), actor);
@@ -88,7 +89,7 @@ void TracerPool::retire(const Actor& actor) {
   }
   links_.collected(actor.id());
   --totals_.tracers_live;
-  release(actor.layer().watch());
+  release(actor.generation().watch());
 }
 
 std::shared_ptr<Actor> TracerPool::find(TracerId id) const {

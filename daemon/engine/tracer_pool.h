@@ -16,7 +16,8 @@ class SourceLinks {
  public:
   virtual ~SourceLinks() = default;
 
-  virtual void detach(const std::shared_ptr<Layer>& layer, const Detach& request, TracerId dispatcher) = 0;
+  virtual void detach(const std::shared_ptr<MonitorGeneration>& generation, const Detach& request,
+                      TracerId dispatcher) = 0;
   // The parked child stays with the tracer whose mailbox it inherited.
   virtual void resume(ProcessId child) = 0;
   // One tick, once every event before `time_ns` is delivered. Replaces the tracer's earlier request.
@@ -34,8 +35,8 @@ class TracerPool {
   ~TracerPool();
 
   TracerId new_id() { return ++last_id_; }
-  TracerId start_root(const std::shared_ptr<Layer>& layer, ProcessId root);
-  void start(tracer::Tracer tracer, std::shared_ptr<Layer> layer,
+  TracerId start_root(const std::shared_ptr<MonitorGeneration>& generation, ProcessId root);
+  void start(tracer::Tracer tracer, std::shared_ptr<MonitorGeneration> generation,
              std::unique_ptr<monitor::Partition> partition);
   // Only ticks are ever sent to a tracer that has been collected, and they are dropped.
   void send(TracerId to, Batch batch);

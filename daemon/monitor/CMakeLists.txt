@@ -6,6 +6,6 @@ add_library(riarc_monitor STATIC
   compile/compile_selector.cc compile/diagnostics.cc compile/lexer.cc compile/machine_builder.cc
   compile/parse_expression.cc compile/parser.cc compile/token_reader.cc
   program/evaluate.cc program/expression.cc program/monitor_set.cc program/regex.cc program/selector.cc program/value.cc
-  run/blind_spots.cc run/image.cc run/instance.cc run/member.cc run/partition.cc run/rule_record.cc run/rule_run.cc
+  run/open_gaps.cc run/image.cc run/instance.cc run/member.cc run/partition.cc run/rule_record.cc run/rule_run.cc
   run/rule_step.cc run/verdict.cc run/waiting_states.cc)
 target_link_libraries(riarc_monitor PUBLIC riarc_decode riarc_event PRIVATE PkgConfig::RE2)

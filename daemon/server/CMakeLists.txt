@@ -5,8 +5,8 @@ pkg_check_modules(libmicrohttpd REQUIRED IMPORTED_TARGET GLOBAL libmicrohttpd)
 pkg_check_modules(tomlplusplus REQUIRED IMPORTED_TARGET GLOBAL tomlplusplus)
 
 add_library(riarc_server STATIC
-  access.cc announcer.cc calls.cc config.cc config_file.cc conversation.cc daemon.cc encode.cc listener.cc log.cc
-  metrics.cc procfs.cc pulse.cc server.cc service.cc units.cc verdict_book.cc verdict_log.cc watchlist.cc)
+  access.cc verdict_journal.cc calls.cc config.cc config_file.cc client_session.cc daemon.cc encode.cc listener.cc log.cc
+  metrics.cc procfs.cc heartbeat.cc server.cc service.cc units.cc verdict_service.cc verdict_log.cc watchlist.cc)
 target_link_libraries(riarc_server
   PUBLIC riarc_store
   PRIVATE spdlog::spdlog PkgConfig::libmicrohttpd PkgConfig::libsystemd PkgConfig::tomlplusplus Threads::Threads)

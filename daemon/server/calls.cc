@@ -74,8 +74,8 @@ Answer Service::answer(const v1::Request& request, const Peer& peer) {
         *reply.mutable_tracer() = encode(tracer);
       });
     case v1::Request::kVerdicts: return verdicts(request.verdicts());
-    case v1::Request::kExplain: return book_.explain(request.explain().verdict());
-    case v1::Request::kReload: reload(); return book_.once_stored(monitors());
+    case v1::Request::kExplain: return verdicts_.explain(request.explain().verdict());
+    case v1::Request::kReload: reload(); return verdicts_.once_stored(monitors());
     case v1::Request::CALL_NOT_SET: break;
   }
   throw Refusal(v1::Error::UNKNOWN_CALL, "riarcd " RIARC_VERSION " does not know this call",
@@ -92,7 +92,7 @@ Answer Service::watch(const v1::StartWatch& request, const Peer& peer) {
   summarise();
   v1::Reply reply;
   *reply.mutable_watch() = encode(watch, store::now_unix_ns());
-  return book_.once_stored(answer_once(std::move(reply)));
+  return verdicts_.once_stored(answer_once(std::move(reply)));
 }
 
 Answer Service::unwatch(WatchId id) {
@@ -104,7 +104,7 @@ Answer Service::unwatch(WatchId id) {
   if (!waited) ending_.insert(id);
   return [this, id, rest = Answer()](v1::Reply& reply) mutable {
     if (ending_.contains(id)) return Step::kHold;
-    if (!rest) rest = book_.once_stored(answer_once({}));
+    if (!rest) rest = verdicts_.once_stored(answer_once({}));
     return rest(reply);
   };
 }
@@ -151,7 +151,7 @@ Answer Service::status() {
 }
 
 Answer Service::verdicts(const v1::ListVerdicts& query) const {
-  if (query.outcome() != v1::PENDING) return book_.list(query);
+  if (query.outcome() != v1::PENDING) return verdicts_.list(query);
   const std::int64_t now = store::now_unix_ns();
   std::vector<LoggedVerdict> pending;
   for (auto& [watch, verdict] : engine_->pending()) {

@@ -6,14 +6,16 @@
 
 #include "engine/engine.h"
 #include "monitor/run/verdict.h"
-#include "server/verdict_book.h"
+#include "server/verdict_service.h"
 
 namespace riarc::server {
 
 class Observer : public WatchObserver {
  public:
-  Observer(const Engine& engine, VerdictBook& book, std::function<void(WatchId)> finished)
-      : skew_ns_(engine.wall_time_ns(0) - boot_unix_ns()), book_(book), finished_(std::move(finished)) {}
+  Observer(const Engine& engine, VerdictService& verdicts, std::function<void(WatchId)> finished)
+      : skew_ns_(engine.wall_time_ns(0) - boot_unix_ns()),
+        verdicts_(verdicts),
+        finished_(std::move(finished)) {}
 
   // An observer may not ask the engine, and the wall clock may be set while the daemon runs.
   std::int64_t unix_ns(std::uint64_t time_ns) const {
@@ -22,7 +24,7 @@ class Observer : public WatchObserver {
 
   void on_verdict(WatchId watch, Verdict verdict) override {
     const std::int64_t when = unix_ns(verdict.time_ns);
-    book_.record(watch, when, std::move(verdict));
+    verdicts_.record(watch, when, std::move(verdict));
   }
 
   // A daemon's monitors are for many programs, so it is no surprise when a watch uses few of them.
@@ -35,7 +37,7 @@ class Observer : public WatchObserver {
   }
 
   std::int64_t skew_ns_;
-  VerdictBook& book_;
+  VerdictService& verdicts_;
   std::function<void(WatchId)> finished_;
 };
 

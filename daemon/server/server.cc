@@ -17,7 +17,7 @@
 #include <vector>
 
 #include "proto/riarc.pb.h"
-#include "server/conversation.h"
+#include "server/client_session.h"
 #include "server/log.h"
 
 namespace riarc::server {
@@ -43,7 +43,7 @@ std::optional<Peer> peer_of(int socket) {
 
 }  // namespace
 
-// Moves a Conversation's bytes. Its pending operations keep it alive.
+// Moves a ClientSession's bytes. Its pending operations keep it alive.
 class Connection : public std::enable_shared_from_this<Connection> {
  public:
   using OnClose = std::function<void(const std::shared_ptr<Connection>&)>;
@@ -55,24 +55,24 @@ class Connection : public std::enable_shared_from_this<Connection> {
         request_time_(request_time),
         pid_(peer.pid),
         privileged_(peer.uid == 0),
-        conversation_(handler, peer),
+        session_(handler, peer),
         on_close_(std::move(on_close)) {}
 
-  Conversation& conversation() { return conversation_; }
+  ClientSession& session() { return session_; }
   pid_t pid() const { return pid_; }
   bool privileged() const { return privileged_; }
 
   // Starts whatever can be done now.
   void pump() {
     if (!socket_.is_open() || !out_.empty()) return;
-    out_ = conversation_.produce();
+    out_ = session_.produce();
     if (!out_.empty()) {
       write();
-    } else if (conversation_.finished()) {
+    } else if (session_.finished()) {
       close();
       return;
     }
-    if (conversation_.wants_input() && !reading_) read();
+    if (session_.wants_input() && !reading_) read();
     time_request();
   }
 
@@ -100,9 +100,9 @@ class Connection : public std::enable_shared_from_this<Connection> {
                             [self = shared_from_this()](error_code error, std::size_t size) {
                               self->reading_ = false;
                               if (error) {
-                                self->conversation_.end_input();
+                                self->session_.end_input();
                               } else {
-                                self->conversation_.receive({self->in_.data(), size});
+                                self->session_.receive({self->in_.data(), size});
                               }
                               self->pump();
                             });
@@ -110,14 +110,14 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   // The clock runs from a request's first byte, so dribbling the rest does not hold it off.
   void time_request() {
-    if (!conversation_.owes_request() || timed_request_ == conversation_.requests()) return;
-    timed_request_ = conversation_.requests();
+    if (!session_.owes_request() || timed_request_ == session_.requests()) return;
+    timed_request_ = session_.requests();
     timer_.expires_after(request_time_);
     timer_.async_wait([self = shared_from_this(), request = *timed_request_](error_code error) {
       if (error) return;
       self->timed_request_.reset();
-      if (!self->conversation_.owes_request() || self->conversation_.requests() != request) return;
-      self->conversation_.fail(Refusal(
+      if (!self->session_.owes_request() || self->session_.requests() != request) return;
+      self->session_.fail(Refusal(
           v1::Error::LIMIT, fmt::format("no whole request came within {} ms", self->request_time_.count()),
           "Send each frame in one go, the first as soon as you connect."));
       self->pump();
@@ -130,7 +130,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   std::optional<std::uint64_t> timed_request_;
   pid_t pid_;
   bool privileged_;
-  Conversation conversation_;
+  ClientSession session_;
   OnClose on_close_;
   std::array<char, 8192> in_{};
   bool reading_ = false;
@@ -208,7 +208,7 @@ class Server::Impl {
     const std::size_t others = std::ranges::count(connections_, false, &Connection::privileged);
     if (own >= limits_.connections_per_process || connections_.size() >= limits_.connections ||
         (peer.uid != 0 && others >= limits_.unprivileged_connections)) {
-      connection->conversation().fail(Refusal(
+      connection->session().fail(Refusal(
           v1::Error::LIMIT,
           fmt::format(
               "too many connections: riarcd takes {}, {} from users other than root, and {} from one process",
@@ -221,7 +221,7 @@ class Server::Impl {
   }
 
   void forget(const std::shared_ptr<Connection>& connection) {
-    if (const std::string& fault = connection->conversation().fault(); !fault.empty()) {
+    if (const std::string& fault = connection->session().fault(); !fault.empty()) {
       log_.write(Level::kWarning,
                  fmt::format("dropped the client with pid {}: {}", connection->pid(), fault));
     }
@@ -235,7 +235,7 @@ class Server::Impl {
     signals_.cancel();
     handler_->stop();
     for (const auto& connection : snapshot()) {
-      connection->conversation().wind_down();
+      connection->session().wind_down();
       connection->pump();
     }
     if (connections_.empty()) return;

@@ -32,17 +32,17 @@ Service::Service(DaemonOptions options, Config config, Server& server)
       config_(std::move(config)),
       server_(server),
       store_(config_.state_dir, config_.retention),
-      book_(store_, [&server] { server.wake(); }),
+      verdicts_(store_, [&server] { server.wake(); }),
       first_process_(store_.found().marks.process),
       engine_(make_engine(config_.engine, store_.found().marks)),
       observer_(std::make_shared<Observer>(
-          *engine_, book_, [this](WatchId id) { server_.post([this, id] { finished(id); }); })),
+          *engine_, verdicts_, [this](WatchId id) { server_.post([this, id] { finished(id); }); })),
       watchlist_(*engine_, store_, {.observer = observer_, .monitors = config_.monitors}) {
   summarise();
-  pulse_.emplace([this] { return engine_->lag_ns(); },
-                 [this] {
-                   if (!beat_posted_.exchange(true)) server_.post([this] { beat(); });
-                 });
+  heartbeat_.emplace([this] { return engine_->lag_ns(); },
+                     [this] {
+                       if (!beat_posted_.exchange(true)) server_.post([this] { beat(); });
+                     });
   if (config_.metrics) {
     metrics_.emplace(*config_.metrics, [this] { return metrics_text(); });
     log(Level::kInfo, fmt::format("metrics are at http://{}/metrics", metrics_->address()));
@@ -53,7 +53,7 @@ Service::Service(DaemonOptions options, Config config, Server& server)
   store_.start({.written =
                     [this](std::span<const store::Row> rows) {
                       server_.wake();
-                      for (const store::Row& row : rows) announcer_.announce(row);
+                      for (const store::Row& row : rows) journal_.write(row);
                     },
                 .warn = [](const std::string& text) { log(Level::kWarning, text); }});
   watchlist_.take_up(config_.watches);
@@ -73,11 +73,11 @@ void Service::stop() {
 void Service::drain() {
   if (!engine_) return;
   metrics_.reset();
-  pulse_.reset();
+  heartbeat_.reset();
   reserve_process_ids();
   engine_.reset();
   ending_.clear();
-  book_.close();
+  verdicts_.close();
 }
 
 void Service::reload() {
@@ -117,7 +117,7 @@ void Service::beat() {
   watchlist_.remember_members();
   if (++beats_ % kBeatsPerRetry == 0) watchlist_.retry_waiting();
   summarise();
-  announcer_.settle();
+  journal_.settle();
   server_.wake();  // a disk that hangs wakes nobody
 }
 
@@ -130,7 +130,7 @@ void Service::reserve_process_ids() {
 void Service::summarise() {
   Summary summary{config_.monitors, engine_->watches().size(), watchlist_.waiting().size(), reload_fault_};
   const bool busy = summary.watches + summary.waiting != 0 || !store_.settled(store_.ticket());
-  if (pulse_) pulse_->set_period(busy ? kBusyBeat : kIdleBeat);
+  if (heartbeat_) heartbeat_->set_period(busy ? kBusyBeat : kIdleBeat);
   const std::lock_guard lock(summary_mutex_);
   summary_ = std::move(summary);
 }
@@ -142,7 +142,7 @@ v1::Status Service::current_status() const {
   status.set_pid(getpid());
   status.set_started_unix_ns(started_unix_ns_);
   *status.mutable_counters() = encode(engine_->counters());
-  status.set_lag_ns(pulse_->lag_ns());
+  status.set_lag_ns(heartbeat_->lag_ns());
 
   const store::Health health = store_.health();
   status.set_interruptions(health.interruptions);
@@ -163,7 +163,7 @@ v1::Status Service::current_status() const {
 
 // A rule has its series before its first verdict, or Prometheus would not see that one as an increase.
 std::string Service::metrics_text() const {
-  store::Counts seen = book_.counts();
+  store::Counts seen = verdicts_.counts();
   store::Counts loaded;
   {
     const std::lock_guard lock(summary_mutex_);

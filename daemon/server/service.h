@@ -10,12 +10,12 @@
 #include <set>
 
 #include "monitor/program/monitor_set.h"
-#include "server/announcer.h"
 #include "server/config.h"
+#include "server/heartbeat.h"
 #include "server/metrics.h"
 #include "server/observer.h"
-#include "server/pulse.h"
 #include "server/server.h"
+#include "server/verdict_journal.h"
 #include "server/watchlist.h"
 
 namespace riarc::v1 {
@@ -73,14 +73,14 @@ class Service : public Handler {
   std::atomic<bool> beat_posted_ = false;
 
   // Each uses those above it, also from its own threads.
-  Announcer announcer_;
+  VerdictJournal journal_;
   store::Store store_;
-  VerdictBook book_;
+  VerdictService verdicts_;
   ProcessId first_process_;
   std::unique_ptr<Engine> engine_;
   std::shared_ptr<Observer> observer_;
   Watchlist watchlist_;
-  std::optional<Pulse> pulse_;
+  std::optional<Heartbeat> heartbeat_;
   std::optional<MetricsServer> metrics_;
 };
 

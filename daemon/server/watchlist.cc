@@ -205,8 +205,9 @@ bool Watchlist::start_waiting() {
 
 void Watchlist::remember_members() {
   const Counters counters = engine_.counters();
-  const std::pair census{counters.processes, counters.processes_live};
-  if (running_.size() == cgroups_.size() || std::exchange(census_, census) == census) return;
+  const std::pair process_counts{counters.processes, counters.processes_live};
+  if (running_.size() == cgroups_.size() || std::exchange(process_counts_, process_counts) == process_counts)
+    return;
 
   std::map<WatchId, std::vector<store::Member>> members;
   std::set<ProcessId> live;

@@ -65,7 +65,8 @@ class Watchlist {
   store::SavedWatches running_;
   std::map<WatchId, std::string> cgroups_;  // of the running ones that have one
   std::vector<Waiting> waiting_;
-  std::pair<std::uint64_t, std::uint64_t> census_;  // processes in all and live, when members were last noted
+  std::pair<std::uint64_t, std::uint64_t>
+      process_counts_;  // processes in all and live, when members were last noted
   LimitedLog log_{"watches"};
 };
 

@@ -4,6 +4,7 @@
 #include <map>
 #include <set>
 
+#include "base/error.h"
 #include "event/fields.h"
 #include "source/recording/block_writer.h"
 #include "source/recording/input.h"

@@ -9,7 +9,7 @@ add_executable(subject32 subject/i386.c)
 target_compile_options(subject32 PRIVATE -m32 -O0 -ffreestanding -fno-pie -fno-stack-protector -fno-sanitize=all)
 target_link_options(subject32 PRIVATE -m32 -nostdlib -static -no-pie -fno-sanitize=all)
 
-add_library(riarc_live_support STATIC strace.cc story.cc trace.cc)
+add_library(riarc_live_support STATIC strace.cc golden_trace.cc trace.cc)
 target_link_libraries(riarc_live_support PUBLIC riarc_test_support riarc_event PRIVATE re2 GTest::gmock)
 add_dependencies(riarc_live_support riarc riarcd subject subject32)
 

@@ -3,7 +3,7 @@
 
 #include <csignal>
 
-#include "tests/live/story.h"
+#include "tests/live/golden_trace.h"
 
 namespace riarc::test {
 namespace {
@@ -50,7 +50,7 @@ TEST(Attach, NamesTheProgramAsItsExecWouldHave) {
   EXPECT_EQ(attach.text("path"), "/usr/bin/dash");
   EXPECT_EQ(attach.text("file"), script);
   EXPECT_EQ(attach.argv(), (Command{"/bin/sh", script, "an argument"}));
-  EXPECT_EQ(story_of(report, {"eof", "exit"}), "P eof pipe1\nP exit 3\n");
+  EXPECT_EQ(golden_trace_of(report, {"eof", "exit"}), "P eof pipe1\nP exit 3\n");
 }
 
 TEST(Attach, JudgesWhatFollowsAndLeavesThePastOpenLiveAndReplayed) {

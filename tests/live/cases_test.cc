@@ -3,7 +3,7 @@
 #include <gmock/gmock.h>
 
 #include "bpf/records.h"
-#include "tests/live/story.h"
+#include "tests/live/golden_trace.h"
 
 namespace riarc::test {
 namespace {
@@ -18,14 +18,14 @@ std::vector<std::string> case_names() {
 }
 
 void expect_case(const std::string& name, const Command& wrapper = {}) {
-  expect_story(kCases / (name + ".txt"), {kSubject, name}, wrapper);
+  expect_golden_trace(kCases / (name + ".txt"), {kSubject, name}, wrapper);
 }
 
 class Case : public testing::TestWithParam<std::string> {};
 INSTANTIATE_TEST_SUITE_P(Linux, Case, testing::ValuesIn(case_names()),
                          [](const auto& test) { return test.param; });
 
-TEST_P(Case, TellsTheWholeStory) {
+TEST_P(Case, GivesItsGoldenTrace) {
   RIARC_NEED_LIVE();
   expect_case(GetParam());
 }
@@ -60,7 +60,7 @@ TEST(Namespaces, ATreeInsideItsOwnHasRiarcsPids) {
       trace({"unshare", "--pid", "--fork", "--mount", "--net", "sh", "-c", "/bin/true; echo $$"});
   expect_sound_and_whole(report);
   EXPECT_EQ(report.result.out, "1\n");
-  EXPECT_EQ(story_of(report, {"fork", "reap"}), "P fork P1\nP reap P1\nP1 fork P11\nP1 reap P11\n");
+  EXPECT_EQ(golden_trace_of(report, {"fork", "reap"}), "P fork P1\nP reap P1\nP1 fork P11\nP1 reap P11\n");
   EXPECT_GT(report.where("kind", "fork").at(1)["child_pid"], 2);
   EXPECT_EQ(report.where("name", "true").at(0).text("path"), "/usr/bin/true");
 }

@@ -5,16 +5,16 @@
 #include <map>
 #include <set>
 
-#include "tests/live/story.h"
+#include "tests/live/golden_trace.h"
 #include "tests/vm/guest.h"
 
 namespace riarc::test {
 namespace {
 
 // Some hosts run no 32-bit program at all. This changes nothing, so it can be run by hand on one that does.
-TEST(I386, TellsTheWholeStory) {
+TEST(I386, GivesItsGoldenTrace) {
   RIARC_NEED_LIVE();
-  expect_story(RIARC_SOURCE_DIR "/tests/vm/i386.txt", {kSubject32});
+  expect_golden_trace(RIARC_SOURCE_DIR "/tests/vm/i386.txt", {kSubject32});
 }
 
 // Some hosts' kernels run no probe on top of certain tasks, and so miss one now and then. Debian's must not.

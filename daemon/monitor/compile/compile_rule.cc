@@ -73,7 +73,7 @@ class FormCompiler {
 
   void requirement() {
     add_failures(
-        0, first_, Effect::kDemand,
+        0, first_, Effect::kNeedPrecondition,
         fmt::format("`{}` happened with no `{}` before it", source_.first.text, source_.second.text));
     const Scope scope = shared_names(first_);
     for (const Match& earlier : check(source_.second, scope)) {
@@ -101,7 +101,7 @@ class FormCompiler {
     for (const Match& match : matches) {
       if (!diagnostics_.spend(source_.name.span, reason.size())) return;
       add_case(rule_.states[state], match,
-               {.transition = effect == Effect::kDemand ? alternative++ : 0,
+               {.transition = effect == Effect::kNeedPrecondition ? alternative++ : 0,
                 .stays = true,
                 .effect = effect,
                 .message = {{reason}},

@@ -36,8 +36,8 @@ std::size_t index_for(State& state, const KeyParts& parts) {
 }
 
 // Swaps the roles: what `expr` reads of its event becomes a parameter, and its parameters read `later`.
-ExprPtr turn_round(const ExprPtr& expr, const Scope& later, std::span<const Variable> shared,
-                   std::vector<ExprPtr>& remembered) {
+ExprPtr swap_event_and_parameters(const ExprPtr& expr, const Scope& later, std::span<const Variable> shared,
+                                  std::vector<ExprPtr>& remembered) {
   if (expr->op == Op::kParameter) return later.find(shared[expr->parameter].name)->value;
   if (!expr->reads_parameters) {
     if (!expr->reads_event) return expr;
@@ -46,11 +46,12 @@ ExprPtr turn_round(const ExprPtr& expr, const Scope& later, std::span<const Vari
     return make_parameter(place, expr->type);
   }
   Expr copy = *expr;
-  for (ExprPtr& operand : copy.operands) operand = turn_round(operand, later, shared, remembered);
+  for (ExprPtr& operand : copy.operands)
+    operand = swap_event_and_parameters(operand, later, shared, remembered);
   return finish(std::move(copy));
 }
 
-// The most that turn_round() allocates.
+// The most that swap_event_and_parameters() allocates.
 std::size_t copy_bytes(const Expr& expr) {
   std::size_t bytes = sizeof expr;
   if (!expr.reads_parameters) return bytes;
@@ -72,9 +73,10 @@ void add_needs(const Case& action, PayloadNeed& need) {
 
 void note_effects(const Rule& rule, State& state, Kind kind, const Case& action) {
   if (!action.stays) state.leaves |= {kind};
-  if (action.effect != Effect::kNone && action.effect != Effect::kVouch) state.endangers |= {kind};
+  if (action.effect != Effect::kNone && action.effect != Effect::kMeetPrecondition)
+    state.can_lead_to_failure |= {kind};
   for (const Spawn& spawn : action.spawns) {
-    (rule.states[spawn.state].witness ? state.excuses : state.endangers) |= {kind};
+    (rule.states[spawn.state].witness ? state.can_meet_precondition : state.can_lead_to_failure) |= {kind};
   }
 }
 
@@ -127,12 +129,14 @@ void add_witness(Rule& rule, const Match& earlier, std::span<const Match> later,
   State witness{.witness = true};
   Spawn spawn{.state = rule.states.size()};
   std::size_t alternative = 0;
-  for (const Match& demand : later) {
-    Match vouching = demand;
+  for (const Match& needing : later) {
+    Match combined = needing;
     for (const ExprPtr& condition : deferred) {
-      vouching.conditions.push_back(turn_round(condition, demand.scope, shared, spawn.arguments));
+      combined.conditions.push_back(
+          swap_event_and_parameters(condition, needing.scope, shared, spawn.arguments));
     }
-    add_case(witness, vouching, {.transition = alternative++, .stays = true, .effect = Effect::kVouch});
+    add_case(witness, combined,
+             {.transition = alternative++, .stays = true, .effect = Effect::kMeetPrecondition});
   }
   witness.parameters.resize(spawn.arguments.size());
   rule.states.push_back(std::move(witness));
@@ -147,8 +151,8 @@ std::size_t witness_bytes(const Match& earlier, std::span<const Match> later) {
     if (condition->reads_parameters) turned += copy_bytes(*condition);
   }
   std::size_t bytes = 0;
-  for (const Match& demand : later)
-    bytes += sizeof(Case) + turned + demand.conditions.size() * sizeof(ExprPtr);
+  for (const Match& needing : later)
+    bytes += sizeof(Case) + turned + needing.conditions.size() * sizeof(ExprPtr);
   return bytes;
 }
 

@@ -36,9 +36,9 @@ class PerKind {
 enum class Effect : std::uint8_t {
   kNone,
   kFail,
-  kCount,   // fails if the rule's window is full
-  kVouch,   // excuses this event from the kDemand of the same transition
-  kDemand,  // fails unless a state has vouched
+  kCount,             // fails if the rule's window is full
+  kMeetPrecondition,  // excuses this event from the kNeedPrecondition of the same transition
+  kNeedPrecondition,  // fails unless a state has vouched
 };
 
 // A bound name stands for its expression.
@@ -62,7 +62,8 @@ inline constexpr std::size_t kNoIndex = SIZE_MAX;
 
 // One alternative of a transition.
 struct Case {
-  std::size_t transition = 0;   // of kVouch and kDemand: the alternative, as each binds values of its own
+  std::size_t transition =
+      0;  // of kMeetPrecondition and kNeedPrecondition: the alternative, as each binds values of its own
   std::vector<ExprPtr> guards;  // the conditions that read no parameter
   std::vector<ExprPtr> checks;  // the others
   std::size_t index = kNoIndex;
@@ -94,9 +95,9 @@ struct State {
   PerKind<std::vector<Case>> oldest_only;  // `expect one`; tried first
 
   // What a lost event of these kinds could have done.
-  KindSet leaves;     // ended this state
-  KindSet endangers;  // failed, or entered a state that can
-  KindSet excuses;    // entered a witness state
+  KindSet leaves;                 // ended this state
+  KindSet can_lead_to_failure;    // failed, or entered a state that can
+  KindSet can_meet_precondition;  // entered a witness state
 };
 
 struct Rule {

@@ -50,8 +50,8 @@ Truth Selector::selects(const Traits& traits) const {
   }
 }
 
-Traits descend(std::span<const Selector> unders, const Traits* from, std::shared_ptr<const Program> program,
-               bool root) {
+Traits derive_traits(std::span<const Selector> unders, const Traits* from,
+                     std::shared_ptr<const Program> program, bool root) {
   Traits traits{.program = std::move(program), .root = root};
   for (std::size_t i = 0; i < unders.size(); ++i) {
     const Truth above = from != nullptr ? from->descents[i].onwards : Truth::kFalse;
@@ -61,7 +61,7 @@ Traits descend(std::span<const Selector> unders, const Traits* from, std::shared
   return traits;
 }
 
-Traits blur(std::span<const Selector> unders, Traits traits) {
+Traits after_unseen_execs(std::span<const Selector> unders, Traits traits) {
   traits.program = nullptr;
   for (std::size_t i = 0; i < unders.size(); ++i) {
     Traits::Descent& descent = traits.descents[i];

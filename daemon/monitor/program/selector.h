@@ -41,9 +41,9 @@ struct Selector {
 };
 
 // Of a child or a next image of `from`, which is null for the first image of a root.
-Traits descend(std::span<const Selector> unders, const Traits* from, std::shared_ptr<const Program> program,
-               bool root);
+Traits derive_traits(std::span<const Selector> unders, const Traits* from,
+                     std::shared_ptr<const Program> program, bool root);
 // After any number of execs that were not seen, none included.
-Traits blur(std::span<const Selector> unders, Traits traits);
+Traits after_unseen_execs(std::span<const Selector> unders, Traits traits);
 
 }  // namespace riarc::monitor

@@ -14,10 +14,10 @@ namespace riarc::monitor {
 inline constexpr std::size_t kMaxAncestors = 16;
 
 // A list that siblings share, of at most twice kMaxAncestors.
-struct Forebear {
+struct AncestorLink {
   Pid pid = 0;
   std::shared_ptr<const Program> program;
-  std::shared_ptr<const Forebear> next;
+  std::shared_ptr<const AncestorLink> next;
   std::size_t length = 1;
 };
 
@@ -27,7 +27,7 @@ struct Image {
   std::uint64_t depth = 0;    // forks since the root
   std::uint64_t born_ns = 0;  // no event of the process counts as earlier than its fork
   Traits traits;
-  std::shared_ptr<const Forebear> parent;
+  std::shared_ptr<const AncestorLink> parent;
 
   Image child(const Event& fork, Traits child_traits) const;
   Image successor(Traits next_traits) const {

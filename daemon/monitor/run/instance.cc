@@ -17,22 +17,24 @@ constexpr KindSet kAlwaysSeen = kLifecycleKinds | KindSet{Kind::kGap, Kind::kEnd
 
 class Instance::DecoderOutput : public decode::Output {
  public:
-  DecoderOutput(Instance& instance, const ImagePtr& image, const DoubtPtr& doubt)
-      : instance_(instance), image_(image), doubt_(doubt) {}
+  DecoderOutput(Instance& instance, const ImagePtr& image, const UncertaintyPtr& uncertainty)
+      : instance_(instance), image_(image), uncertainty_(uncertainty) {}
 
-  void decoded(const Event& event) override { instance_.step({event.kind, event, event, image_, doubt_}); }
-  void missed(KindSet kinds, const DoubtPtr& why) override { instance_.miss(kinds, why); }
+  void decoded(const Event& event) override {
+    instance_.step({event.kind, event, event, image_, uncertainty_});
+  }
+  void missed(KindSet kinds, const UncertaintyPtr& why) override { instance_.miss(kinds, why); }
 
  private:
   Instance& instance_;
   const ImagePtr& image_;
-  const DoubtPtr& doubt_;
+  const UncertaintyPtr& uncertainty_;
 };
 
 Instance::Instance(const CompiledMonitor& monitor, VerdictSink& sink, ImagePtr first)
-    : setting_{monitor, sink, std::move(first)} {
+    : context_{monitor, sink, std::move(first)} {
   rules_.reserve(monitor.rules.size());
-  for (const Rule& rule : monitor.rules) rules_.emplace_back(setting_, rule);
+  for (const Rule& rule : monitor.rules) rules_.emplace_back(context_, rule);
 }
 
 template <typename Work>
@@ -45,17 +47,17 @@ void Instance::guarded(Work work) {
   }
 }
 
-void Instance::begin(const Event& cause, const DoubtPtr& doubt) {
-  const Image& image = *setting_.first;
-  setting_.now_ns = std::max(cause.time_ns, image.born_ns);
-  for (RuleRun& rule : rules_) rule.doubt(doubt);
+void Instance::begin(const Event& cause, const UncertaintyPtr& uncertainty) {
+  const Image& image = *context_.first;
+  context_.now_ns = std::max(cause.time_ns, image.born_ns);
+  for (RuleRun& rule : rules_) rule.mark_uncertain(uncertainty);
   if (cause.kind == Kind::kAttach) {
-    DecoderOutput output(*this, setting_.first, doubt);
+    DecoderOutput output(*this, context_.first, uncertainty);
     arrive_late(cause, output);
-    for (RuleRun& rule : rules_) rule.miss({kStart}, setting_.late);
+    for (RuleRun& rule : rules_) rule.miss({kStart}, context_.late);
     return;
   }
-  if (!setting_.monitor.kinds.contains(kStart)) return;
+  if (!context_.monitor.kinds.contains(kStart)) return;
   const bool forked = cause.process != image.process;
   const Event start{.process = image.process,
                     .seq = forked ? 0 : cause.seq,
@@ -65,40 +67,41 @@ void Instance::begin(const Event& cause, const DoubtPtr& doubt) {
                     .kind = Kind::kExec,
                     .program = image.traits.program};
   guarded([&] {
-    step({kStart, start, cause, setting_.first, doubt});
+    step({kStart, start, cause, context_.first, uncertainty});
     find_deadline();
   });
 }
 
-void Instance::blindfold(const DoubtPtr& why) {
-  blind().open_for_good(why);
+void Instance::assume_unseen_events(const UncertaintyPtr& why) {
+  open_gaps().open_permanently(why);
   miss(KindSet::all(), why);
 }
 
-void Instance::offer_traffic(const Event& event, const ImagePtr& image, const DoubtPtr& doubt) {
-  if (members_ > 1 || !held_.empty() || setting_.blind || setting_.monitor.decodes)
-    return offer(event, image, doubt, {});
+void Instance::offer_traffic(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty) {
+  if (members_ > 1 || !held_.empty() || context_.open_gaps || context_.monitor.decodes)
+    return offer(event, image, uncertainty, {});
   guarded([&] {
     const std::uint64_t time_ns = std::max(event.time_ns, image->born_ns);
     if (deadline_ns_ < time_ns) expire(time_ns);
-    if (!setting_.monitor.kinds.contains(event.kind)) return;
-    setting_.now_ns = std::max(setting_.now_ns, time_ns);
-    step({event.kind, event, event, image, doubt});
+    if (!context_.monitor.kinds.contains(event.kind)) return;
+    context_.now_ns = std::max(context_.now_ns, time_ns);
+    step({event.kind, event, event, image, uncertainty});
     find_deadline();
   });
 }
 
-void Instance::offer(const Event& event, const ImagePtr& image, const DoubtPtr& doubt, const Change& change) {
+void Instance::offer(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty,
+                     const Change& change) {
   guarded([&] {
     const Order order{std::max(event.time_ns, image->born_ns), image->depth, event.process, ++arrivals_};
-    const bool wanted = (setting_.monitor.kinds | kAlwaysSeen).contains(event.kind);
+    const bool wanted = (context_.monitor.kinds | kAlwaysSeen).contains(event.kind);
     if (members_ > 1) {
-      if (wanted) hold(order, {event, image, doubt, change});
+      if (wanted) hold(order, {event, image, uncertainty, change});
     } else {
       // Whatever is still to come follows from this process, so it is later than this event.
       if (!held_.empty()) release(order);
       expire(std::get<0>(order));
-      if (wanted) apply(event, image, doubt, change);
+      if (wanted) apply(event, image, uncertainty, change);
     }
     if (!change.leaves || --members_ > 0) return;
     release({kNever, kNever, kNever, kNever});
@@ -123,7 +126,7 @@ std::uint64_t Instance::wake_time_ns() const {
 void Instance::abort(std::string_view reason) {
   held_ = std::vector<Held>();
   decoders_.reset();
-  const Doubt why{printable(reason)};
+  const Uncertainty why{printable(reason)};
   for (RuleRun& rule : std::exchange(rules_, {})) rule.give_up(why);
 }
 
@@ -141,9 +144,9 @@ std::size_t Instance::obligations() const {
 
 void Instance::hold(const Order& order, Input input) {
   std::string& data = input.event.data;
-  if (kTransferKinds.contains(input.event.kind) && data.size() > setting_.monitor.payload_bytes) {
+  if (kTransferKinds.contains(input.event.kind) && data.size() > context_.monitor.payload_bytes) {
     input.event.bytes = std::max<std::uint64_t>(input.event.bytes, data.size());
-    data.resize(setting_.monitor.payload_bytes);
+    data.resize(context_.monitor.payload_bytes);
     data.shrink_to_fit();
   }
   held_bytes_ += sizeof(Input) + data.size();
@@ -160,10 +163,10 @@ void Instance::release(const Order& before) {
     std::pop_heap(held_.begin(), held_.end());
     const Held held = std::move(held_.back());
     held_.pop_back();
-    const auto& [event, image, doubt, change] = *held.input;
+    const auto& [event, image, uncertainty, change] = *held.input;
     held_bytes_ -= sizeof(Input) + event.data.size();
     expire(std::get<0>(held.order));
-    apply(event, image, doubt, change);
+    apply(event, image, uncertainty, change);
   }
   constexpr std::size_t kIdleRoom = 4096;
   if (held_.empty() && held_.capacity() > kIdleRoom) held_.shrink_to_fit();
@@ -175,80 +178,82 @@ void Instance::expire(std::uint64_t time_ns) {
   find_deadline();
 }
 
-void Instance::apply(const Event& event, const ImagePtr& image, const DoubtPtr& doubt, const Change& change) {
-  setting_.now_ns = std::max({setting_.now_ns, event.time_ns, image->born_ns});
-  DecoderOutput output(*this, image, doubt);
+void Instance::apply(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty,
+                     const Change& change) {
+  context_.now_ns = std::max({context_.now_ns, event.time_ns, image->born_ns});
+  DecoderOutput output(*this, image, uncertainty);
   if (decoders_ && change.leaves) decoders_->leave(event.process, event.kind == Kind::kExit, output);
   if (event.kind == Kind::kGap) {
     apply_gap(event, output);
   } else if (event.kind == Kind::kAttach) {
     arrive_late(event, output);
   } else if (event.kind == Kind::kEnd) {
-    blindfold(doubt_from(event, fmt::format("tracing of pid {} stopped before its exit", event.pid)));
+    assume_unseen_events(
+        uncertainty_from(event, fmt::format("tracing of pid {} stopped before its exit", event.pid)));
   } else {
-    if (setting_.blind) setting_.blind->close(event.process, change.leaves);
-    if (!setting_.monitor.decodes || !decoders().feed(event, output))
-      step({event.kind, event, event, image, doubt});
+    if (context_.open_gaps) context_.open_gaps->close(event.process, change.leaves);
+    if (!context_.monitor.decodes || !decoders().feed(event, output))
+      step({event.kind, event, event, image, uncertainty});
   }
   apply_change(event, change);
   find_deadline();
 }
 
 void Instance::apply_change(const Event& event, const Change& change) {
-  if (change.image && !change.leaves && event.process == setting_.first->process)
-    setting_.first = change.image;
-  if (!change.doubt && !change.restarted) return;
+  if (change.image && !change.leaves && event.process == context_.first->process)
+    context_.first = change.image;
+  if (!change.uncertainty && !change.restarted) return;
   for (RuleRun& rule : rules_) {
-    rule.doubt(change.doubt);
+    rule.mark_uncertain(change.uncertainty);
     if (change.restarted) rule.forget(change.restarted);
   }
 }
 
 void Instance::apply_gap(const Event& gap, decode::Output& output) {
   const KindSet kinds = KindSet::from_bits(gap.lost_kinds.bits() & KindSet::all().bits());
-  const DoubtPtr why = doubt_from(
+  const UncertaintyPtr why = uncertainty_from(
       gap, gap.lost > 0
                ? fmt::format("{} event{} of pid {} went missing", gap.lost, gap.lost == 1 ? "" : "s", gap.pid)
                : fmt::format("some events of pid {} cannot be seen", gap.pid));
-  blind().open(gap.process, kinds, gap.ongoing, why);
+  open_gaps().open(gap.process, kinds, gap.ongoing, why);
   miss(kinds, why);
-  if (setting_.monitor.decodes) decoders().lose(gap.process, kinds, gap.ongoing, why, output);
+  if (context_.monitor.decodes) decoders().lose(gap.process, kinds, gap.ongoing, why, output);
   // A child that is not traced could do anything, at any time.
-  if (setting_.monitor.tree && kinds.contains(Kind::kFork)) blindfold(why);
+  if (context_.monitor.tree && kinds.contains(Kind::kFork)) assume_unseen_events(why);
 }
 
 void Instance::arrive_late(const Event& attach, decode::Output& output) {
-  const DoubtPtr why = make_doubt(
+  const UncertaintyPtr why = make_uncertainty(
       fmt::format("the rule needs the past of pid {}, which was already running when riarc attached",
                   attach.pid),
       attach);
-  if (!setting_.late) setting_.late = why;
-  if (setting_.monitor.decodes) decoders().lose(attach.process, kTransferKinds, false, why, output);
+  if (!context_.late) context_.late = why;
+  if (context_.monitor.decodes) decoders().lose(attach.process, kTransferKinds, false, why, output);
 }
 
 void Instance::step(const Step& step) {
   for (RuleRun& rule : rules_) {
-    if (rule.heeds(step.kind)) rule.step(step);
+    if (rule.reads(step.kind)) rule.step(step);
   }
 }
 
-void Instance::miss(KindSet kinds, const DoubtPtr& why) {
+void Instance::miss(KindSet kinds, const UncertaintyPtr& why) {
   for (RuleRun& rule : rules_) rule.miss(kinds, why);
 }
 
 void Instance::find_deadline() {
-  if (!setting_.monitor.timed) return;
+  if (!context_.monitor.timed) return;
   deadline_ns_ = kNever;
   for (const RuleRun& rule : rules_) deadline_ns_ = std::min(deadline_ns_, rule.next_deadline_ns());
 }
 
-BlindSpots& Instance::blind() {
-  if (!setting_.blind) setting_.blind = std::make_unique<BlindSpots>();
-  return *setting_.blind;
+OpenGaps& Instance::open_gaps() {
+  if (!context_.open_gaps) context_.open_gaps = std::make_unique<OpenGaps>();
+  return *context_.open_gaps;
 }
 
 decode::Decoders& Instance::decoders() {
-  const CompiledMonitor& monitor = setting_.monitor;
+  const CompiledMonitor& monitor = context_.monitor;
   if (!decoders_)
     decoders_ = std::make_unique<decode::Decoders>(decode::Options{monitor.kinds, monitor.framing});
   return *decoders_;

@@ -21,9 +21,9 @@ inline constexpr std::size_t kMaxHeldBytes = std::size_t{256} << 20U;
 
 // What an event means for its process's place in the instance. It applies after the event.
 struct Change {
-  ImagePtr image;      // the process's next one
-  DoubtPtr doubt;      // something that the instance answers for may go unchecked
-  DoubtPtr restarted;  // the instance may have ended and begun anew
+  ImagePtr image;              // the process's next one
+  UncertaintyPtr uncertainty;  // something that the instance answers for may go unchecked
+  UncertaintyPtr restarted;    // the instance may have ended and begun anew
   bool leaves = false;
 };
 
@@ -32,15 +32,16 @@ class Instance {
   Instance(const CompiledMonitor& monitor, VerdictSink& sink, ImagePtr first);
 
   // Shows the rules `start`. `doubt`: the monitor may not really have selected the process.
-  void begin(const Event& cause, const DoubtPtr& doubt);
+  void begin(const Event& cause, const UncertaintyPtr& uncertainty);
   // Before begin(): it may be only a part of the real instance.
-  void blindfold(const DoubtPtr& why);
+  void assume_unseen_events(const UncertaintyPtr& why);
   // After the fork that makes the new member.
   void join() { ++members_; }
   // `doubt`: the process may not be a member. It finishes when the last one leaves.
-  void offer(const Event& event, const ImagePtr& image, const DoubtPtr& doubt, const Change& change);
+  void offer(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty,
+             const Change& change);
   // The same for one of kChannelKinds, which are most events and change nothing.
-  void offer_traffic(const Event& event, const ImagePtr& image, const DoubtPtr& doubt);
+  void offer_traffic(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty);
 
   // Every event earlier than `time_ns` has been offered.
   void advance(std::uint64_t time_ns);
@@ -49,7 +50,7 @@ class Instance {
 
   void abort(std::string_view reason);
   void add_pending(std::vector<Verdict>& verdicts) const;
-  ProcessId first() const { return setting_.first->process; }
+  ProcessId first() const { return context_.first->process; }
   std::size_t obligations() const;
 
   // Its place among its partition's timers.
@@ -61,7 +62,7 @@ class Instance {
   struct Input {
     Event event;
     ImagePtr image;
-    DoubtPtr doubt;
+    UncertaintyPtr uncertainty;
     Change change;
   };
   struct Held {
@@ -77,17 +78,18 @@ class Instance {
   void hold(const Order& order, Input input);
   void release(const Order& before);
   void expire(std::uint64_t time_ns);
-  void apply(const Event& event, const ImagePtr& image, const DoubtPtr& doubt, const Change& change);
+  void apply(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty,
+             const Change& change);
   void apply_change(const Event& event, const Change& change);
   void apply_gap(const Event& gap, decode::Output& output);
   void arrive_late(const Event& attach, decode::Output& output);
   void step(const Step& step);
-  void miss(KindSet kinds, const DoubtPtr& why);
+  void miss(KindSet kinds, const UncertaintyPtr& why);
   void find_deadline();
-  BlindSpots& blind();
+  OpenGaps& open_gaps();
   decode::Decoders& decoders();
 
-  Setting setting_;
+  InstanceContext context_;
   std::vector<RuleRun> rules_;                  // none once it is over
   std::vector<Held> held_;                      // a heap
   std::unique_ptr<decode::Decoders> decoders_;  // null until the first event, and if the monitor needs none

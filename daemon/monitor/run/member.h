@@ -11,10 +11,10 @@
 namespace riarc::monitor {
 
 // A process's place in one monitor.
-struct Seat {
+struct Membership {
   std::size_t monitor = 0;
   std::shared_ptr<Instance> instance;  // null in a subtree that the monitor excepts
-  DoubtPtr doubt;                      // the process may not belong to it
+  UncertaintyPtr uncertainty;          // the process may not belong to it
   bool guessed = false;                // the whole tree may not have been selected
   bool maybe_excepted = false;
 
@@ -24,11 +24,11 @@ struct Seat {
 
 struct Member {
   ImagePtr image;  // null for a root before its first event
-  std::vector<Seat> seats;
+  std::vector<Membership> memberships;
   std::vector<Event> ongoing_gaps;  // instances that begin later must know of them
   bool child_lost = false;
 
-  const Seat* seat(std::size_t monitor) const;
+  const Membership* membership(std::size_t monitor) const;
   bool watched() const;
   void note_ongoing(const Event& gap);
 };

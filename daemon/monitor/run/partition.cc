@@ -21,10 +21,10 @@ class Partition::Members {
   bool observe_traffic(const Event& event) {
     if (latest_.second == nullptr || latest_.first != event.process || !kChannelKinds.contains(event.kind))
       return false;
-    for (const Seat& seat : latest_.second->seats) {
-      if (!seat.instance) continue;
-      seat.instance->offer_traffic(event, latest_.second->image, seat.doubt);
-      timers_.update(*seat.instance);
+    for (const Membership& membership : latest_.second->memberships) {
+      if (!membership.instance) continue;
+      membership.instance->offer_traffic(event, latest_.second->image, membership.uncertainty);
+      timers_.update(*membership.instance);
     }
     return true;
   }
@@ -49,7 +49,7 @@ class Partition::Members {
       return nullptr;
     }
     const Change change{.leaves = event.is_last()};
-    for (const Seat& seat : member.seats) offer(seat, event, member.image, change);
+    for (const Membership& membership : member.memberships) offer(membership, event, member.image, change);
     if (change.leaves) members_.erase(found);
     return event.starts_process() ? fork(member, event) : nullptr;
   }
@@ -65,9 +65,9 @@ class Partition::Members {
 
   void drop_disabled(std::string_view reason) {
     for (auto& [process, member] : members_) {
-      std::erase_if(member.seats, [&](const Seat& seat) {
-        if (sink_.enabled(seat.monitor)) return false;
-        if (seat.instance) seat.instance->abort(reason);
+      std::erase_if(member.memberships, [&](const Membership& membership) {
+        if (sink_.enabled(membership.monitor)) return false;
+        if (membership.instance) membership.instance->abort(reason);
         return true;
       });
     }
@@ -77,19 +77,21 @@ class Partition::Members {
     std::vector<Instance*> list;
     std::unordered_set<const Instance*> seen{nullptr};
     for (const auto& [process, member] : members_) {
-      for (const Seat& seat : member.seats) {
-        if (seen.insert(seat.instance.get()).second) list.push_back(seat.instance.get());
+      for (const Membership& membership : member.memberships) {
+        if (seen.insert(membership.instance.get()).second) list.push_back(membership.instance.get());
       }
     }
     return list;
   }
 
  private:
-  const CompiledMonitor& monitor_of(const Seat& seat) const { return set_->compiled()[seat.monitor]; }
+  const CompiledMonitor& monitor_of(const Membership& membership) const {
+    return set_->compiled()[membership.monitor];
+  }
 
   void schedule(const Member& member) {
-    for (const Seat& seat : member.seats) {
-      if (seat.instance) timers_.update(*seat.instance);
+    for (const Membership& membership : member.memberships) {
+      if (membership.instance) timers_.update(*membership.instance);
     }
   }
 
@@ -97,10 +99,10 @@ class Partition::Members {
     schedule(members_.try_emplace(process, std::move(member)).first->second);
   }
 
-  void offer(const Seat& seat, const Event& event, const ImagePtr& image, const Change& change) {
-    if (!seat.instance) return;
-    seat.instance->offer(event, image, seat.doubt, change);
-    timers_.update(*seat.instance);
+  void offer(const Membership& membership, const Event& event, const ImagePtr& image, const Change& change) {
+    if (!membership.instance) return;
+    membership.instance->offer(event, image, membership.uncertainty, change);
+    timers_.update(*membership.instance);
   }
 
   void begin_root(Member& root, const Event& event) {
@@ -108,7 +110,7 @@ class Partition::Members {
     root.image =
         std::make_shared<const Image>(Image{.process = event.process,
                                             .pid = event.pid,
-                                            .traits = descend(set_->unders(), nullptr, program, true)});
+                                            .traits = derive_traits(set_->unders(), nullptr, program, true)});
     select(root, event);
     schedule(root);
   }
@@ -118,17 +120,18 @@ class Partition::Members {
     const bool forked = event.kind == Kind::kFork;
     const Traits& traits = parent.image->traits;
     Member child{std::make_shared<const Image>(
-        parent.image->child(event, descend(set_->unders(), &traits, traits.program, false)))};
-    for (Seat seat : parent.seats) {
-      if (!monitor_of(seat).tree) continue;
-      const bool doubted = seat.doubt != nullptr;
-      if (forked && seat.instance && !seat.keeps(monitor_of(seat), event, *child.image))
-        seat.instance = nullptr;
-      if (seat.instance) seat.instance->join();
-      if (seat.instance && seat.doubt && !doubted) {
-        offer(seat, nothing_lost(event, *child.image), child.image, {.doubt = seat.doubt});
+        parent.image->child(event, derive_traits(set_->unders(), &traits, traits.program, false)))};
+    for (Membership membership : parent.memberships) {
+      if (!monitor_of(membership).tree) continue;
+      const bool was_uncertain = membership.uncertainty != nullptr;
+      if (forked && membership.instance && !membership.keeps(monitor_of(membership), event, *child.image))
+        membership.instance = nullptr;
+      if (membership.instance) membership.instance->join();
+      if (membership.instance && membership.uncertainty && !was_uncertain) {
+        offer(membership, nothing_lost(event, *child.image), child.image,
+              {.uncertainty = membership.uncertainty});
       }
-      child.seats.push_back(std::move(seat));
+      child.memberships.push_back(std::move(membership));
     }
     if (forked && needs_tracer(child, event)) {
       return std::make_unique<Members>(set_, sink_, event.child, std::move(child));
@@ -148,7 +151,7 @@ class Partition::Members {
     if (event.kind == Kind::kAttach) {
       for (Traits::Descent& descent : before.descents) descent.onwards = descent.above;
     }
-    change_image(member, event, descend(set_->unders(), &before, event.program, before.root));
+    change_image(member, event, derive_traits(set_->unders(), &before, event.program, before.root));
     if (!needs_tracer(member, event)) {
       schedule(member);
       return nullptr;
@@ -160,13 +163,14 @@ class Partition::Members {
 
   void gap(Member& member, const Event& event) {
     if (event.lost_kinds.contains(Kind::kExec)) {
-      change_image(member, event, blur(set_->unders(), member.image->traits));
-      const std::size_t known = member.seats.size();
+      change_image(member, event, after_unseen_execs(set_->unders(), member.image->traits));
+      const std::size_t known = member.memberships.size();
       select(member, event);
       // What else the gap hides may have come after the exec.
-      for (const Seat& seat : std::span(member.seats).subspan(known)) offer(seat, event, member.image, {});
+      for (const Membership& membership : std::span(member.memberships).subspan(known))
+        offer(membership, event, member.image, {});
     } else {
-      for (const Seat& seat : member.seats) offer(seat, event, member.image, {});
+      for (const Membership& membership : member.memberships) offer(membership, event, member.image, {});
     }
     if (event.lost_kinds.contains(Kind::kFork)) lose_child(member, event);
     if (event.ongoing) member.note_ongoing(event);
@@ -176,18 +180,18 @@ class Partition::Members {
   // longer belongs to.
   void change_image(Member& member, const Event& event, Traits traits) {
     const ImagePtr next = std::make_shared<const Image>(member.image->successor(std::move(traits)));
-    std::vector<Seat> kept;
-    for (const Seat& before : member.seats) {
-      Seat after = before;
+    std::vector<Membership> kept;
+    for (const Membership& before : member.memberships) {
+      Membership after = before;
       Change change{.image = next};
       if (before.instance) change.leaves = !after.keeps(monitor_of(after), event, *next);
-      if (!before.doubt) change.doubt = after.doubt;
-      if (!after.doubt) change.restarted = before.doubt;
+      if (!before.uncertainty) change.uncertainty = after.uncertainty;
+      if (!after.uncertainty) change.restarted = before.uncertainty;
       offer(before, event, member.image, change);
       if (change.leaves) after.instance = nullptr;
       if (after.instance || monitor_of(after).tree) kept.push_back(std::move(after));
     }
-    member.seats = std::move(kept);
+    member.memberships = std::move(kept);
     member.image = next;
   }
 
@@ -199,44 +203,49 @@ class Partition::Members {
 
   // Begins an instance of each monitor that selects the process, or may do so, and has no place for it yet.
   void select(Member& member, const Event& cause) {
-    for (Seat& seat : member.seats) {
+    for (Membership& membership : member.memberships) {
       // It has just left a guessed tree for one of its own.
-      if (!seat.guessed || seat.instance) continue;
-      const DoubtPtr why = seat.doubt;
-      seat = {.monitor = seat.monitor};
-      begin(seat, member, cause, why);
+      if (!membership.guessed || membership.instance) continue;
+      const UncertaintyPtr why = membership.uncertainty;
+      membership = {.monitor = membership.monitor};
+      begin(membership, member, cause, why);
     }
     for (std::size_t i = 0; i < set_->compiled().size(); ++i) {
       const CompiledMonitor& monitor = set_->compiled()[i];
-      const Truth selected = member.seat(i) != nullptr || !sink_.enabled(i)
+      const Truth selected = member.membership(i) != nullptr || !sink_.enabled(i)
                                  ? Truth::kFalse
                                  : monitor.selector.selects(member.image->traits);
       if (selected == Truth::kFalse) continue;
-      Seat& seat = member.seats.emplace_back(
-          Seat{.monitor = i, .guessed = monitor.tree && selected == Truth::kUnknown});
-      if (seat.keeps(monitor, cause, *member.image)) begin(seat, member, cause, nullptr);
+      Membership& membership = member.memberships.emplace_back(
+          Membership{.monitor = i, .guessed = monitor.tree && selected == Truth::kUnknown});
+      if (membership.keeps(monitor, cause, *member.image)) begin(membership, member, cause, nullptr);
     }
   }
 
   // `partial`: the instance may be only a part of one that began earlier.
-  void begin(Seat& seat, const Member& member, const Event& cause, const DoubtPtr& partial) {
-    seat.instance = std::make_shared<Instance>(monitor_of(seat), sink_, member.image);
-    sink_.selected(seat.monitor);
-    if (partial) seat.instance->blindfold(partial);
-    seat.instance->begin(cause, partial ? partial : seat.doubt);
-    for (const Event& gap : member.ongoing_gaps) seat.instance->offer(gap, member.image, seat.doubt, {});
+  void begin(Membership& membership, const Member& member, const Event& cause,
+             const UncertaintyPtr& partial) {
+    membership.instance = std::make_shared<Instance>(monitor_of(membership), sink_, member.image);
+    sink_.selected(membership.monitor);
+    if (partial) membership.instance->assume_unseen_events(partial);
+    membership.instance->begin(cause, partial ? partial : membership.uncertainty);
+    for (const Event& gap : member.ongoing_gaps)
+      membership.instance->offer(gap, member.image, membership.uncertainty, {});
   }
 
   // A child that is not traced gets no instance, so its parent answers for the monitors that might select it.
   void lose_child(Member& parent, const Event& gap) {
     if (std::exchange(parent.child_lost, true)) return;
-    const Traits child = blur(set_->unders(), descend(set_->unders(), &parent.image->traits, nullptr, false));
-    const DoubtPtr why = doubt_from(gap, fmt::format("pid {} may have a child that is not traced", gap.pid));
+    const Traits child = after_unseen_execs(
+        set_->unders(), derive_traits(set_->unders(), &parent.image->traits, nullptr, false));
+    const UncertaintyPtr why =
+        uncertainty_from(gap, fmt::format("pid {} may have a child that is not traced", gap.pid));
     for (std::size_t i = 0; i < set_->compiled().size(); ++i) {
       const CompiledMonitor& monitor = set_->compiled()[i];
       if (!sink_.enabled(i) || monitor.selector.selects(child) == Truth::kFalse) continue;
-      if (const Seat* seat = parent.seat(i)) {
-        if (!monitor.tree) offer(*seat, nothing_lost(gap, *parent.image), parent.image, {.doubt = why});
+      if (const Membership* membership = parent.membership(i)) {
+        if (!monitor.tree)
+          offer(*membership, nothing_lost(gap, *parent.image), parent.image, {.uncertainty = why});
         continue;
       }
       sink_.selected(i);

@@ -6,8 +6,8 @@
 
 namespace riarc::monitor {
 
-RuleRun::RuleRun(const Setting& setting, const Rule& rule)
-    : setting_(setting), rule_(rule), record_(setting, rule) {}
+RuleRun::RuleRun(const InstanceContext& context, const Rule& rule)
+    : context_(context), rule_(rule), record_(context, rule) {}
 RuleRun::RuleRun(RuleRun&&) noexcept = default;
 RuleRun::~RuleRun() = default;
 
@@ -16,21 +16,21 @@ RuleRun::Tables& RuleRun::tables() {
   return *tables_;
 }
 
-void RuleRun::miss(KindSet kinds, const DoubtPtr& why) {
+void RuleRun::miss(KindSet kinds, const UncertaintyPtr& why) {
   if (record_.closed() || !rule_.kinds.intersects(kinds)) return;
   for (std::size_t id = 0; id < rule_.states.size(); ++id) {
     const State& state = rule_.states[id];
     if (!state.always && (!tables_ || tables_->waiting.oldest(id) == nullptr)) continue;
-    if (state.endangers.intersects(kinds)) record_.doubt(why);
-    if (state.leaves.intersects(kinds)) tables_->waiting.doubt_all(id, why);
-    if (state.excuses.intersects(kinds) && !tables().history) tables_->history = why;
+    if (state.can_lead_to_failure.intersects(kinds)) record_.mark_uncertain(why);
+    if (state.leaves.intersects(kinds)) tables_->waiting.mark_all_uncertain(id, why);
+    if (state.can_meet_precondition.intersects(kinds) && !tables().history) tables_->history = why;
   }
 }
 
-void RuleRun::forget(const DoubtPtr& why) {
+void RuleRun::forget(const UncertaintyPtr& why) {
   if (record_.closed()) return;
   tables().history = why;
-  for (std::size_t id = 0; id < rule_.states.size(); ++id) tables_->waiting.doubt_all(id, why);
+  for (std::size_t id = 0; id < rule_.states.size(); ++id) tables_->waiting.mark_all_uncertain(id, why);
   tables_->window.reset();
 }
 
@@ -56,10 +56,10 @@ void RuleRun::expire(std::uint64_t time_ns) {
 
 void RuleRun::fail_obligation(Waiting& waiting, bool late) {
   const State& state = rule_.states[waiting.state];
-  if (waiting.doubt) {
-    record_.doubt(waiting.doubt);
+  if (waiting.uncertainty) {
+    record_.mark_uncertain(waiting.uncertainty);
   } else {
-    record_.violate(*waiting.opener, late ? waiting.deadline_ns : setting_.now_ns, [&](Verdict& verdict) {
+    record_.violate(*waiting.opener, late ? waiting.deadline_ns : context_.now_ns, [&](Verdict& verdict) {
       verdict.reason = late ? fmt::format("{} within {}", state.awaited, state.within->text)
                             : fmt::format("{} before the end", state.awaited);
       for (std::size_t i = 0; i < state.parameters.size(); ++i) {
@@ -80,7 +80,7 @@ void RuleRun::finish() {
   record_.conclude();
 }
 
-void RuleRun::give_up(const Doubt& why) {
+void RuleRun::give_up(const Uncertainty& why) {
   tables_.reset();
   record_.give_up(why);
 }

@@ -23,30 +23,30 @@ struct Step {
   const Event& event;
   const Event& evidence;  // differs for the `start` of a child, which is shown as its fork
   const ImagePtr& image;
-  const DoubtPtr& doubt;  // the event may not belong to the instance
+  const UncertaintyPtr& uncertainty;  // the event may not belong to the instance
 };
 
 class RuleRun {
  public:
-  RuleRun(const Setting& setting, const Rule& rule);
+  RuleRun(const InstanceContext& context, const Rule& rule);
   RuleRun(RuleRun&&) noexcept;
   ~RuleRun();
 
-  bool heeds(Kind kind) const { return rule_.kinds.contains(kind) && !record_.closed(); }
+  bool reads(Kind kind) const { return rule_.kinds.contains(kind) && !record_.closed(); }
   // Only for a kind that it heeds.
   void step(const Step& step);
   // Events of these kinds may have been missed just now.
-  void miss(KindSet kinds, const DoubtPtr& why);
-  void doubt(const DoubtPtr& why) { record_.doubt(why); }
+  void miss(KindSet kinds, const UncertaintyPtr& why);
+  void mark_uncertain(const UncertaintyPtr& why) { record_.mark_uncertain(why); }
   // The instance may have ended and begun anew.
-  void forget(const DoubtPtr& why);
+  void forget(const UncertaintyPtr& why);
 
   // Fails the states whose deadline is earlier than `time_ns`.
   void expire(std::uint64_t time_ns);
   std::uint64_t next_deadline_ns() const;
 
   void finish();
-  void give_up(const Doubt& why);
+  void give_up(const Uncertainty& why);
   std::optional<Verdict> pending() const;
   std::size_t obligations() const;
 
@@ -58,7 +58,7 @@ class RuleRun {
   Waiting* most_urgent() const;
   void fail_obligation(Waiting& waiting, bool late);
 
-  const Setting& setting_;
+  const InstanceContext& context_;
   const Rule& rule_;
   RuleRecord record_;
   std::unique_ptr<Tables> tables_;  // null until there is something to remember

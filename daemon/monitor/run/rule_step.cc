@@ -12,14 +12,14 @@ class RuleRun::Pass {
   Pass(RuleRun& run, const Step& step)
       : run_(run),
         rule_(run.rule_),
-        setting_(run.setting_),
+        context_(run.context_),
         step_(step),
-        bindings_{&step.event, setting_.monitor.payload_bytes} {}
+        bindings_{&step.event, context_.monitor.payload_bytes} {}
 
   void run() {
     for (const std::size_t id : rule_.listeners[step_.kind]) {
       const State& state = rule_.states[id];
-      if (setting_.late && !state.always) heed_past(state);
+      if (context_.late && !state.always) allow_for_unseen_past(state);
       if (state.always) {
         take_first(state.cases[step_.kind], nullptr);
       } else if (run_.tables_ && waiting().oldest(id) != nullptr) {
@@ -37,18 +37,18 @@ class RuleRun::Pass {
   WaitingStates& waiting() const { return run_.tables_->waiting; }
 
   // The state may have been entered before riarc attached, with any arguments.
-  [[gnu::noinline]] void heed_past(const State& state) {
-    if (!state.endangers.contains(step_.kind)) return;
+  [[gnu::noinline]] void allow_for_unseen_past(const State& state) {
+    if (!state.can_lead_to_failure.contains(step_.kind)) return;
     for (const Case& action : state.cases[step_.kind]) {
       const bool harmful = action.effect == Effect::kFail || !action.spawns.empty();
       if (harmful && all_hold(action.guards, bindings_) != Truth::kFalse)
-        return run_.record_.doubt(setting_.late);
+        return run_.record_.mark_uncertain(context_.late);
     }
   }
 
   Truth guard(const Case& action) {
     const Truth result = action.guards.empty() ? Truth::kTrue : all_hold(action.guards, bindings_);
-    return step_.doubt ? both(result, Truth::kUnknown) : result;
+    return step_.uncertainty ? both(result, Truth::kUnknown) : result;
   }
 
   // Conditions on the event alone are tried once, however many states wait.
@@ -89,7 +89,7 @@ class RuleRun::Pass {
 
   std::vector<Waiting*>& find_up_to_certain_match(std::size_t id, Cases cases) {
     return find_candidates(id, cases, [&](std::size_t i, const Waiting& candidate) {
-      return !candidate.doubt && matches(cases, i, &candidate) == Truth::kTrue;
+      return !candidate.uncertainty && matches(cases, i, &candidate) == Truth::kTrue;
     });
   }
 
@@ -100,19 +100,20 @@ class RuleRun::Pass {
   }
 
   void visit(std::size_t id, Cases cases) {
-    if (rule_.states[id].witness) return vouch(id, cases);
+    if (rule_.states[id].witness) return check_precondition(id, cases);
     const auto none = [](std::size_t, const Waiting&) { return false; };
     for (Waiting* candidate : find_candidates(id, cases, none)) take_first(cases, candidate);
   }
 
-  [[gnu::noinline]] void vouch(std::size_t id, Cases cases) {
+  [[gnu::noinline]] void check_precondition(std::size_t id, Cases cases) {
     for (const Waiting* witness : find_up_to_certain_match(id, cases)) {
       for (std::size_t i = 0; i < cases.size(); ++i) {
         const Truth match = matches(cases, i, witness);
         if (match == Truth::kFalse) continue;
-        const bool certain = match == Truth::kTrue && !witness->doubt;
-        (certain ? vouched_ : half_vouched_).set(cases[i].transition);
-        if (!certain && !vouching_doubt_) vouching_doubt_ = witness->doubt ? witness->doubt : uncertainty();
+        const bool certain = match == Truth::kTrue && !witness->uncertainty;
+        (certain ? precondition_met_ : precondition_maybe_met_).set(cases[i].transition);
+        if (!certain && !precondition_uncertainty_)
+          precondition_uncertainty_ = witness->uncertainty ? witness->uncertainty : why_unknown();
       }
     }
   }
@@ -120,17 +121,17 @@ class RuleRun::Pass {
   // If the oldest that matches is in doubt, the answer may have gone to a later one, up to the first that is
   // certain to have been there to take it.
   [[gnu::noinline]] void answer_oldest(std::size_t id, Cases cases) {
-    DoubtPtr earlier;
+    UncertaintyPtr earlier;
     for (Waiting* candidate : find_up_to_certain_match(id, cases)) {
       const Truth match = matches_any(cases, *candidate);
       if (match == Truth::kFalse) continue;
-      const bool last = match == Truth::kTrue && !candidate->doubt;
+      const bool last = match == Truth::kTrue && !candidate->uncertainty;
       if (match == Truth::kTrue && !earlier) {
-        earlier = candidate->doubt;
+        earlier = candidate->uncertainty;
         waiting().remove(*candidate);
       } else {
-        if (!earlier) earlier = uncertainty();
-        waiting().set_doubt(*candidate, earlier);
+        if (!earlier) earlier = why_unknown();
+        waiting().mark_uncertain(*candidate, earlier);
       }
       if (last) return;
     }
@@ -138,7 +139,7 @@ class RuleRun::Pass {
 
   // `from` is null for `always`. A case that may match is taken in doubt, and so is whatever comes after it.
   void take_first(Cases cases, Waiting* from) {
-    const bool was_certain = from == nullptr || !from->doubt;
+    const bool was_certain = from == nullptr || !from->uncertainty;
     const Case* undecided = nullptr;
     for (std::size_t i = 0; i < cases.size(); ++i) {
       const Truth match = from != nullptr ? matches(cases, i, from) : guard(cases[i]);
@@ -148,28 +149,29 @@ class RuleRun::Pass {
       const bool first =
           undecided == nullptr || (undecided->transition == action.transition && action.spawns.empty());
       const bool certain = was_certain && match == Truth::kTrue && first;
-      const DoubtPtr doubt = certain ? nullptr : was_certain ? uncertainty() : from->doubt;
-      for (const Spawn& spawn : action.spawns) enter(spawn, doubt);
-      if (action.effect != Effect::kNone) apply(action, from, doubt);
+      const UncertaintyPtr uncertainty = certain ? nullptr : was_certain ? why_unknown() : from->uncertainty;
+      for (const Spawn& spawn : action.spawns) enter(spawn, uncertainty);
+      if (action.effect != Effect::kNone) apply(action, from, uncertainty);
       if (match == Truth::kTrue) {
         if (from != nullptr && !action.stays) waiting().remove(*from);
         break;
       }
       if (undecided == nullptr) undecided = &action;
-      if (from != nullptr && !action.stays) waiting().set_doubt(*from, doubt);
+      if (from != nullptr && !action.stays) waiting().mark_uncertain(*from, uncertainty);
     }
     if (std::exchange(may_count_, false)) count_possible();
   }
 
-  [[gnu::noinline]] void apply(const Case& action, const Waiting* from, const DoubtPtr& doubt) {
-    if (action.effect == Effect::kCount) return count(action, doubt);
-    if (action.effect == Effect::kDemand) {
-      if (vouched_[action.transition]) return;
-      if (half_vouched_[action.transition]) return run_.record_.doubt(vouching_doubt_);
-      if (run_.tables_ && run_.tables_->history) return run_.record_.doubt(run_.tables_->history);
-      if (setting_.late) return run_.record_.doubt(setting_.late);
+  [[gnu::noinline]] void apply(const Case& action, const Waiting* from, const UncertaintyPtr& uncertainty) {
+    if (action.effect == Effect::kCount) return count(action, uncertainty);
+    if (action.effect == Effect::kNeedPrecondition) {
+      if (precondition_met_[action.transition]) return;
+      if (precondition_maybe_met_[action.transition])
+        return run_.record_.mark_uncertain(precondition_uncertainty_);
+      if (run_.tables_ && run_.tables_->history) return run_.record_.mark_uncertain(run_.tables_->history);
+      if (context_.late) return run_.record_.mark_uncertain(context_.late);
     }
-    if (doubt) return run_.record_.doubt(doubt);
+    if (uncertainty) return run_.record_.mark_uncertain(uncertainty);
     fail(action, from != nullptr ? &from->opened : nullptr);
   }
 
@@ -181,19 +183,19 @@ class RuleRun::Pass {
 
   template <typename Queue, typename Time>
   bool overflows(Queue& queue, Time time_of) {
-    while (queue.size() > rule_.limit + 1 || setting_.now_ns - time_of(queue.front()) >= rule_.window_ns)
+    while (queue.size() > rule_.limit + 1 || context_.now_ns - time_of(queue.front()) >= rule_.window_ns)
       queue.pop_front();
     return queue.size() > rule_.limit;
   }
 
-  void count(const Case& action, const DoubtPtr& doubt) {
+  void count(const Case& action, const UncertaintyPtr& uncertainty) {
     may_count_ = true;
-    if (doubt) {
-      window().doubt = doubt;
+    if (uncertainty) {
+      window().uncertainty = uncertainty;
       return;
     }
     auto& certain = window().certain;
-    certain.emplace_back().time_ns = setting_.now_ns;
+    certain.emplace_back().time_ns = context_.now_ns;
     copy_evidence(certain.back().event);
     if (overflows(certain, [](const Tables::Counted& counted) { return counted.time_ns; })) {
       fail(action, certain.size() > 1 ? &certain.front().event : nullptr);
@@ -202,12 +204,12 @@ class RuleRun::Pass {
 
   // Once for an event, however many alternatives it may match.
   [[gnu::noinline]] void count_possible() {
-    window().possible.push_back(setting_.now_ns);
-    if (overflows(window().possible, std::identity{})) run_.record_.doubt(window().doubt);
+    window().possible.push_back(context_.now_ns);
+    if (overflows(window().possible, std::identity{})) run_.record_.mark_uncertain(window().uncertainty);
   }
 
   [[gnu::noinline]] void fail(const Case& action, const Event* opened) {
-    run_.record_.violate(*step_.image, setting_.now_ns, [&](Verdict& verdict) {
+    run_.record_.violate(*step_.image, context_.now_ns, [&](Verdict& verdict) {
       for (const MessagePart& part : action.message) {
         verdict.reason += part.text;
         if (part.value) verdict.reason += show(evaluate(*part.value, bindings_));
@@ -220,7 +222,7 @@ class RuleRun::Pass {
     });
   }
 
-  void enter(const Spawn& spawn, const DoubtPtr& doubt) {
+  void enter(const Spawn& spawn, const UncertaintyPtr& uncertainty) {
     const State& state = rule_.states[spawn.state];
     std::unique_ptr<Waiting> entered = run_.tables().waiting.make();
     for (const ExprPtr& argument : spawn.arguments)
@@ -229,16 +231,18 @@ class RuleRun::Pass {
     for (std::size_t i = 0; i < state.indexes.size(); ++i) {
       const std::optional<std::uint64_t> key = WaitingStates::key(spawn.state, i, state.indexes[i], own);
       // No event could find it, so it is as good as lost.
-      if (!key) return state.witness ? doubt_history(uncertainty()) : run_.record_.doubt(uncertainty());
+      if (!key)
+        return state.witness ? mark_history_uncertain(why_unknown())
+                             : run_.record_.mark_uncertain(why_unknown());
       entered->by_key.push_back({.key = *key});
     }
     entered->state = spawn.state;
-    entered->doubt = doubt;
+    entered->uncertainty = uncertainty;
     if (state.within)
-      entered->deadline_ns = setting_.now_ns + std::min(state.within->ns, kNever - setting_.now_ns);
-    if (setting_.blind) {
-      run_.record_.doubt(setting_.blind->hides(state.endangers));
-      if (!doubt) entered->doubt = setting_.blind->hides(state.leaves);
+      entered->deadline_ns = context_.now_ns + std::min(state.within->ns, kNever - context_.now_ns);
+    if (context_.open_gaps) {
+      run_.record_.mark_uncertain(context_.open_gaps->hides(state.can_lead_to_failure));
+      if (!uncertainty) entered->uncertainty = context_.open_gaps->hides(state.leaves);
     }
     if (!state.witness) {
       entered->opener = step_.image;
@@ -247,30 +251,30 @@ class RuleRun::Pass {
     run_.tables_->entered.push_back(std::move(entered));
   }
 
-  void doubt_history(const DoubtPtr& why) const {
+  void mark_history_uncertain(const UncertaintyPtr& why) const {
     if (!run_.tables_->history) run_.tables_->history = why;
   }
 
-  Waiting* find_twin(Waiting& entered) const {
+  Waiting* find_duplicate(Waiting& entered) const {
     const std::size_t index = rule_.states[entered.state].identity;
-    Waiting* twin = nullptr;
+    Waiting* duplicate = nullptr;
     waiting().each(entered.state, index, entered.link(index).key, [&](Waiting& other) {
       if (std::ranges::equal(other.arguments, entered.arguments, identical, &KeptValue::value,
                              &KeptValue::value))
-        twin = &other;
-      return twin == nullptr;
+        duplicate = &other;
+      return duplicate == nullptr;
     });
-    return twin;
+    return duplicate;
   }
 
   void add_entered() {
     for (std::unique_ptr<Waiting>& entered : run_.tables_->entered) {
-      Waiting* twin = rule_.states[entered->state].obligation ? nullptr : find_twin(*entered);
-      if (twin != nullptr && (!twin->doubt || entered->doubt)) {
+      Waiting* duplicate = rule_.states[entered->state].obligation ? nullptr : find_duplicate(*entered);
+      if (duplicate != nullptr && (!duplicate->uncertainty || entered->uncertainty)) {
         waiting().recycle(std::move(entered));
         continue;
       }
-      if (twin != nullptr) waiting().remove(*twin);
+      if (duplicate != nullptr) waiting().remove(*duplicate);
       waiting().add(std::move(entered));
     }
     run_.tables_->entered.clear();
@@ -292,9 +296,9 @@ class RuleRun::Pass {
   }
 
   // Why a condition on this event is unknown.
-  [[gnu::noinline]] const DoubtPtr& uncertainty() {
-    if (step_.doubt) return step_.doubt;
-    if (uncertainty_) return uncertainty_;
+  [[gnu::noinline]] const UncertaintyPtr& why_unknown() {
+    if (step_.uncertainty) return step_.uncertainty;
+    if (why_unknown_) return why_unknown_;
     Event event;
     copy_evidence(event);
     std::string reason = "a condition needs a value that was not captured in full";
@@ -302,19 +306,19 @@ class RuleRun::Pass {
       reason = fmt::format("a condition needs more than the {} bytes that were captured of a {} of {}",
                            event.data.size(), to_string(event.kind), event.bytes);
     }
-    return uncertainty_ = make_doubt(std::move(reason), std::move(event));
+    return why_unknown_ = make_uncertainty(std::move(reason), std::move(event));
   }
 
   RuleRun& run_;
   const Rule& rule_;
-  const Setting& setting_;
+  const InstanceContext& context_;
   const Step& step_;
   Bindings bindings_;
   boost::container::small_vector<Truth, 16> guards_;  // of the cases at hand
-  DoubtPtr uncertainty_;
-  std::bitset<kMaxAlternatives> vouched_;
-  std::bitset<kMaxAlternatives> half_vouched_;
-  DoubtPtr vouching_doubt_;
+  UncertaintyPtr why_unknown_;
+  std::bitset<kMaxAlternatives> precondition_met_;
+  std::bitset<kMaxAlternatives> precondition_maybe_met_;
+  UncertaintyPtr precondition_uncertainty_;
   bool may_count_ = false;
 };
 

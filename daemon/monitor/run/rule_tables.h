@@ -13,7 +13,7 @@ struct RuleRun::Tables {
   explicit Tables(const Rule& rule) : waiting(rule) {}
 
   WaitingStates waiting;
-  DoubtPtr history;  // `requires`: an event that would excuse later ones may have been missed
+  UncertaintyPtr history;  // `requires`: an event that would excuse later ones may have been missed
 
   // `at most`: the latest events in the window, no more than the limit and one.
   struct Counted {
@@ -23,7 +23,7 @@ struct RuleRun::Tables {
   struct Window {
     boost::container::deque<Counted> certain;
     boost::container::deque<std::uint64_t> possible;
-    DoubtPtr doubt;  // of the latest that was not certain
+    UncertaintyPtr uncertainty;  // of the latest that was not certain
   };
   std::unique_ptr<Window> window;
 

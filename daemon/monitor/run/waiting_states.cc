@@ -62,7 +62,7 @@ void WaitingStates::add(std::unique_ptr<Waiting> waiting) {
   added.serial = ++serial_;
   added.bytes = sizeof(Waiting) + added.opened.data.size();
   for (const KeptValue& argument : added.arguments) added.bytes += weight(argument.value);
-  if (!added.doubt) ++list.certain;
+  if (!added.uncertainty) ++list.certain;
   ++size_;
   bytes_ += added.bytes;
   if (indexed_) {
@@ -75,7 +75,7 @@ void WaitingStates::add(std::unique_ptr<Waiting> waiting) {
 void WaitingStates::remove(Waiting& waiting) {
   List& list = lists_[waiting.state];
   cut_out(list.oldest, waiting, kNoIndex);
-  if (!waiting.doubt) --list.certain;
+  if (!waiting.uncertainty) --list.certain;
   bytes_ -= waiting.bytes;
   --size_;
   if (indexed_) unindex(waiting);
@@ -114,18 +114,18 @@ void WaitingStates::recycle(std::unique_ptr<Waiting> waiting) {
   spare_.push_back(std::move(waiting));
 }
 
-void WaitingStates::set_doubt(Waiting& waiting, DoubtPtr doubt) {
-  if (!waiting.doubt == !doubt) return;
+void WaitingStates::mark_uncertain(Waiting& waiting, UncertaintyPtr uncertainty) {
+  if (!waiting.uncertainty == !uncertainty) return;
   std::size_t& certain = lists_[waiting.state].certain;
-  certain = doubt ? certain - 1 : certain + 1;
-  waiting.doubt = std::move(doubt);
+  certain = uncertainty ? certain - 1 : certain + 1;
+  waiting.uncertainty = std::move(uncertainty);
 }
 
 // From the newest, since an earlier gap has seen to the older ones.
-void WaitingStates::doubt_all(std::size_t state, const DoubtPtr& doubt) {
+void WaitingStates::mark_all_uncertain(std::size_t state, const UncertaintyPtr& uncertainty) {
   for (Waiting* at = oldest(state); lists_[state].certain > 0;) {
     at = at->by_age.previous;
-    set_doubt(*at, doubt);
+    mark_uncertain(*at, uncertainty);
   }
 }
 

@@ -9,7 +9,7 @@
 #include <span>
 #include <vector>
 
-#include "event/doubt.h"
+#include "event/uncertainty.h"
 #include "monitor/program/machine.h"
 #include "monitor/run/image.h"
 
@@ -27,7 +27,7 @@ struct Waiting {
   std::uint64_t serial = 0;
   std::uint64_t deadline_ns = 0;
   std::size_t bytes = 0;
-  DoubtPtr doubt;  // the rule may not be in this state at all
+  UncertaintyPtr uncertainty;  // the rule may not be in this state at all
   Link by_age;
   boost::container::small_vector<Link, 2> by_key;
   boost::container::small_vector<KeptValue, 2> arguments;
@@ -53,8 +53,8 @@ class WaitingStates {
   void add(std::unique_ptr<Waiting> waiting);
   void remove(Waiting& waiting);
   void recycle(std::unique_ptr<Waiting> waiting);
-  void set_doubt(Waiting& waiting, DoubtPtr doubt);
-  void doubt_all(std::size_t state, const DoubtPtr& doubt);
+  void mark_uncertain(Waiting& waiting, UncertaintyPtr uncertainty);
+  void mark_all_uncertain(std::size_t state, const UncertaintyPtr& uncertainty);
 
   Waiting* oldest(std::size_t state) const { return lists_[state].oldest; }
   std::size_t size() const { return size_; }

@@ -153,7 +153,7 @@ bool Collector::drain(Ring& ring) {
 void Collector::accept(const riarc_record& record, std::string_view tail) {
   ++last_read_;
   if (record.kind == RIARC_FORK || record.kind == RIARC_ADOPT) table_.learn(record.object, record.amount);
-  Event event = decoder_.decode(record, tail);
+  Event event = reader_.decode(record, tail);
   event.seq = table_.seq_in(record.slot, record.word);
   sequencer_.push(std::move(event));
 }

@@ -11,7 +11,7 @@
 #include <string_view>
 #include <vector>
 
-#include "source/kernel/decode.h"
+#include "source/kernel/probe_record_reader.h"
 #include "source/kernel/process_table.h"
 #include "source/sequencer.h"
 
@@ -60,7 +60,7 @@ class Collector {
   Mailboxes& mailboxes_;
   Sequencer& sequencer_;
   StartRoot start_root_;
-  Decoder decoder_;
+  ProbeRecordReader reader_;
   boost::unordered_flat_set<ProcessId> without_mailbox_;
   boost::unordered_flat_map<SlotIndex, Loss> losses_;
   std::uint64_t last_read_ = 0;

@@ -12,7 +12,7 @@
 
 #include "base/error.h"
 #include "source/kernel/bitmap.h"
-#include "source/kernel/watches.h"
+#include "source/kernel/kernel_watches.h"
 
 namespace riarc::source {
 namespace {
@@ -154,7 +154,7 @@ class KernelSource final : public LiveSource {
   RingPool pool_;
   Mailboxes mailboxes_;
   Collector collector_;
-  Watches watches_;
+  KernelWatches watches_;
   std::uint64_t next_skip_check_ns_ = 0;
   bool busy_ = false;
 };

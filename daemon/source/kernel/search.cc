@@ -44,7 +44,7 @@ void Search::run(bool dry, const Accept& accept) const {
   }
 }
 
-std::optional<Search::Overlap> Search::survey() const {
+std::optional<Search::Overlap> Search::find_overlap() const {
   const Pid pid = search_.pid;
   if (pid == static_cast<Pid>(getpid())) {
     throw Error(fmt::format("process {} is riarc itself", pid), "Tracing its own work would never end.");

@@ -22,7 +22,7 @@ class Search {
   Search(const Probes& probes, std::uint32_t watch, Pid pid);
 
   // Enters nothing. Throws Error if the pid is no user process. Returns a process that another watch has.
-  std::optional<Overlap> survey() const;
+  std::optional<Overlap> find_overlap() const;
   // Enters them all, giving `accept` their adopt and attach records. Throws Error if some are left out.
   void enter_all(const Accept& accept) const;
 

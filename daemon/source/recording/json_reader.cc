@@ -6,8 +6,8 @@
 #include <algorithm>
 #include <boost/container_hash/hash.hpp>
 
-#include "source/recording/census.h"
 #include "source/recording/line_reader.h"
+#include "source/recording/process_index.h"
 
 namespace riarc::source {
 namespace {
@@ -16,7 +16,7 @@ class JsonReader final : public TraceReader {
  public:
   explicit JsonReader(Input input) : input_(std::move(input)) {
     input_.expect_rewind();
-    located([&] { survey(); });
+    located([&] { check_and_index(); });
     if (pieces_.empty()) throw EmptyTrace(input_.name() + " holds no event");
     input_.rewind();
     lines_.emplace(input_);
@@ -93,39 +93,39 @@ class JsonReader final : public TraceReader {
     return piece;
   }
 
-  void survey() {
+  void check_and_index() {
     lines_.emplace(input_);
     const auto note = [this](const JsonEvent& line) {
-      census_.count(line, lines_->number());
+      index_.count(line, lines_->number());
       latest_time_ns_ = std::max(latest_time_ns_, line.event.time_ns);
       from_riarc_ |= line.from_riarc;
       info_.epoch_ns = line.epoch_ns.value_or(info_.epoch_ns);
     };
     for (Piece piece; (piece = read_piece(kPieceEvents, note)).events > 0;) pieces_.push_back(piece);
-    census_.conclude();
+    index_.conclude();
     for (std::size_t i = pieces_.size(); i-- > 1;)
       pieces_[i - 1].least_time_ns = std::min(pieces_[i - 1].least_time_ns, pieces_[i].least_time_ns);
   }
 
   void play(JsonEvent& line, std::uint64_t number, TraceSink& sink) {
     Event& event = line.event;
-    Census::Life& life = *census_.life_at(event.process, number);
-    if (number == life.first_line && life.parent == nullptr) {
-      sink.root(life.id, life.pid);
-      fill_in(life, 0, life.least_time_ns, sink);
+    ProcessIndex::ProcessEntry& entry = *index_.process_at(event.process, number);
+    if (number == entry.first_line && entry.parent == nullptr) {
+      sink.root(entry.id, entry.pid);
+      fill_in(entry, 0, entry.least_time_ns, sink);
     }
-    event.process = life.id;
+    event.process = entry.id;
     if (line.numbers() == 0) {
-      event.seq = life.numbers.first_from(life.next_seq).value_or(life.next_seq);
-      if (!life.ended) sink.event(std::move(event));
+      event.seq = entry.numbers.first_from(entry.next_seq).value_or(entry.next_seq);
+      if (!entry.ended) sink.event(std::move(event));
       return;
     }
-    life.ended |= event.is_last();
-    if (!line.has_seq) event.seq = life.next_seq;
+    entry.ended |= event.is_last();
+    if (!line.has_seq) event.seq = entry.next_seq;
     const std::uint64_t after = event.seq + line.numbers();
-    life.next_seq = std::max(life.next_seq, after);
+    entry.next_seq = std::max(entry.next_seq, after);
 
-    Census::Life* child = event.child != 0 ? census_.forked_by(event.child, number) : nullptr;
+    ProcessIndex::ProcessEntry* child = event.child != 0 ? index_.forked_by(event.child, number) : nullptr;
     if (child != nullptr) {
       event.child = child->id;
       if (event.other_pid == 0) event.other_pid = child->pid;
@@ -136,26 +136,26 @@ class JsonReader final : public TraceReader {
     const bool forks = event.starts_process();
     sink.event(std::move(event));
     if (forks) fill_in(*child, 0, 0, sink);
-    fill_in(life, after, 0, sink);
+    fill_in(entry, after, 0, sink);
   }
 
   // Adds what stands for the numbers from `seq` on, if no line has that one. The sequencer raises its time
   // to that of the event before it.
-  void fill_in(Census::Life& life, std::uint64_t seq, std::uint64_t time_ns, TraceSink& sink) {
-    const std::optional<std::uint64_t> next = life.numbers.first_from(seq);
+  void fill_in(ProcessIndex::ProcessEntry& entry, std::uint64_t seq, std::uint64_t time_ns, TraceSink& sink) {
+    const std::optional<std::uint64_t> next = entry.numbers.first_from(seq);
     if (next == seq) return;
-    Event missing{.process = life.id, .seq = seq, .time_ns = time_ns};
+    Event missing{.process = entry.id, .seq = seq, .time_ns = time_ns};
     if (next) {
       missing.lost = *next - seq;
       missing.lost_kinds = KindSet::all();
       missing.data = "the trace skips these numbers";
-    } else if (life.last_line == 0 && from_riarc_) {
+    } else if (entry.last_line == 0 && from_riarc_) {
       // riarc ends every process that it writes of. So lines are missing, and nothing is known after this
       // one, whereas a typed process is taken to be running still.
-      life.ended = true;
+      entry.ended = true;
       missing.kind = Kind::kEnd;
       missing.data = "the trace was cut short";
-      if (cut_.empty()) cut_ = fmt::format("{} was cut short: pid {} has no exit", input_.name(), life.pid);
+      if (cut_.empty()) cut_ = fmt::format("{} was cut short: pid {} has no exit", input_.name(), entry.pid);
     } else {
       return;
     }
@@ -164,7 +164,7 @@ class JsonReader final : public TraceReader {
 
   Input input_;
   std::optional<LineReader> lines_;
-  Census census_;
+  ProcessIndex index_;
   std::vector<Piece> pieces_;
   std::vector<std::pair<std::uint64_t, JsonEvent>> batch_;
   std::size_t next_piece_ = 0;

@@ -2,6 +2,7 @@
 
 #include <future>
 
+#include "base/error.h"
 #include "tests/live/engine/rig.h"
 
 namespace riarc::test {

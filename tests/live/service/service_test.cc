@@ -15,7 +15,7 @@ using testing::HasSubstr;
 
 class ServiceTest : public DaemonFixture {
  protected:
-  std::vector<std::string> stories(std::size_t count) const {
+  std::vector<std::string> rule_outcomes(std::size_t count) const {
     std::vector<std::string> all;
     for (const json& verdict : await_verdicts(count))
       all.push_back(verdict["rule"].get<std::string>() + ' ' + verdict["verdict"].get<std::string>());
@@ -48,7 +48,8 @@ TEST_F(ServiceTest, AfterAKillItHasItsVerdictsAndWatchesAndSaysWhatHappened) {
   EXPECT_GT(watch["id"], first["watch"]);
   Child resumed(riarc({"verdicts", "--follow", "--json", "--after", "1"}));
   tell(shell, "sed q /dev/null");
-  EXPECT_THAT(stories(3), ElementsAre("no_sed violated", "interrupted inconclusive", "no_sed violated"));
+  EXPECT_THAT(rule_outcomes(3),
+              ElementsAre("no_sed violated", "interrupted inconclusive", "no_sed violated"));
   ASSERT_TRUE(eventually([&] { return json_lines(resumed.out()).size() == 2; }));
   const std::vector<json> later = json_lines(resumed.out());
   EXPECT_EQ(later[0]["id"], 2);
@@ -103,7 +104,7 @@ TEST_F(ServiceTest, AnOrderlyRestartTakesUpOrphansButNoStrangerOrRemovedWatch) {
   }
   stop();
   start();
-  EXPECT_THAT(stories(2), ElementsAre("no_sed inconclusive", "no_sed inconclusive"));
+  EXPECT_THAT(rule_outcomes(2), ElementsAre("no_sed inconclusive", "no_sed inconclusive"));
   EXPECT_EQ(status()["interruptions"], 0);
   ASSERT_EQ(list({"watches"}).size(), 1U);
   EXPECT_EQ(list({"watches"})[0]["pid"], std::stoi(parent.out()));
@@ -129,7 +130,7 @@ TEST_F(ServiceTest, AReloadKeepsStateAndReachesRunningProcesses) {
   daemon_->signal(SIGHUP);
   ASSERT_TRUE(eventually([&] { return logged("reloaded"); }));
   tell(shell, "sed q /dev/null; id >/dev/null");
-  EXPECT_THAT(stories(2), testing::UnorderedElementsAre("order violated", "no_id violated"));
+  EXPECT_THAT(rule_outcomes(2), testing::UnorderedElementsAre("order violated", "no_id violated"));
 }
 
 TEST_F(ServiceTest, AFaultyReloadChangesNothingAndSaysWhy) {
@@ -153,7 +154,7 @@ TEST_F(ServiceTest, AFaultyReloadChangesNothingAndSaysWhy) {
   refused("`exot`\n    2 | monitor worse for process any { rule r: never exot() }\n      | ");
   daemon_->signal(SIGHUP);
   violate();
-  EXPECT_THAT(stories(1), ElementsAre("no_sed violated"));
+  EXPECT_THAT(rule_outcomes(1), ElementsAre("no_sed violated"));
 
   std::filesystem::remove(dir_.path("monitors/worse.riarc"));
   EXPECT_EQ(list({"reload"}).size(), 2U);

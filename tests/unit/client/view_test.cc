@@ -4,6 +4,8 @@
 #include <random>
 #include <thread>
 
+#include "base/error.h"
+#include "base/text.h"
 #include "client/view/counters.h"
 #include "client/view/decode.h"
 #include "client/view/listings.h"

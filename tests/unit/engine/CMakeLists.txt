@@ -1,1 +1,1 @@
-riarc_test(tide_test LABEL unit SOURCES tide_test.cc LIBRARIES riarc_engine)
+riarc_test(trim_policy_test LABEL unit SOURCES trim_policy_test.cc LIBRARIES riarc_engine)

@@ -4,6 +4,8 @@
 
 #include <sstream>
 
+#include "base/error.h"
+#include "event/fields.h"
 #include "tests/support/process.h"
 #include "tests/unit/recording/traces.h"
 

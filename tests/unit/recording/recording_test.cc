@@ -4,7 +4,9 @@
 #include <sys/stat.h>
 
 #include <random>
+#include <span>
 
+#include "base/error.h"
 #include "source/recording/recorder.h"
 #include "tests/support/process.h"
 #include "tests/unit/recording/traces.h"

@@ -4,6 +4,7 @@
 
 #include <random>
 
+#include "base/error.h"
 #include "source/recording/recorder.h"
 #include "tests/support/process.h"
 #include "tests/unit/recording/traces.h"

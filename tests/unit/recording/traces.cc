@@ -7,6 +7,8 @@
 #include <future>
 #include <set>
 
+#include "base/error.h"
+#include "base/text.h"
 #include "monitor/compile/compile.h"
 #include "source/recording/recorder.h"
 

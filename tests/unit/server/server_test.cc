@@ -9,11 +9,11 @@
 
 #include "client/lib/client.h"
 #include "server/answers.h"
-#include "server/conversation.h"
+#include "server/client_session.h"
 #include "server/listener.h"
 #include "server/log.h"
 #include "tests/support/process.h"
-#include "tests/unit/server/book.h"
+#include "tests/unit/server/stored_verdicts.h"
 #include "tests/unit/server/wire.h"
 
 namespace riarc::server {
@@ -26,16 +26,16 @@ using testing::HasSubstr;
 using testing::ThrowsMessage;
 
 // `processes` never ends, `monitors` is too large, `reload` is held, and `status` tells the peer's pid.
-class FakeHandler : public Handler, public test::Book {
+class FakeHandler : public Handler, public test::StoredVerdicts {
  public:
-  using Book::Book;
+  using StoredVerdicts::StoredVerdicts;
 
   void admit(const Peer& peer) override {
     if (peer.uid != geteuid()) throw Refusal(v1::Error::DENIED, "not you");
   }
 
   Answer call(const v1::Request& request, const Peer& peer) override {
-    if (request.has_verdicts()) return book.list(request.verdicts());
+    if (request.has_verdicts()) return verdicts.list(request.verdicts());
     if (request.has_unwatch()) throw Error("no \xff\x1b", "a remedy");
     if (request.has_reload()) return [this](v1::Reply&) { return hold ? Step::kHold : Step::kLast; };
     if (request.has_processes()) {
@@ -52,8 +52,8 @@ class FakeHandler : public Handler, public test::Book {
   }
 
   void stop() override {
-    book.record(1, 0, {.rule = "last", .outcome = Outcome::kInconclusive});
-    book.close();
+    verdicts.record(1, 0, {.rule = "last", .outcome = Outcome::kInconclusive});
+    verdicts.close();
   }
 
   bool hold = true;
@@ -77,12 +77,12 @@ std::string bytes_of(const v1::Request& request) {
   return framed(request.SerializeAsString());
 }
 
-class ConversationTest : public testing::Test {
+class ClientSessionTest : public testing::Test {
  protected:
   std::vector<v1::Reply> say(const std::string& bytes) {
-    if (!bytes.empty()) conversation_.receive(bytes);
+    if (!bytes.empty()) session_.receive(bytes);
     proto::FrameReader reader;
-    reader.append(conversation_.produce());
+    reader.append(session_.produce());
     std::vector<v1::Reply> replies;
     while (const auto frame = reader.next())
       EXPECT_TRUE(replies.emplace_back().ParseFromString(std::string(*frame)));
@@ -90,10 +90,10 @@ class ConversationTest : public testing::Test {
   }
 
   FakeHandler handler_;
-  Conversation conversation_{handler_, {.uid = geteuid()}};
+  ClientSession session_{handler_, {.uid = geteuid()}};
 };
 
-TEST_F(ConversationTest, AnswersPipelinedRequestsUnderTheirIds) {
+TEST_F(ClientSessionTest, AnswersPipelinedRequestsUnderTheirIds) {
   std::string bytes;
   for (std::uint64_t id = 1; id <= 100; ++id)
     bytes += bytes_of(request_for(&v1::Request::mutable_status, id));
@@ -103,10 +103,10 @@ TEST_F(ConversationTest, AnswersPipelinedRequestsUnderTheirIds) {
     EXPECT_EQ(replies[id - 1].id(), id);
     EXPECT_FALSE(replies[id - 1].more());
   }
-  EXPECT_TRUE(conversation_.wants_input());
+  EXPECT_TRUE(session_.wants_input());
 }
 
-TEST_F(ConversationTest, AFailedCallLeavesItOpen) {
+TEST_F(ClientSessionTest, AFailedCallLeavesItOpen) {
   const auto failed = say(bytes_of(request_for(&v1::Request::mutable_unwatch, 7)));
   ASSERT_EQ(failed.size(), 1U);
   EXPECT_EQ(failed[0].id(), 7U);
@@ -117,41 +117,41 @@ TEST_F(ConversationTest, AFailedCallLeavesItOpen) {
   EXPECT_TRUE(say(bytes_of(request_for(&v1::Request::mutable_status))).at(0).has_status());
 }
 
-TEST_F(ConversationTest, ALongAnswerComesInBatchesAndStarvesNoOtherCall) {
-  conversation_.receive(bytes_of(request_for(&v1::Request::mutable_processes)));
-  EXPECT_LT(conversation_.produce().size(), kBatchBytes + 64);
+TEST_F(ClientSessionTest, ALongAnswerComesInBatchesAndStarvesNoOtherCall) {
+  session_.receive(bytes_of(request_for(&v1::Request::mutable_processes)));
+  EXPECT_LT(session_.produce().size(), kBatchBytes + 64);
   const auto replies = say(bytes_of(request_for(&v1::Request::mutable_status, 2)));
   EXPECT_EQ(std::ranges::count(replies, 2U, &v1::Reply::id), 1);
 }
 
-TEST_F(ConversationTest, LimitsItsSubscriptions) {
+TEST_F(ClientSessionTest, LimitsItsSubscriptions) {
   for (std::uint64_t id = 1; id <= kMaxOpenCalls; ++id)
     EXPECT_TRUE(say(bytes_of(follow_request(id))).at(0).has_caught_up());
   EXPECT_EQ(say(bytes_of(follow_request(99))).at(0).error().code(), v1::Error::LIMIT);
-  conversation_.end_input();
+  session_.end_input();
   EXPECT_TRUE(say("").empty());
-  EXPECT_TRUE(conversation_.finished());
+  EXPECT_TRUE(session_.finished());
 }
 
-TEST_F(ConversationTest, AHeldAnswerOutlastsTheClientsInput) {
-  conversation_.receive(bytes_of(request_for(&v1::Request::mutable_reload)));
+TEST_F(ClientSessionTest, AHeldAnswerOutlastsTheClientsInput) {
+  session_.receive(bytes_of(request_for(&v1::Request::mutable_reload)));
   EXPECT_TRUE(say("").empty());
-  conversation_.end_input();
+  session_.end_input();
   EXPECT_TRUE(say("").empty());
-  EXPECT_FALSE(conversation_.finished());
+  EXPECT_FALSE(session_.finished());
   handler_.hold = false;
   EXPECT_EQ(say("").size(), 1U);
-  EXPECT_TRUE(conversation_.finished());
+  EXPECT_TRUE(session_.finished());
 }
 
-TEST_F(ConversationTest, NamesAFrameThatIsCutShort) {
+TEST_F(ClientSessionTest, NamesAFrameThatIsCutShort) {
   EXPECT_TRUE(say("\x05\0\0\0xy"s).empty());
-  conversation_.end_input();
+  session_.end_input();
   EXPECT_THAT(say("").at(0).error().cause(), HasSubstr("middle of a frame"));
 }
 
-TEST_F(ConversationTest, TellsAStrangerNothingElse) {
-  Conversation stranger(handler_, {.uid = geteuid() + 1});
+TEST_F(ClientSessionTest, TellsAStrangerNothingElse) {
+  ClientSession stranger(handler_, {.uid = geteuid() + 1});
   EXPECT_FALSE(stranger.wants_input());
   v1::Reply reply;
   ASSERT_TRUE(reply.ParseFromString(stranger.produce().substr(4)));
@@ -236,7 +236,7 @@ TEST_F(SocketTest, OnlyAnUnfinishedRequestIsTimed) {
   start({.request_time = std::chrono::milliseconds(100)});
   EXPECT_TRUE(half.receive().value().has_status());
   EXPECT_EQ(half.receive().value().error().code(), v1::Error::LIMIT);
-  handler_.book.record(1, 0, {.outcome = Outcome::kViolated});
+  handler_.verdicts.record(1, 0, {.outcome = Outcome::kViolated});
   EXPECT_TRUE(follower.receive().value().has_caught_up());
   EXPECT_TRUE(follower.receive().value().has_verdict());
 }
@@ -270,7 +270,7 @@ TEST_F(SocketTest, AFollowerGetsTheLastVerdictsBeforeTheEnd) {
     client::Client(path_).call(follow_request(), [&](const v1::Reply& reply) {
       if (reply.has_verdict()) rules.push_back(reply.verdict().rule());
       if (reply.has_caught_up()) {
-        handler_.book.record(1, 0, {.rule = "first", .outcome = Outcome::kViolated});
+        handler_.verdicts.record(1, 0, {.rule = "first", .outcome = Outcome::kViolated});
       } else if (rules.size() == 1) {
         server_->stop();
       }

@@ -4,7 +4,7 @@
 #include <sstream>
 
 #include "source/kernel/cgroups.h"
-#include "source/kernel/decode.h"
+#include "source/kernel/probe_record_reader.h"
 #include "source/kernel/requirements.h"
 
 namespace riarc::source {
@@ -45,7 +45,7 @@ std::uint64_t udp_channel(riarc_kind kind, const std::string& local, const std::
       .part_bytes = {static_cast<__u16>(local.size()), static_cast<__u16>(remote.size())},
       .kind = static_cast<__u8>(kind),
       .transport = RIARC_UDP};
-  return Decoder().decode(record, local + remote).channel;
+  return ProbeRecordReader().decode(record, local + remote).channel;
 }
 
 TEST(Datagrams, ShareAChannelByPeerEvenOnAWildcardSocket) {

@@ -6,6 +6,7 @@
 #include <csignal>
 #include <fstream>
 
+#include "base/error.h"
 #include "tests/support/process.h"
 
 namespace riarc::store {

@@ -4,6 +4,7 @@
 
 #include <map>
 
+#include "base/text.h"
 #include "tests/support/process.h"
 #include "tests/unit/views/typed.h"
 

@@ -3,6 +3,7 @@
 
 #include <gmock/gmock.h>
 
+#include "base/text.h"
 #include "tests/unit/views/typed.h"
 
 namespace riarc::cli {

@@ -6,6 +6,8 @@
 #include <sstream>
 #include <string>
 
+#include "base/text.h"
+
 namespace riarc::test {
 
 // Markup, quotes, terminal escapes, a direction mark, a non-character and invalid UTF-8.

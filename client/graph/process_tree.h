@@ -1,0 +1,65 @@
+// The processes of a trace: who started whom, what each ran last, and how it ended.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "event/event.h"
+
+namespace riarc::cli {
+
+// A process's place in the roster. A parent's is below its children's.
+using Place = std::uint32_t;
+inline constexpr Place kNowhere = UINT32_MAX;
+
+// All of it is safe on a terminal.
+struct ImageText {
+  std::string name = "?";
+  std::string path;
+  std::string command;  // cut to a few lines' worth
+};
+
+struct ProcessInfo {
+  ProcessId process = 0;
+  Pid pid = 0;
+  Place parent = kNowhere;
+  std::shared_ptr<const ImageText> image;  // never null
+  std::uint64_t start_ns = 0;
+  std::uint64_t end_ns = 0;
+  std::uint64_t events = 0;
+  std::uint64_t lost = 0;
+  bool has_gap = false;
+  bool attached = false;  // it ran before the trace began
+  std::string exit;       // "code 0", "SIGKILL"; empty if it outlived the trace
+
+  // "sh[4711]"
+  std::string label() const;
+};
+
+class ProcessTree {
+ public:
+  static constexpr std::size_t kMaxProcesses = 4'000'000;
+
+  // Returns the place of the event's process. Throws Error past the limit.
+  Place add(const Event& event);
+
+  Place find(ProcessId process) const;
+  const std::vector<ProcessInfo>& processes() const { return processes_; }
+  const ProcessInfo& operator[](Place place) const { return processes_.at(place); }
+  // Depth first, and siblings by age: the same however the processes' events were interleaved.
+  std::vector<Place> family_order() const;
+
+ private:
+  Place enter(ProcessId process, Pid pid, Place parent, std::uint64_t time_ns);
+
+  std::vector<ProcessInfo> processes_;
+  std::unordered_map<ProcessId, Place> places_;
+};
+
+// Safe text, cut between characters to about this many bytes, with "..." if it was.
+std::string shortened(std::string text, std::size_t bytes);
+
+}  // namespace riarc::cli

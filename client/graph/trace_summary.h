@@ -1,0 +1,58 @@
+// One pass over a trace, with monitors or without, that gathers what `graph`, `report` and `export` show.
+//
+// A trace that is empty, cut or damaged is surveyed as far as it goes, and the warnings say so.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/error.h"
+#include "client/graph/process_tree.h"
+#include "client/graph/traffic.h"
+#include "client/view/progress.h"
+#include "engine/trace.h"
+#include "monitor/program/monitor_set.h"
+#include "monitor/run/verdict.h"
+
+namespace riarc::cli {
+
+// Called by one thread at a time.
+struct SummaryHooks {
+  std::function<void(const Event&, Place)> event = [](const Event&, Place) {};
+  std::function<void(Verdict)> verdict = [](const Verdict&) {};
+};
+
+class TraceSummary {
+ public:
+  // Loads the monitors and opens the trace. Throws Error.
+  TraceSummary(const std::string& path, const std::vector<std::string>& monitor_files, bool pair_messages);
+
+  // Once. Throws Error past a limit of the roster or the traffic, and what the hooks throw.
+  void run(const SummaryHooks& hooks = {});
+  // Prints the warnings. Throws Error if the trace was damaged.
+  void conclude() const;
+
+  const source::TraceInfo& info() const { return info_; }
+  const monitor::MonitorSet& monitors() const { return *monitors_; }
+  const ProcessTree& tree() const { return tree_; }
+  const Traffic& traffic() const { return traffic_; }
+  // Sentences, safe on a terminal. That about damage is among them.
+  const std::vector<std::string>& warnings() const { return warnings_; }
+
+ private:
+  void replay(const std::function<void(const Event&)>& take, const SummaryHooks& hooks);
+
+  std::shared_ptr<const monitor::MonitorSet> monitors_;
+  ProgressBar bar_{true};
+  std::shared_ptr<Trace> trace_;  // null if it is empty
+  source::TraceInfo info_;
+  ProcessTree tree_;
+  Traffic traffic_;
+  std::vector<std::string> warnings_;
+  std::optional<Error> damage_;
+};
+
+}  // namespace riarc::cli

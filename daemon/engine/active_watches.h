@@ -1,0 +1,53 @@
+// The watches that have not finished, each with its layers. Only the source's thread uses it.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <vector>
+
+#include "engine/reload_feed.h"
+#include "monitor/program/monitor_set.h"
+
+namespace riarc::engine {
+
+class ActiveWatches final : public EventListener {
+ public:
+  struct Entry {
+    std::shared_ptr<MonitorGeneration> first;
+    std::vector<std::unique_ptr<ReloadFeed>> feeds;  // each runs at least one monitor
+  };
+
+  ActiveWatches(TracerPool& pool, MailboxWriter& writer, const source::Sequencer& sequencer,
+                MonitorGeneration::React react)
+      : pool_(pool), writer_(writer), sequencer_(sequencer), react_(std::move(react)) {}
+
+  void add(const std::shared_ptr<Watch>& watch);
+  Entry remove(WatchId id);
+  const std::map<WatchId, Entry>& all() const { return entries_; }
+
+  // Starts the tracers for a process with no traced parent, and returns the first layer's.
+  TracerId start_root(WatchId id, ProcessId root, Pid pid);
+  // For a layer that is not the first.
+  void preempt(const MonitorGeneration& generation, const Detach& request, TracerId dispatcher);
+
+  // The two halves of a reload. In between, the probes must come to capture what the new monitors read.
+  void drop_monitors_not_in(const monitor::MonitorSet& monitors);
+  void add_monitors(const std::shared_ptr<const monitor::MonitorSet>& monitors);
+
+  bool listening() const override { return listeners_ > 0; }
+  void on_event(const Watch& watch, const Event& event) override;
+  bool settle(std::uint64_t time_ns, bool gaps_wait) override;
+
+ private:
+  void count_listeners();
+
+  TracerPool& pool_;
+  MailboxWriter& writer_;
+  const source::Sequencer& sequencer_;
+  MonitorGeneration::React react_;
+  std::map<WatchId, Entry> entries_;
+  std::size_t listeners_ = 0;  // recorders and mirrors
+  std::uint64_t settled_ns_ = 0;
+};
+
+}  // namespace riarc::engine

@@ -1,0 +1,53 @@
+#include "engine/monitor_generation.h"
+
+namespace riarc::engine {
+
+MonitorGeneration::MonitorGeneration(std::shared_ptr<Watch> watch,
+                                     std::shared_ptr<const monitor::MonitorSet> monitors, bool first,
+                                     Totals& totals, React react)
+    : watch_(std::move(watch)),
+      monitors_(std::move(monitors)),
+      first_(first),
+      totals_(totals),
+      react_(std::move(react)),
+      flags_(monitors_ ? monitors_->monitors().size() : 0) {}
+
+void MonitorGeneration::report(Verdict verdict) {
+  if (verdict.outcome == Outcome::kViolated) ++totals_.violated;
+  if (verdict.outcome == Outcome::kSatisfied) ++totals_.satisfied;
+  if (verdict.outcome == Outcome::kInconclusive) ++totals_.inconclusive;
+  watch_->spec.observer->on_verdict(watch_->id, std::move(verdict));
+}
+
+void MonitorGeneration::selected(std::size_t monitor) {
+  if (!flags_.at(monitor).selected) flags_[monitor].selected = true;
+}
+
+void MonitorGeneration::disable_if(const std::function<bool(const monitor::MonitorInfo&)>& drop) {
+  for (std::size_t i = 0; i < flags_.size(); ++i) {
+    if (!enabled(i) || !drop(monitors_->monitors()[i])) continue;
+    flags_[i].disabled = true;
+    ++disabled_count_;
+  }
+}
+
+bool MonitorGeneration::runs(const monitor::MonitorInfo& monitor) const {
+  for (std::size_t i = 0; i < flags_.size(); ++i) {
+    if (enabled(i) && monitors_->monitors()[i].definition == monitor.definition) return true;
+  }
+  return false;
+}
+
+bool MonitorGeneration::runs_any() const {
+  return disabled_count_ < flags_.size();
+}
+
+std::vector<std::string> MonitorGeneration::unused_monitors() const {
+  std::vector<std::string> names;
+  for (std::size_t i = 0; i < flags_.size(); ++i) {
+    if (!flags_[i].selected) names.push_back(monitors_->monitors()[i].name);
+  }
+  return names;
+}
+
+}  // namespace riarc::engine

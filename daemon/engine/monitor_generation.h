@@ -1,0 +1,60 @@
+// The monitors that one network of tracers runs for a watch, and where their verdicts go. A watch begins
+// with one layer. A reload switches monitors off in it, and gives new ones a further layer (mirror.h).
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "engine/watch.h"
+#include "monitor/program/monitor_set.h"
+#include "monitor/run/verdict.h"
+
+namespace riarc::engine {
+
+inline constexpr std::string_view kUnloadedReason = "a reload removed or changed the monitor";
+
+class MonitorGeneration final : public VerdictSink {
+ public:
+  using React = std::function<void(ProcessId, int signal)>;
+
+  // `monitors` is null if there are none. Only the first layer's events are counted and shown.
+  MonitorGeneration(std::shared_ptr<Watch> watch, std::shared_ptr<const monitor::MonitorSet> monitors,
+                    bool first, Totals& totals, React react);
+
+  void report(Verdict verdict) override;
+  void react(ProcessId process, int signal) override { react_(process, signal); }
+  void selected(std::size_t monitor) override;
+  bool enabled(std::size_t monitor) const override { return !flags_[monitor].disabled; }
+
+  // Switches off the monitors for which `drop` holds. Tracers end their instances at their next turn.
+  void disable_if(const std::function<bool(const monitor::MonitorInfo&)>& drop);
+  // Rises with each monitor switched off.
+  std::uint64_t disabled_count() const { return disabled_count_; }
+  bool runs(const monitor::MonitorInfo& monitor) const;
+  bool runs_any() const;
+  std::vector<std::string> unused_monitors() const;
+
+  Watch& watch() const { return *watch_; }
+  const std::shared_ptr<Watch>& shared_watch() const { return watch_; }
+  const std::shared_ptr<const monitor::MonitorSet>& monitors() const { return monitors_; }
+  bool first() const { return first_; }
+
+ private:
+  struct Flags {
+    std::atomic<bool> selected;
+    std::atomic<bool> disabled;
+  };
+
+  std::shared_ptr<Watch> watch_;
+  std::shared_ptr<const monitor::MonitorSet> monitors_;
+  bool first_;
+  Totals& totals_;
+  React react_;
+  std::vector<Flags> flags_;  // by monitor
+  Count disabled_count_;
+};
+
+}  // namespace riarc::engine

@@ -1,0 +1,67 @@
+// The one thread that owns the source and the sequencer. It moves events to the mailboxes in passes, and
+// between passes it runs what other threads have posted, in order.
+#pragma once
+
+#include <functional>
+#include <future>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "engine/allocator.h"
+#include "engine/mailbox_writer.h"
+#include "source/source.h"
+
+namespace riarc::engine {
+
+class SourceLoop {
+ public:
+  SourceLoop(source::Source& source, source::Sequencer& sequencer, MailboxWriter& writer,
+             EventListener& listener, TracerPool& pool);
+  // Runs what has been posted, then stops.
+  ~SourceLoop();
+
+  // At most a few tasks wait for each tracer and each caller.
+  void post(std::function<void()> task);
+
+  // Runs `task` on the pump's thread and gives its result, or throws what it threw. The caller alone owns
+  // and frees them: TSan cannot see the reference count of an exception that two threads share.
+  template <typename Task>
+  auto call(Task task) {
+    std::packaged_task<decltype(task())()> packaged(std::move(task));
+    post_and_wait(std::ref(packaged));
+    return packaged.get_future().get();
+  }
+
+  // Returns once every event earlier than `time_ns` is in a mailbox.
+  void await_settled(std::uint64_t time_ns);
+
+  // On the pump's thread: brings the source's figures in the totals up to date.
+  void publish_status();
+
+ private:
+  void post_and_wait(const std::function<void()>& task);
+  void run();
+  void pass();
+  void tidy();
+
+  source::Source& source_;
+  source::Sequencer& sequencer_;
+  MailboxWriter& writer_;
+  EventListener& listener_;
+  TracerPool& pool_;
+  TrimPolicy trim_policy_;
+  std::multimap<std::uint64_t, std::promise<void>> waiting_;  // for a time to be settled
+  bool gaps_wait_ = false;
+  std::uint64_t polled_ns_ = 0;
+  std::uint64_t settled_ns_ = 0;
+  bool stopping_ = false;
+
+  std::mutex mutex_;
+  std::vector<std::function<void()>> tasks_;
+  std::thread thread_;
+};
+
+}  // namespace riarc::engine

@@ -1,0 +1,25 @@
+// Tells the log of stored verdicts, as a client that is not root would see them. Any thread may use it.
+//
+// Each rule and outcome has a rate limit of its own, so that a flood from one hides no other.
+#pragma once
+
+#include <map>
+#include <mutex>
+
+#include "server/log.h"
+#include "store/records.h"
+
+namespace riarc::server {
+
+class VerdictJournal {
+ public:
+  void write(const store::Row& row);
+  // Reports what has been held back.
+  void settle();
+
+ private:
+  std::mutex mutex_;
+  std::map<std::string, LimitedLog> logs_;
+};
+
+}  // namespace riarc::server

@@ -1,0 +1,200 @@
+#include "source/kernel/kernel_watches.h"
+
+#include <bpf/bpf.h>
+#include <fmt/core.h>
+#include <poll.h>
+#include <sys/syscall.h>
+
+#include <algorithm>
+#include <atomic>
+
+#include "base/error.h"
+#include "base/text.h"
+#include "source/kernel/search.h"
+
+namespace riarc::source {
+namespace {
+
+bool has_exited(const Descriptor& pidfd) {
+  pollfd request{.fd = pidfd.get(), .events = POLLIN};
+  return poll(&request, 1, 0) > 0;
+}
+
+}  // namespace
+
+Descriptor open_pidfd(Pid pid) {
+  return Descriptor(static_cast<int>(syscall(SYS_pidfd_open, pid, 0)));
+}
+
+void KernelWatches::add(const Target& target, WatchId id, const Capture& capture, WatchLinks links) {
+  const std::uint32_t index = free_index();
+  Watch& watch = watches_[id];
+  watch = {.index = index, .kinds = capture.kinds | kLifecycleKinds, .links = std::move(links)};
+  by_index_[index] = id;
+  probes_.control().watches[index] = {.payload_bytes = std::min(capture.payload_bytes, kMaxPayloadBytes)};
+  try {
+    open(target, id, watch);
+  } catch (const Error&) {
+    forget(id);
+    throw;
+  }
+}
+
+void KernelWatches::open(const Target& target, WatchId id, Watch& watch) {
+  const auto switch_on = [&] {
+    attach();
+    std::atomic_ref(probes_.control().watches[watch.index].kinds).store(watch.kinds.bits());
+  };
+  if (target.type == Target::Type::kLaunched) {
+    watch.silent_root = open_pidfd(target.pid);
+    if (!watch.silent_root) throw os_error(fmt::format("cannot trace process {}", target.pid), errno);
+    if (const auto slot = table_.find_pid(target.pid)) {
+      refuse_overlap(fmt::format("process {}", target.pid), table_.slot(*slot).watch);
+    }
+    switch_on();
+    watch.launched = table_.enroll(target.pid, watch.index);
+    return;
+  }
+
+  if (target.type == Target::Type::kCgroup) {
+    add_cgroup(target, watch);
+  } else if (target.pid == 0) {
+    throw Error("0 is no process's id");
+  }
+  const Search search(probes_, watch.index, watch.cgroup ? 0 : target.pid);
+  if (const auto overlap = search.find_overlap())
+    refuse_overlap(fmt::format("process {}", overlap->pid), overlap->watch);
+  switch_on();
+  try {
+    search.enter_all(
+        [this](const riarc_record& record, std::string_view tail) { collector_.accept(record, tail); });
+  } catch (const Error& error) {
+    // Some are traced by now, so the watch exists. It ends at once, with its rules inconclusive.
+    stop(id, error.what());
+  }
+}
+
+void KernelWatches::add_cgroup(const Target& target, Watch& watch) {
+  const Cgroup cgroup = find_cgroup(target.cgroup, target.may_be_absent);
+  for (const auto& [id, other] : watches_) {
+    if (other.cgroup && other.cgroup->overlaps(cgroup))
+      refuse_overlap("some of " + quote(target.cgroup), other.index);
+  }
+  const std::uint64_t key = cgroup.key(probes_.secret());
+  if (const int error = bpf_map_update_elem(probes_.cgroups_fd(), &key, &watch.index, BPF_NOEXIST)) {
+    throw os_error("cannot watch " + quote(target.cgroup), -error);
+  }
+  std::atomic_ref(probes_.control().cgroup_root).store(cgroup.root_id);
+  watch.cgroup = cgroup;
+}
+
+void KernelWatches::remove_cgroup(Watch& watch) {
+  if (!watch.cgroup) return;
+  const std::uint64_t key = watch.cgroup->key(probes_.secret());
+  bpf_map_delete_elem(probes_.cgroups_fd(), &key);
+  watch.cgroup.reset();
+  if (std::ranges::none_of(watches_, [](const auto& entry) { return entry.second.cgroup.has_value(); })) {
+    std::atomic_ref(probes_.control().cgroup_root).store(0);
+  }
+}
+
+// The time is taken first: a deadline that falls after it may have been met by an event that was not seen.
+void KernelWatches::stop(WatchId id, const std::string& reason) {
+  Watch& watch = watches_.at(id);
+  const std::uint64_t time_ns = clock_.now_ns();
+  if (std::atomic_ref(probes_.control().watches[watch.index].kinds).exchange(0) != 0)
+    watch.stop = {reason, time_ns};
+  remove_cgroup(watch);
+}
+
+void KernelWatches::forget(WatchId id) {
+  stop(id, {});
+  by_index_.erase(watches_.at(id).index);
+  watches_.erase(id);
+  attach();
+}
+
+TracerId KernelWatches::start_root(const riarc_slot& slot) {
+  const WatchId id = by_index_.at(slot.watch);
+  const TracerId tracer = watches_.at(id).links.on_root(slot.process, slot.pid);
+  sequencer_.trace(slot.process, slot.pid, id, tracer);
+  return tracer;
+}
+
+// A launched root that was already past its exit probe when it was entered would be waited for for ever.
+void KernelWatches::before_pass() {
+  for (auto& [id, watch] : watches_) {
+    if (!watch.silent_root) continue;
+    const bool exited = has_exited(watch.silent_root);
+    const auto index = table_.find(watch.launched);
+    const bool silent =
+        index && std::atomic_ref(table_.slot(*index).word).load() >> RIARC_WORD_SEQ_SHIFT == 0;
+    if (silent && exited) stop(id, "the process ended before tracing began");
+    if (!silent || exited) watch.silent_root = Descriptor();
+  }
+}
+
+void KernelWatches::after_complete_pass() {
+  for (auto& [id, watch] : watches_) {
+    if (const auto stopped = std::exchange(watch.stop, {}))
+      sequencer_.end(id, stopped->reason, stopped->time_ns);
+    if (watch.closed) continue;
+    const std::atomic_ref missed(probes_.control().watches[watch.index].missed_roots);
+    if (missed.load() != 0) watch.links.on_missed(missed.exchange(0));
+    watch.closed = !watch.cgroup;
+    if (watch.closed) watch.links.on_closed();
+  }
+  collector_.retire_ended();
+}
+
+void KernelWatches::note_skipped(KindSet kinds) {
+  const std::string reason = "the kernel skipped a run of a probe";
+  for (const auto& [id, watch] : watches_) {
+    // Without every fork and exit, not even the members of the tree are known.
+    if (kinds.intersects(kLifecycleKinds)) {
+      stop(id, reason);
+    } else if (kinds.intersects(watch.kinds)) {
+      sequencer_.blind(id, kinds, reason);
+    }
+  }
+}
+
+std::vector<int> KernelWatches::pidfds() const {
+  std::vector<int> fds;
+  for (const auto& [id, watch] : watches_) {
+    if (watch.silent_root) fds.push_back(watch.silent_root.get());
+  }
+  return fds;
+}
+
+void KernelWatches::refuse_overlap(const std::string& what, std::uint32_t index) const {
+  const WatchId id = by_index_.at(index);
+  throw Error(fmt::format("{} is already part of watch {}", what, id),
+              fmt::format("A daemon traces a process once. To end that watch: riarc unwatch {}", id));
+}
+
+std::uint32_t KernelWatches::free_index() const {
+  for (std::uint32_t index = 0; index < RIARC_MAX_WATCHES; ++index) {
+    if (!by_index_.contains(index)) return index;
+  }
+  throw Error(fmt::format("there are {} watches already, which is the limit", by_index_.size()),
+              "End one first.");
+}
+
+void KernelWatches::recapture(WatchId id, const Capture& capture) {
+  Watch& watch = watches_.at(id);
+  riarc_watch& shared = probes_.control().watches[watch.index];
+  if (std::atomic_ref(shared.kinds).load() == 0) return;
+  watch.kinds = capture.kinds | kLifecycleKinds;
+  std::atomic_ref(shared.payload_bytes).store(std::min(capture.payload_bytes, kMaxPayloadBytes));
+  std::atomic_ref(shared.kinds).store(watch.kinds.bits());
+  attach();
+}
+
+void KernelWatches::attach(KindSet more) {
+  KindSet kinds;
+  for (const auto& [id, watch] : watches_) kinds |= watch.kinds | more;
+  probes_.attach(kinds);
+}
+
+}  // namespace riarc::source

@@ -1,0 +1,177 @@
+#include "source/kernel/probe_record_reader.h"
+
+#include <netinet/in.h>
+#include <sys/wait.h>
+
+#include <algorithm>
+#include <cstring>
+#include <ranges>
+
+namespace riarc::source {
+namespace {
+
+static_assert(RIARC_GAP == static_cast<int>(Kind::kGap) && RIARC_CLOSE == static_cast<int>(Kind::kClose));
+static_assert(RIARC_ADOPT == static_cast<int>(Kind::kAdopt) &&
+              RIARC_ATTACH == static_cast<int>(Kind::kAttach));
+static_assert(RIARC_UDP == static_cast<int>(Transport::kUdp));
+static_assert(RIARC_MAX_PAYLOAD == kMaxPayloadBytes);
+
+std::string_view take(std::string_view& bytes, std::size_t count) {
+  const std::string_view front = bytes.substr(0, count);
+  bytes.remove_prefix(front.size());
+  return front;
+}
+
+std::vector<std::string> split_at_nul(std::string_view bytes) {
+  std::vector<std::string> pieces;
+  while (!bytes.empty()) {
+    pieces.emplace_back(take(bytes, bytes.find('\0')));
+    take(bytes, 1);
+  }
+  return pieces;
+}
+
+std::shared_ptr<const Program> decode_program(const riarc_record& record, std::string_view tail) {
+  auto program = std::make_shared<Program>();
+  const std::vector<std::string> names = split_at_nul(take(tail, record.part_bytes[0]));
+  for (const std::string& name : std::views::reverse(names)) {
+    if (name != "/") program->path += '/' + name;
+  }
+  const std::string_view file = take(tail, record.part_bytes[1]);
+  program->file = file.substr(0, file.find('\0'));
+  program->name = base_name(program->file);
+  program->argv = split_at_nul(tail);
+  // A server that rewrites its title blanks the rest of its arguments.
+  while (record.kind == RIARC_ATTACH && !program->argv.empty() && program->argv.back().empty())
+    program->argv.pop_back();
+  program->uid = record.amount;
+  program->path_truncated = (record.flags & RIARC_PATH_CUT) != 0;
+  program->argv_truncated = (record.flags & RIARC_ARGV_CUT) != 0;
+  return program;
+}
+
+void decode_exit(int status, Event& event) {
+  if (WIFEXITED(status)) {
+    event.code = WEXITSTATUS(status);
+  } else {
+    event.signal = WTERMSIG(status);
+    event.core = WCOREDUMP(status) != 0;
+  }
+}
+
+void decode_blind_spot(std::uint32_t spot, Event& event) {
+  event.lost = 1;
+  event.lost_kinds = kChannelKinds;
+  event.ongoing = spot == RIARC_IO_URING || spot == RIARC_AIO;
+  if (spot == RIARC_IO_URING) {
+    event.data = "the process uses io_uring, whose operations are not seen";
+  } else if (spot == RIARC_AIO) {
+    event.data = "the process uses native AIO, whose reads and writes are not seen";
+    event.lost_kinds = {Kind::kSend, Kind::kRecv, Kind::kEof};
+  } else if (spot == RIARC_DESCRIPTOR_GONE) {
+    event.data = "another thread closed the descriptor during the call";
+  } else if (spot == RIARC_CLOSED_ON_EXEC) {
+    event.data = "not all channels that an exec closed could be noted";
+    event.lost_kinds = {Kind::kClose};
+  } else {
+    event.data = "waitid did not say which child it collected";
+    event.lost_kinds = {Kind::kReap};
+  }
+}
+
+bool is_this_host(const Ip& ip) {
+  if (is_v4(ip)) return ip[12] == 127 || ip[12] == 0;
+  return std::all_of(ip.begin(), ip.end() - 1, [](std::uint8_t byte) { return byte == 0; }) && ip[15] <= 1;
+}
+
+// Datagrams have no connection, so the channel stands for the two names. A socket that is bound to every
+// address does not know which was used, so only the peer's counts, and only if it is another host's.
+std::uint64_t flow_channel(const Addresses& ends) {
+  const auto name = [](const Address& end) { return end.path + ':' + std::to_string(end.port); };
+  const std::string local = name(ends.local);
+  const std::string remote = name(ends.remote);
+  std::string key = std::min(local, remote) + '\0' + std::max(local, remote);
+  if (!is_this_host(ends.remote.ip)) key += to_string(ends.remote.ip);
+  return std::hash<std::string>{}(key) >> 11U | 1U;
+}
+
+}  // namespace
+
+Address decode_sockaddr(std::string_view bytes) {
+  sockaddr_in6 in6{};
+  std::memcpy(&in6, bytes.data(), std::min(bytes.size(), sizeof in6));
+  Address address;
+  if (in6.sin6_family == AF_UNIX && bytes.size() > sizeof(sa_family_t)) {
+    bytes.remove_prefix(sizeof(sa_family_t));
+    address.family = Address::Family::kUnix;
+    address.path = bytes.front() == '\0' ? '@' + std::string(bytes.substr(1)) : take(bytes, bytes.find('\0'));
+    return address;
+  }
+  if (in6.sin6_family == AF_INET && bytes.size() >= offsetof(sockaddr_in, sin_zero)) {
+    address.ip[10] = address.ip[11] = 0xff;
+    std::memcpy(&address.ip[12], &bytes[offsetof(sockaddr_in, sin_addr)], sizeof(in_addr));
+  } else if (in6.sin6_family == AF_INET6 && bytes.size() >= offsetof(sockaddr_in6, sin6_scope_id)) {
+    std::memcpy(address.ip.data(), &in6.sin6_addr, address.ip.size());
+  } else {
+    return address;
+  }
+  address.family = Address::Family::kInet;
+  address.port = ntohs(in6.sin6_port);
+  return address;
+}
+
+void ProbeRecordReader::decode_channel(const riarc_record& record, std::string_view tail, Event& event) {
+  event.transport = static_cast<Transport>(record.transport);
+  event.fd = record.other;
+  event.bytes = record.amount;
+  event.channel = record.object;
+  const std::size_t local_bytes = record.part_bytes[0];
+  std::string_view names = take(tail, local_bytes + record.part_bytes[1]);
+  if (!tail.empty()) event.data.append(tail);
+  if (names.empty()) return;
+
+  // The two ends of a connection have one channel, and seldom one descriptor.
+  Names& known = remembered_[(record.object + 31 * static_cast<std::uint64_t>(record.other)) % kRemembered];
+  if (names != known.bytes || local_bytes != known.local_bytes) {
+    known.bytes = names;
+    known.local_bytes = local_bytes;
+    const Address local = decode_sockaddr(take(names, local_bytes));
+    known.addresses = std::make_shared<Addresses>(local, decode_sockaddr(names));
+  }
+  event.addresses = known.addresses;
+  // A program need not ask whom a UDP datagram came from, and then its channel is not known.
+  const bool peer_unseen =
+      event.transport == Transport::kUdp && event.addresses->remote.family == Address::Family::kNone;
+  if (event.channel == 0 && (!peer_unseen || event.kind != Kind::kRecv))
+    event.channel = flow_channel(*event.addresses);
+}
+
+Event ProbeRecordReader::decode(const riarc_record& record, std::string_view tail) {
+  Event event;  // with braces, GCC would first clear it with a slow string instruction
+  event.process = record.process;
+  event.time_ns = record.time_ns;
+  event.tid = record.tid;
+  event.kind = static_cast<Kind>(record.kind);
+  switch (event.kind) {
+    case Kind::kFork:
+    case Kind::kAdopt:
+    case Kind::kReap:
+      event.child = record.object;
+      event.other_pid = static_cast<Pid>(record.other);
+      event.discarded = (record.flags & RIARC_DISCARDED) != 0;
+      break;
+    case Kind::kAttach:
+    case Kind::kExec: event.program = decode_program(record, tail); break;
+    case Kind::kExit: decode_exit(static_cast<int>(record.amount), event); break;
+    case Kind::kKill:
+    case Kind::kSignal:
+      event.signal = static_cast<int>(record.amount);
+      event.other_pid = static_cast<Pid>(record.other);
+      break;
+    case Kind::kGap: decode_blind_spot(record.amount, event); break;
+    default: decode_channel(record, tail, event);
+  }
+  return event;
+}
+
+}  // namespace riarc::source

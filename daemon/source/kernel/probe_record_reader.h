@@ -1,0 +1,36 @@
+// From a probe's record to an event.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "bpf/records.h"
+#include "event/event.h"
+
+namespace riarc::source {
+
+class ProbeRecordReader {
+ public:
+  // `tail` is what follows the record in the ring. The caller gives the event its `seq`.
+  Event decode(const riarc_record& record, std::string_view tail);
+
+ private:
+  void decode_channel(const riarc_record& record, std::string_view tail, Event& event);
+
+  // A socket's events share its addresses. Its place here follows from its channel.
+  struct Names {
+    std::string bytes;
+    std::size_t local_bytes = 0;
+    std::shared_ptr<const Addresses> addresses;
+  };
+  static constexpr std::size_t kRemembered = 1021;
+  std::vector<Names> remembered_ = std::vector<Names>(kRemembered);
+};
+
+// A sockaddr of any length, even one cut short. Family::kNone if it names nothing.
+Address decode_sockaddr(std::string_view bytes);
+
+}  // namespace riarc::source

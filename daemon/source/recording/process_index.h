@@ -1,0 +1,79 @@
+// The processes of a JSON Lines trace, gathered in a first reading: who forks whom, which are roots, and
+// which numbers each has. Lines may come in any order, so only the whole file can tell.
+#pragma once
+
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <cstdint>
+#include <deque>
+#include <vector>
+
+#include "source/recording/json_event.h"
+#include "source/recording/ranges.h"
+
+namespace riarc::source {
+
+// A fault that shows only later than the line at which it lies.
+class MalformedAt : public Malformed {
+ public:
+  MalformedAt(std::uint64_t at, const std::string& cause, std::string remedy = {})
+      : Malformed(cause, std::move(remedy)), line(at) {}
+
+  std::uint64_t line;
+};
+
+class ProcessIndex {
+ public:
+  // Processes, forks and holes in `seq` together.
+  static constexpr std::size_t kMaxEntries = 4'000'000;
+
+  struct ProcessEntry {
+    ProcessId id = 0;
+    Pid pid = 0;
+    Ranges numbers;
+    std::uint64_t first_line = 0;  // 0 if only its fork tells of it
+    std::uint64_t last_line = 0;   // of its exit or end; 0 if it has none
+    std::uint64_t fork_line = 0;   // 0 for a root
+    std::uint64_t bare_line = 0;   // of a gap that takes no number
+    std::uint64_t least_time_ns = UINT64_MAX;
+    ProcessEntry* parent = nullptr;
+    bool rooted = false;         // some root is known to be its ancestor
+    bool shuffled = false;       // its events may have to wait for a later line
+    std::uint64_t next_seq = 0;  // these two during the second reading
+    bool ended = false;
+  };
+
+  // The first reading. Both throw Malformed.
+  void count(const JsonEvent& line, std::uint64_t number);
+  void conclude();
+
+  // The second reading, by the id or pid that a line gives. Null if there is none.
+  ProcessEntry* process_at(ProcessId name, std::uint64_t line);
+  // The process that the latest fork of `name` up to that line made.
+  ProcessEntry* forked_by(ProcessId name, std::uint64_t line) const;
+
+ private:
+  struct Fork {
+    std::uint64_t line = 0;
+    ProcessEntry* parent = nullptr;
+    Pid child_pid = 0;
+    ProcessEntry* child = nullptr;
+  };
+  // All that goes by one name. A pid can be that of several processes in turn.
+  struct ByName {
+    std::vector<ProcessEntry*> entries;
+    std::vector<Fork> forks;
+    bool is_id = false;
+  };
+
+  ProcessEntry& process_for(const JsonEvent& line, std::uint64_t number);
+  void take_numbers(ProcessEntry& entry, const JsonEvent& line, std::uint64_t number);
+  void match_forks(ProcessId name, ByName& named);
+  void trace_ancestry();
+
+  std::deque<ProcessEntry> processes_;
+  boost::unordered_flat_map<ProcessId, ByName> names_;
+  ProcessId greatest_id_ = 0;
+  std::size_t entries_ = 0;
+};
+
+}  // namespace riarc::source
