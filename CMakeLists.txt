@@ -23,6 +23,8 @@ find_package(Threads REQUIRED)
 
 # Designated initialisers leave members at their defaults on purpose.
 add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wno-sign-conversion -Wno-missing-field-initializers)
+# A kind of event that some switch leaves out must fail the build, whatever the other flags are.
+add_compile_options(-Werror=switch)
 add_compile_definitions(RIARC_VERSION="${PROJECT_VERSION}")
 if(RIARC_SANITIZE)
   # TSan does not model the fences in Asio, and says so at length.
@@ -35,7 +37,7 @@ include_directories(${PROJECT_SOURCE_DIR}/daemon ${PROJECT_SOURCE_DIR})
 
 enable_testing()
 foreach(folder bpf proto daemon/base daemon/event daemon/tracer daemon/decode daemon/monitor daemon/source daemon/engine
-               daemon/store daemon/server client packaging)
+               daemon/protobuf daemon/store daemon/server client packaging)
   add_subdirectory(${folder})
 endforeach()
 

@@ -33,7 +33,7 @@ static __always_inline void trace_fork(struct section* parent, __u32 tid, __u32 
   }
   if (!child || bpf_map_update_elem(&processes, &child_pid, &index, BPF_ANY) != 0) {
     if (child) flag_slot(child, index, RIARC_ABANDONED);
-    note_loss(parent->slot, parent->index, 1 << RIARC_FORK | RIARC_LOST_TABLE_FULL);
+    note_loss(parent->slot, parent->index, RIARC_BIT(RIARC_FORK) | RIARC_LOST_TABLE_FULL);
     return;
   }
 

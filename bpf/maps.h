@@ -131,12 +131,12 @@ struct scratch {
   __u64 mount;
   __u64 cursor;  // of a loop over ancestors, cgroups or descriptors
   __u64 key;
+  __u64 kinds;
   __s32 found;
   __u32 count;
   __u32 address_bytes;
   __u32 call_flags;
   __u32 socket_type;
-  __u32 kinds;
   __u32 payload_bytes;
   __u32 wanted;  // payload bytes still to copy
   __u32 used;    // of `tail`

@@ -36,8 +36,8 @@ static __always_inline void ordered_add(__u64* counter, __s64 amount) {
 struct section {
   struct riarc_slot* slot;
   __u64* busy;
+  __u64 kinds;
   __u32 index;
-  __u32 kinds;
   __u32 payload_bytes;
 };
 
@@ -88,13 +88,13 @@ static __always_inline bool enter(struct section* section, __u32 pid) {
   const struct riarc_watch* watch = watch_at(slot->watch);
   section->kinds = READ_ONCE(slot->pid) == pid ? READ_ONCE(watch->kinds) : 0;
   section->payload_bytes = watch->payload_bytes;
-  if (slot->flags & RIARC_DORMANT) section->kinds &= 1 << RIARC_EXEC | 1 << RIARC_EXIT;
+  if (slot->flags & RIARC_DORMANT) section->kinds &= RIARC_BIT(RIARC_EXEC) | RIARC_BIT(RIARC_EXIT);
   if (section->kinds) return true;
   leave(section);
   return false;
 }
 
-static __always_inline bool wants(__u32 kinds, enum riarc_kind kind) {
+static __always_inline bool wants(__u64 kinds, enum riarc_kind kind) {
   return kinds >> kind & 1;
 }
 

@@ -26,7 +26,7 @@ __noinline int call_attention(__u32 slot) {
   return 0;
 }
 
-static __always_inline void note_loss(struct riarc_slot* slot, __u32 index, __u32 what) {
+static __always_inline void note_loss(struct riarc_slot* slot, __u32 index, __u64 what) {
   __sync_fetch_and_or(&slot->lost, what);
   call_attention(index);
 }
@@ -68,9 +68,7 @@ static __always_inline bool publish(struct riarc_slot* slot, struct riarc_record
 static __always_inline int emit_sized(struct riarc_record* record, __u64 size) {
   struct riarc_slot* slot = slot_at(record->slot);
   if (!slot || !take_number(slot, record, false)) return 0;
-  // A lost gap stood for events of any kind but fork, exec and exit.
-  const __u32 kinds = record->kind == RIARC_GAP ? (1 << RIARC_GAP) - (1 << RIARC_REAP) : 1 << record->kind;
-  if (!publish(slot, record, size)) note_loss(slot, record->slot, kinds);
+  if (!publish(slot, record, size)) note_loss(slot, record->slot, RIARC_BIT(record->kind));
   record->flags = 0;
   return 0;
 }

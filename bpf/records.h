@@ -51,6 +51,9 @@ enum riarc_kind {
   RIARC_ATTACH,
 };
 
+// A set of kinds has this bit for each.
+#define RIARC_BIT(kind) (1ULL << (kind))
+
 // Why a search has not entered a process.
 enum riarc_obstacle {
   RIARC_TARGET_FOUND,  // no obstacle: the pid asked for is a live process
@@ -121,8 +124,8 @@ enum riarc_slot_flag {
   RIARC_NEW_ROOT = 1 << 6,  // a probe entered it with no traced parent, so it needs a tracer
 };
 
-// In riarc_slot.lost, beside a bit for each kind.
-enum { RIARC_LOST_TABLE_FULL = 1 << 30 };
+// In riarc_slot.lost, beside a bit for each kind. The bit of RIARC_GAP there means that a gap was lost.
+#define RIARC_LOST_TABLE_FULL RIARC_BIT(63)
 
 struct riarc_moment {
   __u64 word;
@@ -139,19 +142,19 @@ struct riarc_slot {
   __u32 watch;
   __u32 flags;
   __s32 spill_bytes;  // in the spill ring now
-  __u32 lost;
+  __u64 lost;
   __u32 parent_slot;
+  __u32 unused;
   __u64 parent;
   struct riarc_moment fork;  // in the parent's sequence
   struct riarc_moment exit;
 };
-RIARC_ASSERT_SIZE(struct riarc_slot, 96);
+RIARC_ASSERT_SIZE(struct riarc_slot, 104);
 
 struct riarc_watch {
-  __u32 kinds;  // a bit for each; 0 stops the watch
+  __u64 kinds;  // a bit for each; 0 stops the watch
   __u32 payload_bytes;
   __u32 missed_roots;  // for want of a slot
-  __u32 unused;
 };
 
 // What the next run of the search looks for.

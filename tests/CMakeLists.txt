@@ -17,7 +17,8 @@ function(riarc_test name)
 endfunction()
 
 add_test(NAME Layers.CheckCanFail COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/unit/layers_test ${PROJECT_SOURCE_DIR}/.ci/layers)
-set_tests_properties(Layers.CheckCanFail PROPERTIES LABELS unit)
+add_test(NAME Switches.CheckCanFail COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/unit/switches_test ${PROJECT_SOURCE_DIR}/.ci/switches)
+set_tests_properties(Layers.CheckCanFail Switches.CheckCanFail PROPERTIES LABELS unit)
 
 foreach(folder support unit/event unit/tracer unit/monitor unit/source unit/recording unit/proto unit/server
                unit/store unit/engine unit/client unit/views explore live releases)

@@ -13,6 +13,7 @@
 #include "client/view/times.h"
 #include "engine/monitor_files.h"
 #include "engine/trace.h"
+#include "event/schema.h"
 #include "event/target.h"
 #include "monitor/run/verdict.h"
 #include "source/recording/recorder.h"
@@ -194,7 +195,7 @@ int run_command(const LiveOptions& live, const RunOptions& options) {
 
 int trace_command(const LiveOptions& live, const TraceOptions& options) {
   refuse_overwriting("--record", live.record, "the report", {live.report.output});
-  const Capture capture{KindSet::all(), options.payload_bytes};
+  const Capture capture{kProbeKinds, options.payload_bytes};
   return LiveRun(live, {.placement = options.placement, .capture = capture, .observe_events = true}, false)
       .follow();
 }

@@ -4,7 +4,7 @@
 
 #include "base/text.h"
 #include "client/view/json.h"
-#include "event/fields.h"
+#include "event/describe.h"
 #include "monitor/run/verdict.h"
 
 namespace riarc::cli {

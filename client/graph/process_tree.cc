@@ -8,7 +8,7 @@
 #include "base/error.h"
 #include "base/text.h"
 #include "client/view/verdicts.h"
-#include "event/fields.h"
+#include "event/describe.h"
 
 namespace riarc::cli {
 namespace {

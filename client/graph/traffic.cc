@@ -6,6 +6,7 @@
 #include <set>
 
 #include "base/error.h"
+#include "event/schema.h"
 
 namespace riarc::cli {
 namespace {
@@ -49,8 +50,8 @@ bool can_be_paired(const Stream& stream, const ProcessTree& tree) {
 }  // namespace
 
 void Traffic::add(const Event& event, Place place) {
-  if (!kChannelKinds.contains(event.kind) || event.kind == Kind::kListen || event.kind == Kind::kClose)
-    return;
+  constexpr KindSet kShowsAnEnd = kTransferKinds | KindSet{Kind::kEof, Kind::kConnect, Kind::kAccept};
+  if (!kShowsAnEnd.contains(event.kind)) return;
   static const Addresses unnamed;
   const auto& [local, remote] = event.addresses ? *event.addresses : unnamed;
   const bool known = event.channel != 0;

@@ -4,7 +4,7 @@
 #include <set>
 
 #include "base/text.h"
-#include "event/fields.h"
+#include "event/describe.h"
 
 namespace riarc::cli {
 namespace {

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "event/schema.h"
+
 namespace riarc::cli {
 namespace {
 

@@ -5,7 +5,7 @@
 #include "client/report/drawing.h"
 #include "client/view/markup.h"
 #include "client/view/verdicts.h"
-#include "event/fields.h"
+#include "event/describe.h"
 
 namespace riarc::cli {
 namespace {

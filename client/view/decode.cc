@@ -1,6 +1,6 @@
 #include "client/view/decode.h"
 
-#include <algorithm>
+#include "protobuf/events.h"
 
 #include "monitor/run/verdict.h"
 
@@ -8,52 +8,7 @@ namespace riarc::cli {
 namespace {
 
 std::shared_ptr<const Program> decode_program(const v1::Program& message) {
-  return std::make_shared<Program>(Program{.path = message.path(),
-                                           .file = message.file(),
-                                           .name = message.name(),
-                                           .argv = {message.argv().begin(), message.argv().end()},
-                                           .uid = message.uid(),
-                                           .path_truncated = message.path_truncated(),
-                                           .argv_truncated = message.argv_truncated()});
-}
-
-Address decode_address(const v1::Address& message) {
-  Address address{.port = static_cast<std::uint16_t>(message.port()), .path = message.path()};
-  if (message.ip().size() == address.ip.size()) {
-    address.family = Address::Family::kInet;
-    std::ranges::copy(message.ip(), address.ip.begin());
-  } else if (!address.path.empty()) {
-    address.family = Address::Family::kUnix;
-  }
-  return address;
-}
-
-Event decode_event(const v1::Event& message, Kind kind) {
-  Event event{.process = message.process(),
-              .seq = message.seq(),
-              .time_ns = message.time_ns(),
-              .pid = message.pid(),
-              .tid = message.tid(),
-              .kind = kind,
-              .transport = parse_transport(message.transport()).value_or(Transport::kNone),
-              .core = message.core(),
-              .discarded = message.discarded(),
-              .ongoing = message.ongoing(),
-              .lost = message.lost(),
-              .child = message.child(),
-              .other_pid = message.other_pid(),
-              .code = message.code(),
-              .signal = message.signal(),
-              .fd = message.has_fd() ? message.fd() : -1,
-              .channel = message.channel(),
-              .bytes = message.bytes(),
-              .data = kTransferKinds.contains(kind) ? message.data() : message.reason()};
-  if (event.starts_image()) event.program = decode_program(message.program());
-  if (message.has_local() || message.has_remote()) {
-    event.addresses = std::make_shared<Addresses>(
-        Addresses{decode_address(message.local()), decode_address(message.remote())});
-  }
-  return event;
+  return std::make_shared<Program>(protobuf::from_message(message));
 }
 
 Outcome decode_outcome(v1::Outcome outcome) {
@@ -90,8 +45,8 @@ VerdictRecord decode(const v1::Verdict& message) {
   for (const auto& binding : message.bindings())
     verdict.bindings.push_back({binding.name(), binding.value()});
   for (const v1::Event& event : message.evidence()) {
-    if (const std::optional<Kind> kind = parse_kind(event.kind())) {
-      verdict.evidence.push_back(decode_event(event, *kind));
+    if (std::optional<Event> known = protobuf::from_message(event)) {
+      verdict.evidence.push_back(std::move(*known));
     } else {
       record.abridged = true;
     }

@@ -1,27 +1,14 @@
 #include "client/view/events.h"
 
-#include <array>
 #include <variant>
 #include <vector>
 
 #include "base/text.h"
-#include "event/fields.h"
+#include "event/describe.h"
+#include "event/schema.h"
 
 namespace riarc::cli {
 namespace {
-
-const std::vector<const Field*>& fields_of(Kind kind) {
-  static const auto by_kind = [] {
-    std::array<std::vector<const Field*>, kKindCount> table;
-    for (unsigned i = 0; i < kKindCount; ++i) {
-      for (const Field& field : fields()) {
-        if (field.kinds.contains(static_cast<Kind>(i))) table[i].push_back(&field);
-      }
-    }
-    return table;
-  }();
-  return by_kind.at(static_cast<std::size_t>(kind));
-}
 
 struct FieldWriter {
   Json& json;
@@ -31,6 +18,11 @@ struct FieldWriter {
   void operator()(const std::vector<std::string>* list) const { json.field(name, *list); }
   void operator()(const Ip* ip) const { json.field(name, to_string(*ip)); }
   void operator()(const Address* address) const { json.field(name, to_string(*address)); }
+  void operator()(KindSet kinds) const {
+    json.key(name).open('[');
+    for (const Kind kind : kinds& kProbeKinds) json.value(to_string(kind));
+    json.close(']');
+  }
   void operator()(const auto& plain) const { json.field(name, plain); }
 };
 
@@ -40,19 +32,14 @@ Colour kind_colour(Kind kind) {
   return kChannelKinds.contains(kind) ? Colour::kCyan : Colour::kGreen;
 }
 
-void open_event(Json& json, const Event& event, TracerId tracer) {
-  json.open('{').field("kind", to_string(event.kind));
-  for (const Field* field : fields_of(event.kind))
-    std::visit(FieldWriter{json, field->name}, field->read(event));
-  if (tracer != 0) json.field("tracer", tracer);
+void write_fields(Json& json, const Event& event, std::span<const Field* const> fields) {
+  for (const Field* field : fields) std::visit(FieldWriter{json, field->name}, field->read(event));
 }
 
-void write_lost_kinds(Json& json, KindSet kinds) {
-  json.key("kinds").open('[');
-  for (unsigned i = 0; i < static_cast<unsigned>(Kind::kGap); ++i) {
-    if (kinds.contains(static_cast<Kind>(i))) json.value(to_string(static_cast<Kind>(i)));
-  }
-  json.close(']');
+void open_event(Json& json, const Event& event, TracerId tracer) {
+  json.open('{').field("kind", to_string(event.kind == Kind::kEnd ? Kind::kGap : event.kind));
+  write_fields(json, event, fields_of(event.kind));
+  if (tracer != 0) json.field("tracer", tracer);
 }
 
 }  // namespace
@@ -64,18 +51,9 @@ void write_event(Json& json, const Event& event, TracerId tracer) {
 
 std::string JsonTrace::line(const Event& event, TracerId tracer) {
   Json json;
-  if (event.kind == Kind::kEnd) {
-    Event gap = event;
-    gap.kind = Kind::kGap;
-    open_event(json, gap, tracer);
-    json.field("last", true);
-  } else {
-    open_event(json, event, tracer);
-  }
-  if (event.kind == Kind::kGap) write_lost_kinds(json, event.lost_kinds);
-  if (const Program* program = event.program.get();
-      program != nullptr && (program->path_truncated || program->argv_truncated))
-    json.field("path_truncated", program->path_truncated).field("argv_truncated", program->argv_truncated);
+  open_event(json, event, tracer);
+  if (event.kind == Kind::kEnd) json.field("last", true);
+  write_fields(json, event, replay_fields_of(event.kind));
   if (!begun_.test() && !begun_.test_and_set()) json.field("epoch_ns", epoch_ns_);
   return std::string(json.close('}').line());
 }

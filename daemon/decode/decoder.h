@@ -37,8 +37,8 @@ class Decoder {
  public:
   virtual ~Decoder() = default;
 
-  // Gets the instance's events, among them all of kDecoderInputKinds, with as much payload as can be
-  // captured. Returns true if the decoded events replace this one, which the rules then do not see.
+  // Gets the instance's events, with as much payload as can be captured. They include kStreamBoundaryKinds.
+  // Returns true if the decoded events replace this one, which the rules then do not see.
   virtual bool feed(const Event& event, Output& output) = 0;
   // Events of these kinds are missing from the process's trace here. If `ongoing`, later ones are too.
   virtual void lose(ProcessId process, KindSet kinds, bool ongoing, const UncertaintyPtr& why,

@@ -12,6 +12,7 @@
 
 #include "base/error.h"
 #include "decode/decoder.h"
+#include "event/schema.h"
 
 namespace riarc::decode {
 namespace {

@@ -10,6 +10,7 @@
 #include "base/descriptor.h"
 #include "base/error.h"
 #include "engine/engine.h"
+#include "event/schema.h"
 #include "source/kernel/requirements.h"
 
 namespace riarc {
@@ -68,7 +69,7 @@ Finding trace_trial() {
     Engine engine({.threads = 1, .buffer_bytes = std::size_t{1} << 20U});
     engine.watch(trial.pid(), {.observer = witness,
                                .placement = Placement::kOne,
-                               .capture = {KindSet::all(), 8},
+                               .capture = {kProbeKinds, 8},
                                .observe_events = true});
     trial.release();
     witness->finished.get_future().wait_for(std::chrono::seconds(30));

@@ -11,6 +11,7 @@
 #include "engine/active_watches.h"
 #include "engine/source_loop.h"
 #include "engine/trace.h"
+#include "event/schema.h"
 #include "source/kernel/kernel_source.h"
 #include "source/recording/replay_source.h"
 
@@ -42,13 +43,11 @@ EngineOptions with_defaults(EngineOptions options) {
 
 // A rule about events that were never gathered would seem to hold.
 void require_recorded(KindSet wanted, const source::TraceInfo& info) {
-  for (unsigned number = 0; number < static_cast<unsigned>(Kind::kGap); ++number) {
-    const auto kind = static_cast<Kind>(number);
-    if (!wanted.contains(kind) || (info.capture.kinds | kLifecycleKinds).contains(kind)) continue;
-    throw Error(
-        fmt::format("a monitor reads {} events, which this recording was made without", to_string(kind)),
-        "Record the command again.");
-  }
+  const KindSet missing = wanted - info.capture.kinds - kLifecycleKinds;
+  if (missing.empty()) return;
+  throw Error(fmt::format("a monitor reads {} events, which this recording was made without",
+                          to_string(*missing.begin())),
+              "Record the command again.");
 }
 
 }  // namespace

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "event/schema.h"
+
 namespace riarc::engine {
 
 Counters Totals::read() const {
@@ -29,7 +31,7 @@ namespace {
 WatchSpec completed(WatchSpec spec) {
   if (!spec.observer) spec.observer = std::make_shared<WatchObserver>();
   if (spec.placement != Placement::kByMonitors) spec.monitors.reset();
-  if (spec.recorder) spec.capture.kinds = KindSet::all();
+  if (spec.recorder) spec.capture.kinds = kProbeKinds;
   return spec;
 }
 

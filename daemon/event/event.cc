@@ -4,27 +4,18 @@
 #include <array>
 #include <cstring>
 
+#include "event/schema.h"
+
 namespace riarc {
 namespace {
 
-constexpr std::array<std::string_view, kKindCount> kKindNames{
-    "fork",   "exec",    "exit",   "reap",  "kill", "signal", "send",  "recv",  "eof",
-    "listen", "connect", "accept", "close", "gap",  "end",    "adopt", "attach"};
-constexpr std::array<std::string_view, 5> kTransportNames{"", "pipe", "unix", "tcp", "udp"};
-
-template <typename Enum, std::size_t N>
-std::optional<Enum> find_name(const std::array<std::string_view, N>& names, std::string_view name,
-                              Enum hidden) {
-  const auto found = std::ranges::find(names, name);
-  const auto value = static_cast<Enum>(found - names.begin());
-  if (found == names.end() || value == hidden) return std::nullopt;
-  return value;
-}
+constexpr std::array<std::string_view, static_cast<std::size_t>(kLastTransport) + 1> kTransportNames{
+    "", "pipe", "unix", "tcp", "udp"};
 
 }  // namespace
 
 std::string_view to_string(Kind kind) {
-  return kKindNames.at(static_cast<std::size_t>(kind));
+  return kind_info(kind).name;
 }
 
 std::string_view to_string(Transport transport) {
@@ -32,11 +23,26 @@ std::string_view to_string(Transport transport) {
 }
 
 std::optional<Kind> parse_kind(std::string_view name) {
-  return find_name(kKindNames, name, Kind::kEnd);
+  for (const Kind kind : kEveryKind - KindSet{Kind::kEnd}) {
+    if (to_string(kind) == name) return kind;
+  }
+  return std::nullopt;
 }
 
 std::optional<Transport> parse_transport(std::string_view name) {
-  return find_name(kTransportNames, name, Transport::kNone);
+  const auto* found = std::ranges::find(kTransportNames, name);
+  if (name.empty() || found == kTransportNames.end()) return std::nullopt;
+  return static_cast<Transport>(found - kTransportNames.begin());
+}
+
+std::vector<std::string_view> names_of(KindSet kinds) {
+  std::vector<std::string_view> names;
+  for (const Kind kind : kinds) names.push_back(to_string(kind));
+  return names;
+}
+
+std::span<const std::string_view> transport_names() {
+  return std::span(kTransportNames).subspan(1);
 }
 
 std::string signal_name(int number) {

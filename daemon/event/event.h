@@ -1,19 +1,21 @@
-// What a traced process did. Every layer speaks in these events.
+// What a traced process did. All parts of riarc exchange these events, and schema.h describes their kinds and
+// fields. A kind or a member that is added here and not there fails the build.
 //
 // Past the sequencer, a process's events are numbered without holes (a gap stands for the numbers that it
 // covers), their times never fall, and the last one is an exit or an end.
 #pragma once
 
 #include <cstdint>
-#include <initializer_list>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "event/address.h"
 #include "event/identity.h"
+#include "event/kind_set.h"
 
 namespace riarc {
 
@@ -39,42 +41,9 @@ enum class Kind : std::uint8_t {
   kAdopt,   // in the parent
   kAttach,  // the process's first event
 };
-inline constexpr unsigned kKindCount = static_cast<unsigned>(Kind::kAttach) + 1;
 
 enum class Transport : std::uint8_t { kNone, kPipe, kUnix, kTcp, kUdp };
-
-class KindSet {
- public:
-  constexpr KindSet() = default;
-  constexpr KindSet(std::initializer_list<Kind> kinds) {
-    for (const Kind kind : kinds) bits_ |= 1U << static_cast<unsigned>(kind);
-  }
-  static constexpr KindSet from_bits(std::uint32_t bits) {
-    KindSet set;
-    set.bits_ = bits;
-    return set;
-  }
-  // Every kind that a process can cause.
-  static constexpr KindSet all() { return from_bits((1U << static_cast<unsigned>(Kind::kGap)) - 1); }
-
-  constexpr std::uint32_t bits() const { return bits_; }
-  constexpr bool empty() const { return bits_ == 0; }
-  constexpr bool contains(Kind kind) const { return ((bits_ >> static_cast<unsigned>(kind)) & 1U) != 0; }
-  constexpr bool intersects(KindSet other) const { return (bits_ & other.bits_) != 0; }
-  constexpr KindSet operator|(KindSet other) const { return from_bits(bits_ | other.bits_); }
-  constexpr KindSet& operator|=(KindSet other) { return *this = *this | other; }
-  friend constexpr bool operator==(KindSet, KindSet) = default;
-
- private:
-  std::uint32_t bits_ = 0;
-};
-
-inline constexpr KindSet kLifecycleKinds{Kind::kFork, Kind::kExec, Kind::kExit};
-inline constexpr KindSet kChildKinds{Kind::kFork, Kind::kAdopt, Kind::kReap};
-inline constexpr KindSet kProgramKinds{Kind::kExec, Kind::kAttach};
-inline constexpr KindSet kTransferKinds{Kind::kSend, Kind::kRecv};
-inline constexpr KindSet kChannelKinds{Kind::kSend,    Kind::kRecv,   Kind::kEof,  Kind::kListen,
-                                       Kind::kConnect, Kind::kAccept, Kind::kClose};
+inline constexpr Transport kLastTransport = Transport::kUdp;
 
 inline constexpr std::uint32_t kMaxPayloadBytes = 16384;
 
@@ -133,7 +102,7 @@ struct Event {
   // The process's last event.
   bool is_last() const { return kind == Kind::kExit || kind == Kind::kEnd; }
   bool starts_process() const { return kind == Kind::kFork || kind == Kind::kAdopt; }
-  bool starts_image() const { return kProgramKinds.contains(kind); }
+  bool starts_image() const { return kind == Kind::kExec || kind == Kind::kAttach; }
   // The subject that it starts.
   std::optional<Subject> spawned() const {
     if (starts_process()) return Subject{child, 0};
@@ -147,6 +116,8 @@ std::string_view to_string(Transport transport);
 // Lower case only. "end" is no kind that users see, so it does not parse.
 std::optional<Kind> parse_kind(std::string_view name);
 std::optional<Transport> parse_transport(std::string_view name);
+std::vector<std::string_view> names_of(KindSet kinds);
+std::span<const std::string_view> transport_names();
 
 // "SIGTERM", or "SIG34" for a signal with no name.
 std::string signal_name(int number);

@@ -8,7 +8,7 @@ add_library(riarc_server STATIC
   access.cc verdict_journal.cc calls.cc config.cc config_file.cc client_session.cc daemon.cc encode.cc listener.cc log.cc
   metrics.cc procfs.cc heartbeat.cc server.cc service.cc units.cc verdict_service.cc verdict_log.cc watchlist.cc)
 target_link_libraries(riarc_server
-  PUBLIC riarc_store
+  PUBLIC riarc_protobuf riarc_store
   PRIVATE spdlog::spdlog PkgConfig::libmicrohttpd PkgConfig::libsystemd PkgConfig::tomlplusplus Threads::Threads)
 
 add_executable(riarcd main.cc)

@@ -2,19 +2,34 @@
 
 #include <algorithm>
 
+#include "event/redact.h"
 #include "proto/riarc.pb.h"
+#include "protobuf/events.h"
 
 namespace riarc::server {
 namespace {
 
-void redact_program(v1::Program& program) {
-  program.clear_argv();
-  program.set_argv_truncated(true);
+void redact_program(v1::Program& message) {
+  Program program = protobuf::from_message(message);
+  riarc::redact(program);
+  message = protobuf::to_message(program);
 }
 
-// A rule gets at payloads and arguments only by naming these fields. One that does can spell them in its
-// text, bind them, or quote them in its reason.
+// Evidence of a kind that only a later release knows may hold anything, so only its kind is kept.
+void redact_event(v1::Event& message) {
+  v1::Event kept;
+  kept.set_kind(message.kind());
+  if (std::optional<Event> event = protobuf::from_message(message)) {
+    riarc::redact(*event);
+    kept = protobuf::to_message(*event);
+  }
+  message = std::move(kept);
+}
+
+// A rule that reads a private field can spell its value in its text, bind it, or quote it in its reason.
 bool may_quote_secrets(const v1::Verdict& verdict) {
+  if (verdict.has_reads_private()) return verdict.reads_private();
+  // The first release did not store what a rule reads. It had just these two private fields.
   const std::string& text = verdict.rule_text();
   return verdict.abridged() || text.find("data") != std::string::npos ||
          text.find("argv") != std::string::npos;
@@ -23,6 +38,7 @@ bool may_quote_secrets(const v1::Verdict& verdict) {
 void redact_reply(v1::Reply& reply) {
   if (reply.has_verdict()) redact(*reply.mutable_verdict());
   if (reply.process().has_program()) redact_program(*reply.mutable_process()->mutable_program());
+  if (reply.monitor().scope_reads_private()) reply.mutable_monitor()->set_scope("(shown only to root)");
   // A launched command's label is its command line.
   if (reply.watch().pid() != 0)
     reply.mutable_watch()->set_label("pid " + std::to_string(reply.watch().pid()));
@@ -54,10 +70,7 @@ void require_reading(const v1::Request& request) {
 void redact(v1::Verdict& verdict) {
   verdict.set_redacted(true);
   if (verdict.has_program()) redact_program(*verdict.mutable_program());
-  for (v1::Event& event : *verdict.mutable_evidence()) {
-    event.clear_data();
-    if (event.has_program()) redact_program(*event.mutable_program());
-  }
+  for (v1::Event& event : *verdict.mutable_evidence()) redact_event(event);
   if (!may_quote_secrets(verdict)) return;
   verdict.clear_rule_text();
   verdict.clear_bindings();

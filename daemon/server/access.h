@@ -17,7 +17,7 @@ void require_member(const Peer& peer, std::optional<gid_t> group);
 // Throws unless the call only reads.
 void require_reading(const v1::Request& request);
 
-// Takes out payloads and arguments, and all that may have been made from them.
+// Takes out the private fields, such as payloads and arguments, and all that may have been made from them.
 void redact(v1::Verdict& verdict);
 Answer redacted(Answer answer);
 

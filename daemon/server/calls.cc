@@ -131,6 +131,7 @@ Answer Service::monitors() const {
                        monitor.set_name(info.name);
                        monitor.set_file(info.file);
                        monitor.set_scope(info.scope);
+                       monitor.set_scope_reads_private(info.scope_reads_private);
                        for (const std::string& name : info.rules) {
                          const store::RuleCounts counts = store_.counts({info.name, name});
                          v1::Monitor::Rule& rule = *monitor.add_rules();

@@ -4,7 +4,9 @@
 #include <limits>
 
 #include "base/text.h"
+#include "event/stored_fields.h"
 #include "proto/frame.h"
+#include "protobuf/events.h"
 
 namespace riarc::server {
 namespace {
@@ -24,54 +26,45 @@ constexpr Budget kWhole{std::numeric_limits<std::size_t>::max(), std::numeric_li
 constexpr Budget kAbridged{512, 32};
 constexpr std::size_t kMaxBodyBytes = proto::kMaxFrameBytes - 64;  // leaves room for the Reply around it
 
-void fill(v1::Program& out, const Program& program, const Budget& budget) {
+template <typename Owner>
+void cut_texts(Owner& owner, const Budget& budget) {
+  for_each_stored<Owner>([&]<typename Stored>(Stored) {
+    auto& value = owner.*Stored::kMember;
+    if constexpr (Stored::template kIs<std::string>) value = budget.bytes(value);
+    if constexpr (Stored::template kIs<Address>) value.path = budget.bytes(value.path);
+  });
+}
+
+// A path keeps its end. The arguments stop at the first one that had to be cut.
+Program abridged(Program program, const Budget& budget) {
   const std::size_t path_cut = program.path.size() - std::min(program.path.size(), budget.text_bytes);
-  out.set_path(program.path.substr(path_cut));
-  out.set_path_truncated(program.path_truncated || path_cut != 0);
-  out.set_file(budget.bytes(program.file));
-  out.set_name(budget.bytes(program.name));
-  out.set_uid(program.uid);
-  bool cut = false;
-  for (std::size_t i = 0; i < program.argv.size() && !cut; ++i) {
-    if (i < budget.items) out.add_argv(budget.bytes(program.argv[i]));
-    cut = i >= budget.items || program.argv[i].size() > budget.text_bytes;
-  }
-  out.set_argv_truncated(program.argv_truncated || cut);
+  program.path.erase(0, path_cut);
+  program.path_truncated |= path_cut != 0;
+  cut_texts(program, budget);
+  const auto too_long = std::ranges::find_if(
+      program.argv, [&](const std::string& argument) { return argument.size() > budget.text_bytes; });
+  const auto whole = static_cast<std::size_t>(too_long - program.argv.begin());
+  program.argv_truncated |= program.argv.size() > std::min(whole, budget.items);
+  program.argv.resize(std::min({program.argv.size(), whole + 1, budget.items}));
+  if (!program.argv.empty()) program.argv.back() = budget.bytes(program.argv.back());
+  return program;
 }
 
-void fill(v1::Address& out, const Address& address, const Budget& budget) {
-  if (address.family == Address::Family::kInet) out.set_ip(address.ip.data(), address.ip.size());
-  out.set_port(address.port);
-  out.set_path(budget.bytes(address.path));
+v1::Program encode_within(const Program& program, const Budget& budget) {
+  return &budget == &kWhole ? protobuf::to_message(program) : protobuf::to_message(abridged(program, budget));
 }
 
-void fill(v1::Event& out, const Event& event, const Budget& budget) {
-  out.set_kind(std::string(to_string(event.kind)));
-  out.set_process(event.process);
-  out.set_pid(event.pid);
-  out.set_tid(event.tid);
-  out.set_seq(event.seq);
-  out.set_time_ns(event.time_ns);
-  out.set_child(event.child);
-  out.set_other_pid(event.other_pid);
-  out.set_discarded(event.discarded);
-  if (event.program) fill(*out.mutable_program(), *event.program, budget);
-  out.set_code(event.code);
-  out.set_signal(event.signal);
-  out.set_core(event.core);
-  out.set_transport(std::string(to_string(event.transport)));
-  out.set_channel(event.channel);
-  if (event.fd >= 0) out.set_fd(event.fd);
-  out.set_bytes(event.bytes);
-  *(kTransferKinds.contains(event.kind) ? out.mutable_data() : out.mutable_reason()) =
-      budget.bytes(event.data);
+v1::Event encode_within(const Event& whole, const Budget& budget) {
+  if (&budget == &kWhole) return protobuf::to_message(whole);
+  Event event = whole;
+  cut_texts(event, budget);
+  if (event.program) event.program = std::make_shared<const Program>(abridged(*event.program, budget));
   if (event.addresses) {
-    const auto& [local, remote] = *event.addresses;
-    if (local.family != Address::Family::kNone) fill(*out.mutable_local(), local, budget);
-    if (remote.family != Address::Family::kNone) fill(*out.mutable_remote(), remote, budget);
+    const auto addresses = std::make_shared<Addresses>(*event.addresses);
+    cut_texts(*addresses, budget);
+    event.addresses = addresses;
   }
-  out.set_lost(event.lost);
-  out.set_ongoing(event.ongoing);
+  return protobuf::to_message(event);
 }
 
 v1::Verdict encode_within(const LoggedVerdict& logged, const Budget& budget) {
@@ -84,12 +77,13 @@ v1::Verdict encode_within(const LoggedVerdict& logged, const Budget& budget) {
   out.set_outcome(encode(verdict.outcome));
   out.set_pid(verdict.pid);
   out.set_process(verdict.process);
-  if (verdict.program) fill(*out.mutable_program(), *verdict.program, budget);
+  if (verdict.program) *out.mutable_program() = encode_within(*verdict.program, budget);
   out.set_time_ns(verdict.time_ns);
   out.set_unix_ns(logged.unix_ns);
   out.set_reason(budget.text(verdict.reason));
   out.set_rule_text(budget.bytes(verdict.rule_text));
   out.set_repeats(verdict.repeats);
+  out.set_reads_private(verdict.reads_private);
   for (std::size_t i = 0; i < std::min(verdict.ancestors.size(), budget.items); ++i) {
     v1::Verdict::Ancestor& ancestor = *out.add_ancestors();
     ancestor.set_pid(verdict.ancestors[i].pid);
@@ -105,7 +99,7 @@ v1::Verdict encode_within(const LoggedVerdict& logged, const Budget& budget) {
   for (std::size_t i = 0; i < count; ++i) {
     const Event& event = verdict.evidence[i];
     if (event.kind == Kind::kEnd || std::min(i, count - 1 - i) >= budget.items / 2) continue;
-    fill(*out.add_evidence(), event, budget);
+    *out.add_evidence() = encode_within(event, budget);
   }
   return out;
 }
@@ -140,11 +134,8 @@ v1::Process encode(const ProcessStatus& process) {
   out.set_events(process.events);
   out.set_lost(process.lost);
   out.set_obligations(process.obligations);
-  if (process.program) fill(*out.mutable_program(), *process.program, kWhole);
-  if (out.ByteSizeLong() > kMaxBodyBytes) {
-    out.clear_program();
-    fill(*out.mutable_program(), *process.program, kAbridged);
-  }
+  if (process.program) *out.mutable_program() = encode_within(*process.program, kWhole);
+  if (out.ByteSizeLong() > kMaxBodyBytes) *out.mutable_program() = encode_within(*process.program, kAbridged);
   return out;
 }
 

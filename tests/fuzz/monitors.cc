@@ -3,6 +3,7 @@
 #include <map>
 
 #include "base/error.h"
+#include "event/schema.h"
 #include "monitor/compile/compile.h"
 #include "monitor/run/partition.h"
 #include "tests/fuzz/fuzz.h"
@@ -52,7 +53,7 @@ std::vector<Event> small_tree() {
       on_socket(2, Kind::kConnect),
       on_socket(1, Kind::kRecv, "TA\n", 5000),
       {.process = 1, .kind = Kind::kSignal, .signal = SIGTERM},
-      {.process = 2, .kind = Kind::kGap, .lost_kinds = KindSet::all(), .lost = 2},
+      {.process = 2, .kind = Kind::kGap, .lost_kinds = kProbeKinds, .lost = 2},
       {.process = 2, .kind = Kind::kEnd},
       on_socket(1, Kind::kSend, "DATA 9223372036854775807\n"),
       on_socket(1, Kind::kClose),

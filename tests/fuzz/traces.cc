@@ -5,7 +5,7 @@
 #include <set>
 
 #include "base/error.h"
-#include "event/fields.h"
+#include "event/describe.h"
 #include "source/recording/block_writer.h"
 #include "source/recording/input.h"
 #include "source/recording/player.h"

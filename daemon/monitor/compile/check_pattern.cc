@@ -12,7 +12,7 @@ namespace {
 std::optional<Kind> check_kind(const syntax::Name& name, Diagnostics& diagnostics) {
   if (name.text == "start") return kStart;
   const std::optional<Kind> kind = parse_kind(name.text);
-  if (kind && KindSet::all().contains(*kind)) return kind;
+  if (kind && kRuleKinds.contains(*kind)) return kind;
   if (kind) {
     diagnostics.error(name.span, fmt::format("a rule cannot match `{}`", name.text),
                       *kind == Kind::kGap ? "a gap makes the rules that it touches inconclusive"
@@ -20,8 +20,7 @@ std::optional<Kind> check_kind(const syntax::Name& name, Diagnostics& diagnostic
     return std::nullopt;
   }
   std::vector<std::string_view> known{"start"};
-  for (unsigned i = 0; KindSet::all().contains(static_cast<Kind>(i)); ++i)
-    known.push_back(to_string(static_cast<Kind>(i)));
+  for (const Kind each : kRuleKinds) known.push_back(to_string(each));
   diagnostics.error(name.span, fmt::format("unknown kind of event `{}`", name.text),
                     suggest(name.text, known, fmt::format("the kinds are {}", fmt::join(known, ", "))));
   return std::nullopt;

@@ -42,11 +42,12 @@ ExprPtr make_field(const Field& field) {
     case FieldType::kAddress: expr.type = Type::kText; break;
     case FieldType::kTextList: expr.type = Type::kList; break;
     case FieldType::kIp: expr.type = Type::kIp; break;
+    case FieldType::kKinds: break;  // only a gap has such a field
   }
-  if (field.name == "channel") expr.op = Op::kChannel;
-  if (field.name == "path") expr.op = Op::kPath;
-  if (field.name == "argv") expr.op = Op::kArgv;
-  if (field.name == "data") expr.op = Op::kData;
+  if (field.is_held_in(&Event::channel)) expr.op = Op::kChannel;
+  if (field.is_held_in(&Program::path)) expr.op = Op::kPath;
+  if (field.is_held_in(&Program::argv)) expr.op = Op::kArgv;
+  if (field.is_held_in(&Event::data)) expr.op = Op::kData;
   if (field.name == "truncated" && field.kinds == kTransferKinds) expr.op = Op::kTruncated;
   return finish(std::move(expr));
 }
@@ -160,9 +161,7 @@ ExprPtr Checker::unknown_name(const Node& node) {
     return fault(node.span, fmt::format("unknown signal `{}`", node.text), suggest_signal(node.text));
   }
   std::vector<std::string_view> known;
-  for (const Field& field : fields()) {
-    if (field.kinds.contains(*scope_.kind)) known.push_back(field.name);
-  }
+  for (const Field* field : fields_of(*scope_.kind)) known.push_back(field->name);
   std::string hint = parse_transport(node.text) ? fmt::format("did you mean \"{}\", in quotes?", node.text)
                                                 : fmt::format("its fields are {}", fmt::join(known, ", "));
   for (const Variable& variable : scope_.variables) known.emplace_back(variable.name);
@@ -266,10 +265,9 @@ ExprPtr Checker::equality(const Node& node) {
 ExprPtr Checker::comparable(const Expr& subject, const Node& node) {
   ExprPtr expr = check(node, subject.type);
   if (expr->op != Op::kText || subject.field == nullptr) return expr;
-  if (subject.field->name == "transport" && !parse_transport(expr->text)) {
-    constexpr auto kTransports = std::to_array<std::string_view>({"pipe", "unix", "tcp", "udp"});
+  if (subject.field->is_held_in(&Event::transport) && !parse_transport(expr->text)) {
     return fault(node.span, fmt::format("unknown transport `{}`", node.text),
-                 suggest(node.text, kTransports, "the transports are pipe, unix, tcp and udp"));
+                 suggest(node.text, transport_names(), "the transports are pipe, unix, tcp and udp"));
   }
   if (subject.op == Op::kPath && expr->text.starts_with('/') && resolve_) {
     if (const std::string resolved = resolve_(expr->text); resolved != expr->text) {

@@ -30,14 +30,13 @@ Framing check_framing(const syntax::Name& format, Diagnostics& diagnostics) {
 }
 
 void set_needs(CompiledMonitor& monitor, PayloadNeed need, std::optional<std::uint32_t> stated) {
-  if (!monitor.kinds.intersects(kTransferKinds)) {
-    monitor.framing.reset();
-  } else if (monitor.framing) {
-    monitor.decodes = true;
-    monitor.kinds |=
-        {Kind::kEof, Kind::kConnect, Kind::kAccept, Kind::kClose};  // where streams begin and end
+  if (!monitor.kinds.intersects(kTransferKinds)) monitor.framing.reset();
+  const bool names_decoded_kind = monitor.kinds.intersects(kDecodedKinds);
+  monitor.decodes = monitor.framing || names_decoded_kind;
+  if (monitor.decodes) {
+    monitor.kinds |= kStreamBoundaryKinds | (names_decoded_kind ? kTransferKinds : KindSet{});
     monitor.payload_bytes = kMaxPayloadBytes;
-  } else {
+  } else if (monitor.kinds.intersects(kTransferKinds)) {
     const std::uint64_t open = stated.value_or(need.open_ended ? kDefaultPayloadBytes : 0);
     monitor.payload_bytes =
         static_cast<std::uint32_t>(std::min<std::uint64_t>(std::max(need.bytes, open), kMaxPayloadBytes));
@@ -82,12 +81,15 @@ class MonitorSetBuilder {
     if (source.messages) monitor.framing = check_framing(*source.messages, diagnostics);
     set_needs(monitor, add_rules(source, monitor, diagnostics), source.payload);
 
-    set_.capture_.kinds |= KindSet::from_bits(monitor.kinds.bits() & KindSet::all().bits());
+    set_.capture_.kinds |= monitor.kinds & kProbeKinds;
     set_.capture_.payload_bytes = std::max(set_.capture_.payload_bytes, monitor.payload_bytes);
     MonitorInfo& info = set_.info_.emplace_back(MonitorInfo{monitor.name, file, source.scope});
     info.definition = fmt::format("{} {} {} {}", monitor.name, source.scope,
                                   source.messages ? source.messages->text : "", monitor.payload_bytes);
-    for (const Rule& rule : monitor.rules) {
+    info.scope_reads_private = reads_private(monitor.selector, set_.unders_) ||
+                               (monitor.except && reads_private(*monitor.except, set_.unders_));
+    for (Rule& rule : monitor.rules) {
+      rule.reads_private |= info.scope_reads_private;
       info.rules.push_back(rule.name);
       info.definition += fmt::format("\n{} {} {}", rule.name, rule.signal, rule.text);
     }

@@ -64,4 +64,22 @@ Selector compile_selector(const syntax::Node& node, const PathResolver& resolve,
   return selector;
 }
 
+bool reads_private(const Selector& selector, std::span<const Selector> unders) {
+  const auto is_private = [](std::string_view field) { return find_field(Kind::kExec, field)->is_private(); };
+  switch (selector.test) {
+    case Selector::Test::kExe: return is_private("path");
+    case Selector::Test::kName: return is_private("name") || is_private("path");
+    case Selector::Test::kArg: return is_private("argv");
+    case Selector::Test::kUid: return is_private("uid");
+    case Selector::Test::kUnder: return reads_private(unders[selector.number], unders);
+    case Selector::Test::kAny:
+    case Selector::Test::kRoot:
+    case Selector::Test::kNot:
+    case Selector::Test::kAnd:
+    case Selector::Test::kOr: break;
+  }
+  return std::ranges::any_of(selector.operands,
+                             [&](const Selector& operand) { return reads_private(operand, unders); });
+}
+
 }  // namespace riarc::monitor

@@ -13,4 +13,7 @@ namespace riarc::monitor {
 Selector compile_selector(const syntax::Node& node, const PathResolver& resolve,
                           std::vector<Selector>& unders, Diagnostics& diagnostics);
 
+// Whether the selector tests a private field of a program, such as its arguments.
+bool reads_private(const Selector& selector, std::span<const Selector> unders);
+
 }  // namespace riarc::monitor

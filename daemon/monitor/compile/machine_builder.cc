@@ -59,16 +59,17 @@ std::size_t copy_bytes(const Expr& expr) {
   return bytes + expr.text.size() + expr.ranges.size() * sizeof(IpRange);
 }
 
-void add_needs(const Case& action, PayloadNeed& need) {
-  for (const ExprPtr& guard : action.guards) need.add(*guard);
-  for (const ExprPtr& check : action.checks) need.add(*check);
-  for (const Variable& variable : action.bound) need.add(*variable.value);
-  for (const MessagePart& part : action.message) {
-    if (part.value) need.add(*part.value);
-  }
-  for (const Spawn& spawn : action.spawns) {
-    for (const ExprPtr& argument : spawn.arguments) need.add(*argument);
-  }
+void note_reads(Rule& rule, const Case& action, PayloadNeed& need) {
+  const auto note = [&](const ExprPtr& expr) {
+    if (!expr) return;
+    need.add(*expr);
+    rule.reads_private |= expr->reads_private;
+  };
+  std::ranges::for_each(action.guards, note);
+  std::ranges::for_each(action.checks, note);
+  std::ranges::for_each(action.bound, note, &Variable::value);
+  std::ranges::for_each(action.message, note, &MessagePart::value);
+  for (const Spawn& spawn : action.spawns) std::ranges::for_each(spawn.arguments, note);
 }
 
 void note_effects(const Rule& rule, State& state, Kind kind, const Case& action) {
@@ -82,15 +83,14 @@ void note_effects(const Rule& rule, State& state, Kind kind, const Case& action)
 
 void seal_state(Rule& rule, std::size_t id, PayloadNeed& need) {
   State& state = rule.states[id];
-  for (unsigned number = 0; number < kKindCount; ++number) {
-    const auto kind = static_cast<Kind>(number);
+  for (const Kind kind : kEveryKind) {
     if (state.cases[kind].empty() && state.oldest_only[kind].empty()) continue;
     rule.kinds |= {kind};
     rule.listeners[kind].push_back(id);
     for (const std::vector<Case>* cases : {&state.oldest_only[kind], &state.cases[kind]}) {
       for (const Case& action : *cases) {
         note_effects(rule, state, kind, action);
-        add_needs(action, need);
+        note_reads(rule, action, need);
       }
     }
   }

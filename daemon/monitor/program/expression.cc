@@ -52,10 +52,12 @@ void find_plain(Expr& expr) {
 ExprPtr finish(Expr expr) {
   expr.reads_event = expr.field != nullptr;
   expr.reads_parameters = expr.op == Op::kParameter;
+  expr.reads_private = expr.field != nullptr && expr.field->is_private();
   expr.size = 1;
   for (const ExprPtr& operand : expr.operands) {
     expr.reads_event = expr.reads_event || operand->reads_event;
     expr.reads_parameters = expr.reads_parameters || operand->reads_parameters;
+    expr.reads_private = expr.reads_private || operand->reads_private;
     expr.size += operand->size;
   }
   find_plain(expr);

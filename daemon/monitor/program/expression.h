@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "base/int_format.h"
-#include "event/fields.h"
+#include "event/schema.h"
 #include "monitor/program/regex.h"
 #include "monitor/program/value.h"
 
@@ -81,6 +81,7 @@ struct Expr {
   // Set by finish().
   bool reads_event = false;
   bool reads_parameters = false;
+  bool reads_private = false;
   std::size_t size = 1;
   Plain plain = Plain::kNo;
   std::int64_t plain_number = 0;  // the constant, or the offset in the payload

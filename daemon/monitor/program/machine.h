@@ -110,6 +110,7 @@ struct Rule {
   std::uint64_t limit = 0;  // kCount
   std::uint64_t window_ns = 0;
   int signal = 0;
+  bool reads_private = false;  // the rule or its monitor's selector reads a private field
 };
 
 struct CompiledMonitor {

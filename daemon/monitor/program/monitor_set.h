@@ -17,6 +17,7 @@ struct MonitorInfo {
   std::string scope;  // `process under name "nginx"`
   std::vector<std::string> rules;
   std::string definition;  // all of it, without comments and layout
+  bool scope_reads_private = false;
 };
 
 struct CompiledMonitor;

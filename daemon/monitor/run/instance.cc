@@ -74,7 +74,7 @@ void Instance::begin(const Event& cause, const UncertaintyPtr& uncertainty) {
 
 void Instance::assume_unseen_events(const UncertaintyPtr& why) {
   open_gaps().open_permanently(why);
-  miss(KindSet::all(), why);
+  miss(kRuleKinds, why);
 }
 
 void Instance::offer_traffic(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty) {
@@ -210,13 +210,16 @@ void Instance::apply_change(const Event& event, const Change& change) {
 }
 
 void Instance::apply_gap(const Event& gap, decode::Output& output) {
-  const KindSet kinds = KindSet::from_bits(gap.lost_kinds.bits() & KindSet::all().bits());
+  const KindSet kinds = gap.lost_kinds & kProbeKinds;
   const UncertaintyPtr why = uncertainty_from(
       gap, gap.lost > 0
                ? fmt::format("{} event{} of pid {} went missing", gap.lost, gap.lost == 1 ? "" : "s", gap.pid)
                : fmt::format("some events of pid {} cannot be seen", gap.pid));
-  open_gaps().open(gap.process, kinds, gap.ongoing, why);
-  miss(kinds, why);
+  // Whatever a decoder would have made of the missing events is missing too.
+  const bool hides_bytes = kinds.intersects(kTransferKinds | kStreamBoundaryKinds);
+  const KindSet hidden = kinds | (hides_bytes ? kDecodedKinds : KindSet{});
+  open_gaps().open(gap.process, hidden, gap.ongoing, why);
+  miss(hidden, why);
   if (context_.monitor.decodes) decoders().lose(gap.process, kinds, gap.ongoing, why, output);
   // A child that is not traced could do anything, at any time.
   if (context_.monitor.tree && kinds.contains(Kind::kFork)) assume_unseen_events(why);

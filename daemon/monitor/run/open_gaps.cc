@@ -1,7 +1,5 @@
 #include "monitor/run/open_gaps.h"
 
-#include <bit>
-
 namespace riarc::monitor {
 
 void OpenGaps::open(ProcessId process, KindSet kinds, bool ongoing, const UncertaintyPtr& why) {
@@ -11,7 +9,7 @@ void OpenGaps::open(ProcessId process, KindSet kinds, bool ongoing, const Uncert
 }
 
 void OpenGaps::open_permanently(const UncertaintyPtr& why) {
-  change(permanent_, KindSet::all(), why);
+  change(permanent_, kRuleKinds, why);
 }
 
 void OpenGaps::close(ProcessId process, bool last) {
@@ -23,15 +21,14 @@ void OpenGaps::close(ProcessId process, bool last) {
 }
 
 UncertaintyPtr OpenGaps::hides(KindSet kinds) const {
-  const std::uint32_t common = kinds.bits() & all_.bits();
-  return common == 0 ? nullptr : reasons_[static_cast<Kind>(std::countr_zero(common))];
+  const KindSet common = kinds & all_;
+  return common.empty() ? nullptr : reasons_[*common.begin()];
 }
 
 void OpenGaps::change(MissingKinds& missing, KindSet kinds, const UncertaintyPtr& why) {
   if (missing.kinds == kinds) return;
   all_ = {};
-  for (unsigned number = 0; number < kKindCount; ++number) {
-    const auto kind = static_cast<Kind>(number);
+  for (const Kind kind : kRuleKinds) {
     if (missing.kinds.contains(kind) && !kinds.contains(kind)) --counts_[kind];
     if (!missing.kinds.contains(kind) && kinds.contains(kind) && counts_[kind]++ == 0) reasons_[kind] = why;
     if (counts_[kind] > 0) all_ |= {kind};

@@ -12,7 +12,8 @@ Verdict bare_verdict(const CompiledMonitor& monitor, const Rule& rule, const Ima
           .pid = image.pid,
           .process = image.process,
           .program = image.traits.program,
-          .time_ns = time_ns};
+          .time_ns = time_ns,
+          .reads_private = rule.reads_private};
 }
 
 }  // namespace

@@ -44,6 +44,8 @@ struct Verdict {
   std::vector<Binding> bindings;
   std::vector<Event> evidence;  // oldest first
   std::uint64_t repeats = 0;    // further violations past the cap, which this verdict stands for
+  // The rule or its selector reads a private field, so the text, bindings and reason may give it away.
+  bool reads_private = false;
 };
 
 // Called on tracer threads, several at once.

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cstring>
 
+#include "event/schema.h"
 #include "source/kernel/bitmap.h"
 
 namespace riarc::source {
@@ -19,8 +20,14 @@ riarc_record record_of(const riarc_moment& moment, ProcessId process, SlotIndex 
           .kind = static_cast<__u8>(kind)};
 }
 
-std::string_view loss_reason(std::uint32_t what) {
-  constexpr std::uint32_t kTableFull = RIARC_LOST_TABLE_FULL | 1U << RIARC_FORK;
+// A gap that was itself lost may have stood for any kind but fork, exec and exit.
+KindSet lost_kinds(std::uint64_t what) {
+  const KindSet noted = KindSet::from_bits(what);
+  return (noted & kProbeKinds) | (noted.contains(Kind::kGap) ? kProbeKinds - kLifecycleKinds : KindSet{});
+}
+
+std::string_view loss_reason(std::uint64_t what) {
+  constexpr std::uint64_t kTableFull = RIARC_LOST_TABLE_FULL | RIARC_BIT(RIARC_FORK);
   if ((what & RIARC_LOST_TABLE_FULL) == 0) return "the buffers were full";
   if (what == kTableFull) return "the process table was full, so a child is not traced";
   return "the buffers were full; the process table was full, so a child is not traced";
@@ -108,12 +115,11 @@ void Collector::write_off_losses() {
     if (std::atomic_ref(slot.process).load() != loss.process) return true;
 
     // The kinds taken here can belong to numbers that only a later pass writes off.
-    if (const std::uint32_t what = std::atomic_ref(slot.lost).exchange(0)) {
+    if (const std::uint64_t what = std::atomic_ref(slot.lost).exchange(0)) {
       loss.what |= what;
       loss.what_until_seq = table_.seq_in(index, std::atomic_ref(slot.word).load());
     }
-    const KindSet kinds = KindSet::from_bits(loss.what & KindSet::all().bits());
-    sequencer_.write_off(loss.process, loss.below_seq, kinds, loss_reason(loss.what));
+    sequencer_.write_off(loss.process, loss.below_seq, lost_kinds(loss.what), loss_reason(loss.what));
     retire_ended();
     if (loss.below_seq >= loss.what_until_seq) return true;
     table_.call_attention(index);

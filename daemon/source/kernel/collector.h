@@ -40,7 +40,7 @@ class Collector {
   struct Loss {
     ProcessId process = 0;
     std::uint64_t below_seq = 0;  // what this pass can write off
-    std::uint32_t what = 0;       // as in riarc_slot::lost
+    std::uint64_t what = 0;       // as in riarc_slot::lost
     std::uint64_t what_until_seq = 0;
   };
 

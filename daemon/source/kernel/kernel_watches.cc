@@ -10,6 +10,7 @@
 
 #include "base/error.h"
 #include "base/text.h"
+#include "event/schema.h"
 #include "source/kernel/search.h"
 
 namespace riarc::source {

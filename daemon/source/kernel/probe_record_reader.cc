@@ -4,15 +4,44 @@
 #include <sys/wait.h>
 
 #include <algorithm>
+#include <array>
 #include <cstring>
 #include <ranges>
+#include <utility>
+
+#include "event/schema.h"
 
 namespace riarc::source {
 namespace {
 
-static_assert(RIARC_GAP == static_cast<int>(Kind::kGap) && RIARC_CLOSE == static_cast<int>(Kind::kClose));
-static_assert(RIARC_ADOPT == static_cast<int>(Kind::kAdopt) &&
-              RIARC_ATTACH == static_cast<int>(Kind::kAttach));
+// The probes have their own names for the kinds, and must give them the same numbers.
+constexpr auto kProbeNumbers = std::to_array<std::pair<riarc_kind, Kind>>({{RIARC_FORK, Kind::kFork},
+                                                                           {RIARC_EXEC, Kind::kExec},
+                                                                           {RIARC_EXIT, Kind::kExit},
+                                                                           {RIARC_REAP, Kind::kReap},
+                                                                           {RIARC_KILL, Kind::kKill},
+                                                                           {RIARC_SIGNAL, Kind::kSignal},
+                                                                           {RIARC_SEND, Kind::kSend},
+                                                                           {RIARC_RECV, Kind::kRecv},
+                                                                           {RIARC_EOF, Kind::kEof},
+                                                                           {RIARC_LISTEN, Kind::kListen},
+                                                                           {RIARC_CONNECT, Kind::kConnect},
+                                                                           {RIARC_ACCEPT, Kind::kAccept},
+                                                                           {RIARC_CLOSE, Kind::kClose},
+                                                                           {RIARC_GAP, Kind::kGap},
+                                                                           {RIARC_ADOPT, Kind::kAdopt},
+                                                                           {RIARC_ATTACH, Kind::kAttach}});
+static_assert(
+    [] {
+      KindSet agreed;
+      for (const auto& [number, kind] : kProbeNumbers) {
+        if (number == static_cast<int>(kind)) agreed |= {kind};
+      }
+      return (kProbeKinds - agreed).empty() &&
+             std::cmp_equal(std::popcount(agreed.bits()), kProbeNumbers.size());
+    }(),
+    "each kind that comes from a probe needs the same number in bpf/records.h");
+static_assert(!kEveryKind.intersects(KindSet::from_bits(RIARC_LOST_TABLE_FULL)));
 static_assert(RIARC_UDP == static_cast<int>(Transport::kUdp));
 static_assert(RIARC_MAX_PAYLOAD == kMaxPayloadBytes);
 
@@ -152,24 +181,31 @@ Event ProbeRecordReader::decode(const riarc_record& record, std::string_view tai
   event.time_ns = record.time_ns;
   event.tid = record.tid;
   event.kind = static_cast<Kind>(record.kind);
-  switch (event.kind) {
-    case Kind::kFork:
-    case Kind::kAdopt:
-    case Kind::kReap:
+  switch (static_cast<riarc_kind>(record.kind)) {
+    case RIARC_FORK:
+    case RIARC_ADOPT:
+    case RIARC_REAP:
       event.child = record.object;
       event.other_pid = static_cast<Pid>(record.other);
       event.discarded = (record.flags & RIARC_DISCARDED) != 0;
       break;
-    case Kind::kAttach:
-    case Kind::kExec: event.program = decode_program(record, tail); break;
-    case Kind::kExit: decode_exit(static_cast<int>(record.amount), event); break;
-    case Kind::kKill:
-    case Kind::kSignal:
+    case RIARC_ATTACH:
+    case RIARC_EXEC: event.program = decode_program(record, tail); break;
+    case RIARC_EXIT: decode_exit(static_cast<int>(record.amount), event); break;
+    case RIARC_KILL:
+    case RIARC_SIGNAL:
       event.signal = static_cast<int>(record.amount);
       event.other_pid = static_cast<Pid>(record.other);
       break;
-    case Kind::kGap: decode_blind_spot(record.amount, event); break;
-    default: decode_channel(record, tail, event);
+    case RIARC_GAP: decode_blind_spot(record.amount, event); break;
+    case RIARC_SEND:
+    case RIARC_RECV:
+    case RIARC_EOF:
+    case RIARC_LISTEN:
+    case RIARC_CONNECT:
+    case RIARC_ACCEPT:
+    case RIARC_CLOSE: decode_channel(record, tail, event); break;
+    case RIARC_OBSTACLE: break;  // the search reads these itself
   }
   return event;
 }

@@ -5,16 +5,38 @@
 #include <probes.skel.h>
 #include <sys/stat.h>
 
+#include <array>
 #include <cstdio>
 #include <cstdlib>
 #include <random>
 
 #include "base/error.h"
+#include "event/schema.h"
 #include "source/kernel/requirements.h"
 #include "source/kernel/ring.h"
 
 namespace riarc::source {
 namespace {
+
+// Which program reports which kinds. The exit probe is attached first, so that no process is entered without
+// it.
+using Programs = decltype(riarc_probes::progs);
+constexpr auto kPrograms = std::to_array<std::pair<bpf_program * Programs::*, KindSet>>({
+    {&Programs::on_exit, {Kind::kExit}},
+    {&Programs::on_fork, {Kind::kFork}},
+    {&Programs::on_exec, {Kind::kExec}},
+    {&Programs::on_signal, {Kind::kKill, Kind::kSignal}},
+    {&Programs::on_call_exit,
+     {Kind::kReap, Kind::kSend, Kind::kRecv, Kind::kEof, Kind::kListen, Kind::kConnect, Kind::kAccept}},
+    {&Programs::on_call_entry, {Kind::kClose}},
+});
+static_assert(
+    [] {
+      KindSet served;
+      for (const auto& [program, serves] : kPrograms) served |= serves;
+      return served == kProbeKinds;
+    }(),
+    "a kind that no probe reports would satisfy every rule about it");
 
 int print_libbpf(libbpf_print_level level, const char* format, va_list arguments) {
   if (level == LIBBPF_DEBUG || std::getenv("RIARC_DEBUG_BPF") == nullptr) return 0;
@@ -77,16 +99,7 @@ Probes::Probes(std::size_t spill_bytes) {
   if (const int error = riarc_probes__load(skeleton_.get()))
     throw refusal("the kernel refused the probes", -error);
 
-  const auto& programs = skeleton_->progs;
-  probes_ = {{
-      {programs.on_exit, {Kind::kExit}},
-      {programs.on_fork, {Kind::kFork}},
-      {programs.on_exec, {Kind::kExec}},
-      {programs.on_signal, {Kind::kKill, Kind::kSignal}},
-      {programs.on_call_exit,
-       {Kind::kReap, Kind::kSend, Kind::kRecv, Kind::kEof, Kind::kListen, Kind::kConnect, Kind::kAccept}},
-      {programs.on_call_entry, {Kind::kClose}},
-  }};
+  for (const auto& [program, serves] : kPrograms) probes_.push_back({skeleton_->progs.*program, serves});
 }
 
 void Probes::attach(KindSet kinds) {

@@ -1,9 +1,9 @@
 // The loaded probes and their maps. Loading attaches nothing.
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <memory>
+#include <vector>
 
 #include "base/descriptor.h"
 #include "bpf/records.h"
@@ -57,7 +57,7 @@ class Probes {
   unsigned cpus_;
   bool preemptible_;
   std::unique_ptr<riarc_probes, Destroy> skeleton_;
-  std::array<Probe, 6> probes_;
+  std::vector<Probe> probes_;
 };
 
 }  // namespace riarc::source

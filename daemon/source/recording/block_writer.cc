@@ -1,11 +1,14 @@
 #include "source/recording/block_writer.h"
 
 #include <zstd.h>
+#include <utility>
+
+#include "event/stored_fields.h"
 
 namespace riarc::source {
 namespace {
 
-void put_number(std::string& out, format::Key key, std::uint64_t value) {
+void put_number(std::string& out, std::uint8_t key, std::uint64_t value) {
   if (value == 0) return;
   format::put_varint(out, key);
   format::put_varint(out, value);
@@ -17,16 +20,12 @@ void put_item(std::string& out, std::uint8_t key, std::string_view bytes) {
   out += bytes;
 }
 
-void put_bytes(std::string& out, format::Key key, std::string_view bytes) {
+void put_bytes(std::string& out, std::uint8_t key, std::string_view bytes) {
   if (!bytes.empty()) put_item(out, key, bytes);
 }
 
 void put_difference(std::string& out, std::uint64_t value, std::uint64_t& previous) {
   format::put_varint(out, format::zigzag(value - std::exchange(previous, value)));
-}
-
-unsigned flag_if(bool set, format::Flag flag) {
-  return set ? unsigned{flag} : 0U;
 }
 
 std::string encode(const Address& address) {
@@ -38,17 +37,40 @@ std::string encode(const Address& address) {
   return out;
 }
 
-std::string encode(const Program& program) {
-  std::string out;
-  put_bytes(out, format::kPath, program.path);
-  put_bytes(out, format::kFile, program.file);
-  put_bytes(out, format::kName, program.name);
-  for (const std::string& argument : program.argv) put_item(out, format::kArgument, argument);
-  put_number(out, format::kUid, program.uid);
-  put_number(
-      out, format::kFlags,
-      flag_if(program.path_truncated, format::kPathCut) | flag_if(program.argv_truncated, format::kArgvCut));
-  return out;
+// A number is written less its default, so that one which was never set is left out.
+template <typename Stored, typename Owner>
+void put_member(std::string& out, const Owner& owner) {
+  constexpr FieldNumbers kNumbers = Stored::kRow.numbers;
+  const auto& value = owner.*Stored::kMember;
+  if constexpr (Stored::kRow.is_held_in(&Event::tid)) {
+    put_number(out, kNumbers.key, format::zigzag(std::uint64_t{value} - owner.pid));
+  } else if constexpr (Stored::template kIs<std::string>) {
+    put_bytes(out, kNumbers.key, value);
+  } else if constexpr (Stored::template kIs<std::vector<std::string>>) {
+    for (const std::string& item : value) put_item(out, kNumbers.key, item);
+  } else if constexpr (Stored::template kIs<Address>) {
+    put_bytes(out, kNumbers.key, encode(value));
+  } else if constexpr (Stored::template kIs<KindSet>) {
+    put_number(out, kNumbers.key, value.bits());
+  } else if constexpr (Stored::template kIs<int>) {
+    put_number(out, kNumbers.key, static_cast<std::uint32_t>(value) - default_value<Stored::kMember>());
+  } else {
+    put_number(out, kNumbers.key, static_cast<std::uint64_t>(value));
+  }
+}
+
+template <typename Owner>
+void put_members(std::string& out, const Owner& owner) {
+  std::uint64_t flags = 0;
+  for_each_stored<Owner>([&]<typename Stored>(Stored) {
+    if constexpr (Stored::template kIs<bool>) {
+      static_assert(Stored::kRow.numbers.key == format::kFlags, "all flags share one key");
+      flags |= std::uint64_t{owner.*Stored::kMember} << Stored::kRow.numbers.bit;
+    } else if constexpr (Stored::kFirstOfMember && Stored::kRow.numbers.key != FieldNumbers::kNoKey) {
+      put_member<Stored>(out, owner);
+    }
+  });
+  put_number(out, format::kFlags, flags);
 }
 
 }  // namespace
@@ -74,31 +96,20 @@ void BlockWriter::event(const Event& event) {
   put_difference(body_, event.seq, previous_.seq);
   put_difference(body_, event.time_ns, previous_.time_ns);
   put_difference(body_, event.pid, previous_.pid);
-  put_number(body_, format::kTid, format::zigzag(std::uint64_t{event.tid} - event.pid));
-  put_number(body_, format::kTransport, static_cast<std::uint64_t>(event.transport));
-  put_number(body_, format::kFlags,
-             flag_if(event.core, format::kCore) | flag_if(event.discarded, format::kDiscarded) |
-                 flag_if(event.ongoing, format::kOngoing));
-  put_number(body_, format::kLostKinds, event.lost_kinds.bits());
-  put_number(body_, format::kLost, event.lost);
-  put_number(body_, format::kChild, event.child);
-  put_number(body_, format::kOtherPid, event.other_pid);
-  put_number(body_, format::kCode, static_cast<std::uint32_t>(event.code));
-  put_number(body_, format::kSignal, static_cast<std::uint32_t>(event.signal));
-  put_number(body_, format::kFd, static_cast<std::uint32_t>(event.fd) + 1);
-  put_number(body_, format::kChannel, event.channel);
-  put_number(body_, format::kBytes, event.bytes);
+  put_members(body_, event);
   if (event.addresses) {
     if (event.addresses != addresses_) {
       addresses_ = event.addresses;
       encoded_addresses_.clear();
-      put_bytes(encoded_addresses_, format::kLocal, encode(addresses_->local));
-      put_bytes(encoded_addresses_, format::kRemote, encode(addresses_->remote));
+      put_members(encoded_addresses_, *addresses_);
     }
     put_item(body_, format::kAddresses, encoded_addresses_);
   }
-  if (event.program) put_item(body_, format::kProgram, encode(*event.program));
-  put_bytes(body_, format::kData, event.data);
+  if (event.program) {
+    std::string program;
+    put_members(program, *event.program);
+    put_item(body_, format::kProgram, program);
+  }
   add(static_cast<std::uint8_t>(event.kind));
 }
 

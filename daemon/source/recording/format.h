@@ -2,10 +2,13 @@
 // one writes, so numbers here are only ever added.
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <cstdint>
 #include <string>
 #include <string_view>
 
+#include "event/schema.h"
 #include "source/recording/trace_reader.h"
 
 namespace riarc::source::format {
@@ -24,40 +27,38 @@ enum Type : std::uint8_t { kHeader = 64, kRoot, kSettled, kFinish, kFirstOptiona
 
 // Members are left out when 0 or empty, and readers skip those that they do not know. An odd key is followed
 // by a length and bytes, an even one by a number. A key has one meaning in all records.
+//
+// The keys of an event's fields are in event/schema.h. These are the others.
 enum Key : std::uint8_t {
-  kTid = 0,  // less the pid
-  kTransport = 2,
-  kFlags = 4,
-  kLostKinds = 6,
-  kLost = 8,
-  kChild = 10,
-  kOtherPid = 12,
-  kCode = 14,
-  kSignal = 16,
-  kFd = 18,  // plus 1
-  kChannel = 20,
-  kBytes = 22,
-  kUid = 24,
+  kFlags = 4,  // a bit for each field that is true
   kFamily = 26,
   kPort = 28,
   kEpoch = 30,
   kCapturedKinds = 32,
   kPayloadBytes = 34,
 
-  kData = 1,
-  kAddresses = 3,  // holds kLocal and kRemote
-  kProgram = 5,    // holds kPath, kFile, kName, each kArgument, kUid and kFlags
-  kLocal = 7,      // these two hold kFamily, kIp, kPort and kPath
-  kRemote = 9,
+  kAddresses = 3,  // holds the event's two addresses, each with kFamily, kIp, kPort and kPath
+  kProgram = 5,    // holds the fields of the event's program
   kIp = 11,
-  kPath = 13,
-  kFile = 15,
-  kName = 17,
-  kArgument = 19,
+  kPath = 13,  // a program's path has this key too
   kLabel = 21,
 };
 
-enum Flag : std::uint8_t { kCore = 1, kDiscarded = 2, kOngoing = 4, kPathCut = 8, kArgvCut = 16 };
+constexpr bool has_valid_key(const Field& field) {
+  const std::uint8_t key = field.numbers.key;
+  const std::array<FieldMember, 5> keyless{std::monostate{}, &Event::process, &Event::seq, &Event::time_ns,
+                                           &Event::pid};
+  if (key == FieldNumbers::kNoKey) return std::ranges::count(keyless, field.member) != 0;
+  const std::array taken{kFamily,    kPort,    kEpoch, kCapturedKinds, kPayloadBytes,
+                         kAddresses, kProgram, kIp,    kLabel};
+  const bool has_length = field.type == FieldType::kAddress || field.type == FieldType::kTextList ||
+                          std::holds_alternative<std::string Event::*>(field.member) ||
+                          std::holds_alternative<std::string Program::*>(field.member);
+  return (key % 2 == 1) == has_length && std::ranges::count(taken, key) == 0;
+}
+static_assert(std::ranges::all_of(kFields, has_valid_key),
+              "each stored field needs a key that is free, and is odd only if the field is text");
+static_assert(kKindLimit <= kHeader);
 
 // Each event is written as its difference from the one before it in the block.
 struct Previous {

@@ -7,38 +7,24 @@
 #include <csignal>
 
 #include "base/suggest.h"
-#include "event/fields.h"
+#include "event/stored_fields.h"
 
 namespace riarc::source {
 namespace {
 
-constexpr auto kMostNumber = static_cast<std::int64_t>(kTraceNumberLimit - 1);
-constexpr std::int64_t kMostPid = UINT32_MAX;
+constexpr auto kMostNumber = static_cast<std::int64_t>(kNumberLimit - 1);
 
-// What JSON has beside the fields that rules can read.
-struct ExtraField {
-  std::string_view name;
-  KindSet kinds;
-};
-constexpr KindSet kShownKinds = KindSet::all() | KindSet{Kind::kGap, Kind::kAdopt, Kind::kAttach};
-constexpr auto kExtraFields = std::to_array<ExtraField>({{"kind", kShownKinds},
-                                                         {"tracer", kShownKinds},
-                                                         {"epoch_ns", kShownKinds},
-                                                         {"kinds", {Kind::kGap}},
-                                                         {"last", {Kind::kGap}},
-                                                         {"path_truncated", kProgramKinds},
-                                                         {"argv_truncated", kProgramKinds}});
-
+// All the names that a line may have: its kind's fields, and those that are about the line or the trace.
 const std::vector<std::string_view>& field_names(Kind kind) {
   static const auto by_kind = [] {
     std::array<std::vector<std::string_view>, kKindCount> table;
-    const auto add = [&](const auto& field) {
-      for (unsigned i = 0; i < kKindCount; ++i) {
-        if (field.kinds.contains(static_cast<Kind>(i))) table[i].push_back(field.name);
-      }
-    };
-    std::ranges::for_each(fields(), add);
-    std::ranges::for_each(kExtraFields, add);
+    for (const Kind each : kEveryKind) {
+      std::vector<std::string_view>& names = table.at(static_cast<std::size_t>(each));
+      for (const Field* field : fields_of(each)) names.push_back(field->name);
+      names.insert(names.end(), {"kind", "tracer", "epoch_ns"});
+      for (const Field* field : replay_fields_of(each)) names.push_back(field->name);
+      if (each == Kind::kGap) names.emplace_back("last");
+    }
     return table;
   }();
   return by_kind.at(static_cast<std::size_t>(kind));
@@ -55,84 +41,95 @@ std::string folded(std::string_view word) {
 }
 
 [[noreturn]] void refuse_word(const std::string& what, std::string_view word,
-                              const std::vector<std::string_view>& known) {
+                              std::span<const std::string_view> known) {
   const std::string all = fmt::format("the choices are {}", fmt::join(known, ", "));
   throw Malformed(fmt::format("{} {}; {}", what, excerpt(word), suggest(folded(word), known, all)));
 }
 
-template <typename Enum>
-std::vector<std::string_view> names_from(Enum first, Enum last) {
-  std::vector<std::string_view> names;
-  for (auto i = static_cast<unsigned>(first); i <= static_cast<unsigned>(last); ++i)
-    names.push_back(to_string(static_cast<Enum>(i)));
-  return names;
-}
-
 Kind kind_named(const std::string& name) {
-  if (const std::optional<Kind> kind = parse_kind(folded(name))) return *kind;
-  refuse_word("unknown kind", name, names_from(Kind::kFork, Kind::kGap));
+  // What a decoder gives is worked out again from the bytes, so no trace holds it.
+  if (const auto kind = parse_kind(folded(name)); kind && !kDecodedKinds.contains(*kind)) return *kind;
+  refuse_word("unknown kind", name, names_of(kProbeKinds | KindSet{Kind::kGap}));
 }
 
 Kind read_kind(const JsonObject& object) {
   if (const std::string* name = object.text("kind")) return kind_named(*name);
   constexpr std::array<std::string_view, 1> kWanted{"kind"};
   for (const JsonObject::Member& member : object.members()) {
-    if (!suggest(folded(member.name), kWanted).empty()) refuse_word("unknown field", member.name, {"kind"});
+    if (!suggest(folded(member.name), kWanted).empty()) refuse_word("unknown field", member.name, kWanted);
   }
   throw Malformed("the line has no `kind`", object.find("verdict") != nullptr
                                                 ? "These are verdicts. Events come from `riarc trace --json`."
                                                 : "");
 }
 
-int read_signal(const JsonObject& object) {
-  const auto* name = std::get_if<std::string>(object.find("signal"));
-  if (name == nullptr) return static_cast<int>(object.number("signal", 0, NSIG - 1).value_or(0));
-  std::string wanted = folded(*name);
+int signal_named(const std::string& name) {
+  std::string wanted = folded(name);
   if (!wanted.starts_with("sig")) wanted.insert(0, "sig");
   for (int number = 1; number < NSIG; ++number) {
     if (folded(signal_name(number)) == wanted) return number;
   }
   throw Malformed(
-      fmt::format(R"(unknown signal {}; give a number, or a name such as "SIGTERM")", excerpt(*name)));
+      fmt::format(R"(unknown signal {}; give a number, or a name such as "SIGTERM")", excerpt(name)));
 }
 
-Pid read_pid(const JsonObject& object, std::string_view name) {
-  return static_cast<Pid>(object.number(name, 0, kMostPid).value_or(0));
+Transport transport_named(const std::string& name) {
+  if (const std::optional<Transport> transport = parse_transport(folded(name))) return *transport;
+  refuse_word("unknown transport", name, transport_names());
 }
 
-void read_child(const JsonObject& object, JsonEvent& line) {
+// The line has this field.
+template <typename Stored>
+typename Stored::Type read_value(const JsonObject& object) {
+  constexpr const Field& kRow = Stored::kRow;
+  if constexpr (Stored::template kIs<bool>) {
+    return *object.flag(kRow.name);
+  } else if constexpr (Stored::template kIs<std::string>) {
+    return *object.text(kRow.name);
+  } else if constexpr (Stored::template kIs<std::vector<std::string>>) {
+    return *object.texts(kRow.name);
+  } else if constexpr (Stored::template kIs<Transport>) {
+    return transport_named(*object.text(kRow.name));
+  } else if constexpr (Stored::template kIs<KindSet>) {
+    KindSet kinds;
+    for (const std::string& name : *object.texts(kRow.name)) kinds |= {kind_named(name)};
+    return kinds;
+  } else {
+    if constexpr (kRow.is_held_in(&Event::signal)) {
+      if (const auto* name = std::get_if<std::string>(object.find(kRow.name))) return signal_named(*name);
+    }
+    return static_cast<typename Stored::Type>(*object.number(kRow.name, kRow.least, kRow.most));
+  }
+}
+
+// Reads each field that the line has. The functions below then fill in what a typed line may leave out.
+template <typename Owner>
+void read_fields(const JsonObject& object, Kind kind, Owner& owner) {
+  for_each_stored<Owner>([&]<typename Stored>(Stored) {
+    if (Stored::kRow.kinds.contains(kind) && object.has(Stored::kRow.name))
+      owner.*Stored::kMember = read_value<Stored>(object);
+  });
+}
+
+void complete_child(const JsonObject& object, JsonEvent& line) {
   Event& event = line.event;
-  const auto child = object.number("child", 1, kMostNumber);
-  event.other_pid = read_pid(object, "child_pid");
-  event.child = child.value_or(event.other_pid);
-  event.discarded = object.flag("discarded").value_or(false);
-  line.has_child = child.has_value();
+  line.has_child = object.has("child");
+  if (!line.has_child) event.child = event.other_pid;
   if (event.starts_process() && event.child == 0) throw Malformed("a fork needs `child_pid`");
 }
 
-Program read_program(const JsonObject& object) {
-  Program program{.uid = static_cast<std::uint32_t>(object.number("uid", 0, UINT32_MAX).value_or(0))};
-  if (const auto* argv = object.texts("argv")) program.argv = *argv;
-  const std::string* path = object.text("path");
-  const std::string* file = object.text("file");
-  const std::string* name = object.text("name");
-  for (const std::string* known :
-       {program.argv.empty() ? nullptr : &std::as_const(program.argv).front(), name, path, file}) {
-    if (known != nullptr) program.file = *known;
+Program read_program(const JsonObject& object, Kind kind) {
+  Program program;
+  read_fields(object, kind, program);
+  if (!object.has("file")) {
+    const std::string first_argument = program.argv.empty() ? "" : program.argv.front();
+    program.file = object.has("path") ? program.path : object.has("name") ? program.name : first_argument;
   }
-  program.path = path != nullptr ? *path : program.file;
-  program.name = name != nullptr ? *name : std::string(base_name(program.file));
+  if (!object.has("path")) program.path = program.file;
+  if (!object.has("name")) program.name = base_name(program.file);
   const bool truncated = object.flag("truncated").value_or(false);
-  program.path_truncated = object.flag("path_truncated").value_or(false);
-  program.argv_truncated = object.flag("argv_truncated").value_or(truncated && !program.path_truncated);
+  if (!object.has("argv_truncated")) program.argv_truncated = truncated && !program.path_truncated;
   return program;
-}
-
-void read_exit(const JsonObject& object, Event& event) {
-  event.code = static_cast<int>(object.number("code", 0, 255).value_or(0));
-  event.signal = read_signal(object);
-  event.core = object.flag("core").value_or(false);
-  if (event.code != 0 && event.signal != 0) throw Malformed("an exit has a `code` or a `signal`, not both");
 }
 
 struct EndNames {
@@ -163,9 +160,8 @@ Address read_address(const JsonObject& object, const EndNames& names, Transport 
   return parts;
 }
 
-void read_payload(const JsonObject& object, Event& event) {
-  if (const std::string* data = object.text("data")) event.data = *data;
-  event.bytes = object.number("bytes", 0, kMostNumber).value_or(event.data.size());
+void complete_payload(const JsonObject& object, Event& event) {
+  if (!object.has("bytes")) event.bytes = event.data.size();
   if (event.bytes < event.data.size())
     throw Malformed(fmt::format("`bytes` is {}, but `data` has {}", event.bytes, event.data.size()));
   if (object.flag("truncated").value_or(event.truncated()) != event.truncated()) {
@@ -175,56 +171,33 @@ void read_payload(const JsonObject& object, Event& event) {
   if (event.data.size() > kMaxPayloadBytes) event.data.resize(kMaxPayloadBytes);
 }
 
-void read_channel(const JsonObject& object, Event& event) {
-  if (const std::string* name = object.text("transport")) {
-    const std::optional<Transport> transport = parse_transport(folded(*name));
-    if (!transport) refuse_word("unknown transport", *name, names_from(Transport::kPipe, Transport::kUdp));
-    event.transport = *transport;
-  }
-  event.channel = object.number("channel", 0, kMostNumber).value_or(0);
-  event.fd = static_cast<int>(object.number("fd", -1, INT32_MAX).value_or(-1));
+void read_addresses(const JsonObject& object, Event& event) {
   Addresses ends{read_address(object, {"local", "local_ip", "local_port"}, event.transport),
                  read_address(object, {"remote", "remote_ip", "remote_port"}, event.transport)};
   if (ends != Addresses{}) event.addresses = std::make_shared<const Addresses>(std::move(ends));
-  if (kTransferKinds.contains(event.kind)) read_payload(object, event);
 }
 
-void read_gap(const JsonObject& object, Event& event) {
-  if (const std::string* reason = object.text("reason")) event.data = *reason;
+void complete_gap(const JsonObject& object, Event& event) {
   const bool last = object.flag("last").value_or(false);
-  const bool ongoing = object.flag("ongoing").value_or(false);
-  const auto lost = object.number("lost", last || ongoing ? 0 : 1, last ? 0 : kMostNumber);
-  const auto* names = object.texts("kinds");
-  if (last) {
-    event.kind = Kind::kEnd;
-    return;
-  }
-  event.lost = lost.value_or(1);
-  event.ongoing = ongoing;
-  if (names == nullptr) {
-    event.lost_kinds = KindSet::all();
-    return;
-  }
-  for (const std::string& name : *names) event.lost_kinds |= {kind_named(name)};
+  event.lost =
+      object.number("lost", last || event.ongoing ? 0 : 1, last ? 0 : kMostNumber).value_or(last ? 0 : 1);
+  if (!object.has("kinds")) event.lost_kinds = kProbeKinds;
+  if (!last) return;
+  event.kind = Kind::kEnd;
+  event.ongoing = false;
+  event.lost_kinds = {};
 }
 
-void read_details(const JsonObject& object, JsonEvent& line) {
+void complete(const JsonObject& object, JsonEvent& line) {
   Event& event = line.event;
-  switch (event.kind) {
-    case Kind::kFork:
-    case Kind::kAdopt:
-    case Kind::kReap: read_child(object, line); break;
-    case Kind::kAttach:
-    case Kind::kExec: event.program = std::make_shared<const Program>(read_program(object)); break;
-    case Kind::kExit: read_exit(object, event); break;
-    case Kind::kKill:
-    case Kind::kSignal:
-      event.signal = read_signal(object);
-      event.other_pid = read_pid(object, event.kind == Kind::kKill ? "target_pid" : "sender_pid");
-      break;
-    case Kind::kGap: read_gap(object, event); break;
-    default: read_channel(object, event);
-  }
+  const Kind kind = event.kind;
+  if (kChildKinds.contains(kind)) complete_child(object, line);
+  if (kProgramKinds.contains(kind))
+    event.program = std::make_shared<const Program>(read_program(object, kind));
+  if (kChannelKinds.contains(kind)) read_addresses(object, event);
+  if (kTransferKinds.contains(kind)) complete_payload(object, event);
+  if (kind == Kind::kGap) complete_gap(object, event);
+  if (event.code != 0 && event.signal != 0) throw Malformed("an exit has a `code` or a `signal`, not both");
 }
 
 }  // namespace
@@ -242,22 +215,17 @@ std::optional<JsonEvent> parse_json_event(std::string_view text) {
       refuse_word(fmt::format("`{}` has no field", to_string(event.kind)), member.name, known);
   }
 
-  const auto process = object.number("process", 1, kMostNumber);
-  const auto pid = object.number("pid", process ? 0 : 1, kMostPid);
-  const auto seq = object.number("seq", 0, kMostNumber);
-  const auto time_ns = object.number("time_ns", 0, kMostNumber);
+  line.has_process = object.has("process");
+  line.has_seq = object.has("seq");
+  line.has_time = object.has("time_ns");
+  // Without `process`, the pid stands in for it, and so cannot be 0.
+  const auto pid = object.number("pid", line.has_process ? 0 : 1, UINT32_MAX);
   if (!pid) throw Malformed("the line has no `pid`");
-  event.process = process.value_or(*pid);
-  event.pid = static_cast<Pid>(*pid);
-  event.tid = read_pid(object, "tid");
-  event.seq = seq.value_or(0);
-  event.time_ns = time_ns.value_or(0);
-  line.has_process = process.has_value();
-  line.has_seq = seq.has_value();
-  line.has_time = time_ns.has_value();
+  event.process = *pid;
+  read_fields(object, event.kind, event);
   line.epoch_ns = object.number("epoch_ns", -kMostNumber, kMostNumber);
   line.from_riarc = object.number("tracer", 0, kMostNumber) || line.epoch_ns;
-  read_details(object, line);
+  complete(object, line);
   return line;
 }
 

@@ -33,6 +33,7 @@ class JsonObject {
   // A member that is null is not among them.
   const std::vector<Member>& members() const { return members_; }
   const Value* find(std::string_view name) const;
+  bool has(std::string_view name) const { return find(name) != nullptr; }
 
   std::optional<std::int64_t> number(std::string_view name, std::int64_t least, std::int64_t most) const;
   std::optional<bool> flag(std::string_view name) const;

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <boost/container_hash/hash.hpp>
 
+#include "event/schema.h"
 #include "source/recording/line_reader.h"
 #include "source/recording/process_index.h"
 
@@ -81,7 +82,7 @@ class JsonReader final : public TraceReader {
       std::optional<JsonEvent> line = parse(*text);
       if (!line) continue;
       if (!line->has_time) line->event.time_ns = next_time_ns_;
-      next_time_ns_ = std::min(line->event.time_ns + 1, kTraceNumberLimit - 1);
+      next_time_ns_ = std::min(line->event.time_ns + 1, kNumberLimit - 1);
       ++piece.events;
       bytes += text->size();
       boost::hash_combine(piece.hash, std::hash<std::string_view>()(*text));
@@ -147,7 +148,7 @@ class JsonReader final : public TraceReader {
     Event missing{.process = entry.id, .seq = seq, .time_ns = time_ns};
     if (next) {
       missing.lost = *next - seq;
-      missing.lost_kinds = KindSet::all();
+      missing.lost_kinds = kProbeKinds;
       missing.data = "the trace skips these numbers";
     } else if (entry.last_line == 0 && from_riarc_) {
       // riarc ends every process that it writes of. So lines are missing, and nothing is known after this

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "event/schema.h"
+
 namespace riarc::source {
 namespace {
 
@@ -61,7 +63,7 @@ void ProcessIndex::count(const JsonEvent& line, std::uint64_t number) {
 void ProcessIndex::take_numbers(ProcessEntry& entry, const JsonEvent& line, std::uint64_t number) {
   const std::uint64_t seq = line.has_seq ? line.event.seq : entry.numbers.end();
   const std::size_t holes = std::max<std::size_t>(entry.numbers.pieces(), 1) - 1;
-  if (seq + line.numbers() > kTraceNumberLimit) throw Malformed("the sequence numbers grow too large");
+  if (seq + line.numbers() > kNumberLimit) throw Malformed("the sequence numbers grow too large");
   if (!entry.numbers.add(seq, seq + line.numbers()))
     throw Malformed(
         fmt::format("pid {} has used `seq` {} already", entry.pid, *entry.numbers.first_from(seq)));

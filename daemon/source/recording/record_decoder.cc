@@ -3,8 +3,13 @@
 #include <algorithm>
 #include <limits>
 
+#include "event/stored_fields.h"
+
 namespace riarc::source {
 namespace {
+
+constexpr std::uint8_t kDataKey =
+    std::ranges::find(kFields, FieldMember(&Event::data), &Field::member)->numbers.key;
 
 [[noreturn, gnu::cold, gnu::noinline]] void malformed(const char* cause) {
   throw Malformed(cause);
@@ -17,7 +22,7 @@ Type at_most(std::uint64_t value, Type most = std::numeric_limits<Type>::max()) 
 }
 
 std::uint64_t bounded(std::uint64_t value) {
-  return at_most(value, kTraceNumberLimit - 1);
+  return at_most(value, kNumberLimit - 1);
 }
 
 [[gnu::always_inline]] inline std::uint64_t take_difference(format::Cursor& cursor, std::uint64_t& previous) {
@@ -51,61 +56,57 @@ Address decode_address(std::string_view body) {
   return address;
 }
 
-Addresses decode_addresses(std::string_view body) {
-  Addresses both;
-  for_members(
-      format::Cursor(body), [](std::uint64_t, std::uint64_t) {},
-      [&](std::uint64_t key, std::string_view bytes) {
-        if (key == format::kLocal) both.local = decode_address(bytes);
-        if (key == format::kRemote) both.remote = decode_address(bytes);
-      });
-  return both;
-}
-
-Program decode_program(std::string_view body) {
-  Program program;
-  for_members(
-      format::Cursor(body),
-      [&](std::uint64_t key, std::uint64_t value) {
-        if (key == format::kUid) program.uid = at_most<std::uint32_t>(value);
-        if (key != format::kFlags) return;
-        program.path_truncated = (value & format::kPathCut) != 0;
-        program.argv_truncated = (value & format::kArgvCut) != 0;
-      },
-      [&](std::uint64_t key, std::string_view bytes) {
-        if (key == format::kPath) program.path = bytes;
-        if (key == format::kFile) program.file = bytes;
-        if (key == format::kName) program.name = bytes;
-        if (key == format::kArgument) program.argv.emplace_back(bytes);
-      });
-  return program;
-}
-
 // A later release may know of more kinds than this one.
 KindSet known_kinds(std::uint64_t bits) {
-  return KindSet::from_bits(static_cast<std::uint32_t>(bits) & ((1U << kKindCount) - 1));
+  return KindSet::from_bits(bits) & kEveryKind;
 }
 
-[[gnu::always_inline]] inline void set_number(Event& event, std::uint64_t key, std::uint64_t value) {
-  switch (key) {
-    case format::kTid: event.tid = at_most<Pid>(event.pid + format::unzigzag(value)); break;
-    case format::kTransport: event.transport = at_most(value, Transport::kUdp); break;
-    case format::kFlags:
-      event.core = (value & format::kCore) != 0;
-      event.discarded = (value & format::kDiscarded) != 0;
-      event.ongoing = (value & format::kOngoing) != 0;
-      break;
-    case format::kLostKinds: event.lost_kinds = known_kinds(value); break;
-    case format::kLost: event.lost = bounded(value); break;
-    case format::kChild: event.child = value; break;
-    case format::kOtherPid: event.other_pid = at_most<Pid>(value); break;
-    case format::kCode: event.code = static_cast<int>(at_most<std::uint32_t>(value)); break;
-    case format::kSignal: event.signal = static_cast<int>(at_most<std::uint32_t>(value)); break;
-    case format::kFd: event.fd = static_cast<int>(at_most<std::uint32_t>(value) - 1); break;
-    case format::kChannel: event.channel = value; break;
-    case format::kBytes: event.bytes = bounded(value); break;
-    default: break;
+template <typename Stored, typename Owner>
+[[gnu::always_inline]] inline void set_number(Owner& owner, std::uint64_t value) {
+  auto& member = owner.*Stored::kMember;
+  if constexpr (Stored::kRow.is_held_in(&Event::tid)) {
+    member = at_most<Pid>(owner.pid + format::unzigzag(value));
+  } else if constexpr (Stored::template kIs<bool>) {
+    member = (value >> Stored::kRow.numbers.bit & 1U) != 0;
+  } else if constexpr (Stored::template kIs<KindSet>) {
+    member = known_kinds(value);
+  } else if constexpr (Stored::template kIs<Transport>) {
+    member = at_most(value, kLastTransport);
+  } else if constexpr (Stored::template kIs<int>) {
+    member = static_cast<int>(at_most<std::uint32_t>(value) + default_value<Stored::kMember>());
+  } else if constexpr (Stored::template kIs<std::uint32_t>) {
+    member = at_most<std::uint32_t>(value);
+  } else {
+    member = bounded(value);
   }
+}
+
+template <typename Owner>
+[[gnu::always_inline]] inline void set_member(Owner& owner, std::uint64_t key, std::uint64_t value) {
+  for_each_stored<Owner>([&]<typename Stored>(Stored) __attribute__((always_inline)) {
+    if constexpr (Stored::kFirstOfMember && Stored::kRow.numbers.key % 2 == 0) {
+      if (key == Stored::kRow.numbers.key) set_number<Stored>(owner, value);
+    }
+  });
+}
+
+template <typename Owner>
+void set_member(Owner& owner, std::uint64_t key, std::string_view bytes) {
+  for_each_stored<Owner>([&]<typename Stored>(Stored) {
+    if (key != Stored::kRow.numbers.key) return;
+    if constexpr (Stored::template kIs<std::string>) owner.*Stored::kMember = bytes;
+    if constexpr (Stored::template kIs<std::vector<std::string>>)
+      (owner.*Stored::kMember).emplace_back(bytes);
+    if constexpr (Stored::template kIs<Address>) owner.*Stored::kMember = decode_address(bytes);
+  });
+}
+
+template <typename Owner>
+std::shared_ptr<const Owner> decode_members(std::string_view body) {
+  auto owner = std::make_shared<Owner>();
+  const auto set = [&](std::uint64_t key, auto value) { set_member(*owner, key, value); };
+  for_members(format::Cursor(body), set, set);
+  return owner;
 }
 
 }  // namespace
@@ -116,8 +117,7 @@ TraceInfo decode_header(std::string_view body) {
       format::Cursor(body),
       [&](std::uint64_t key, std::uint64_t value) {
         if (key == format::kEpoch)
-          info.epoch_ns =
-              static_cast<std::int64_t>(format::unzigzag(at_most(value, 2 * kTraceNumberLimit - 2)));
+          info.epoch_ns = static_cast<std::int64_t>(format::unzigzag(at_most(value, 2 * kNumberLimit - 2)));
         if (key == format::kCapturedKinds) info.capture.kinds = known_kinds(value);
         if (key == format::kPayloadBytes) info.capture.payload_bytes = at_most<std::uint32_t>(value);
       },
@@ -143,15 +143,16 @@ Event RecordDecoder::event(Kind kind, std::string_view body) {
   event.tid = event.pid = at_most<Pid>(take_difference(cursor, previous_.pid));
   std::string_view data;
   for_members(
-      cursor, [&](std::uint64_t key, std::uint64_t value) { set_number(event, key, value); },
+      cursor, [&](std::uint64_t key, std::uint64_t value) { set_member(event, key, value); },
       [&](std::uint64_t key, std::string_view bytes) {
-        if (key == format::kData) {
+        // A payload is copied only once it has been cut to what the monitors read.
+        if (key == kDataKey) {
           data = bytes;
         } else {
-          set_shared(event, key, bytes);
+          set_bytes(event, key, bytes);
         }
       });
-  if (event.starts_image() && !event.program) malformed("an exec has no program");
+  if (kProgramKinds.contains(kind) && !event.program) malformed("an exec has no program");
   if (kTransferKinds.contains(kind)) {
     if (data.size() > event.bytes) malformed("a payload is longer than the bytes moved");
     data = data.substr(0, payload_bytes_);
@@ -160,13 +161,15 @@ Event RecordDecoder::event(Kind kind, std::string_view body) {
   return event;
 }
 
-void RecordDecoder::set_shared(Event& event, std::uint64_t key, std::string_view bytes) {
+void RecordDecoder::set_bytes(Event& event, std::uint64_t key, std::string_view bytes) {
   if (key == format::kAddresses) {
     std::shared_ptr<const Addresses>& shared = addresses_[bytes];
-    if (!shared) shared = std::make_shared<const Addresses>(decode_addresses(bytes));
+    if (!shared) shared = decode_members<Addresses>(bytes);
     event.addresses = shared;
   } else if (key == format::kProgram) {
-    event.program = std::make_shared<const Program>(decode_program(bytes));
+    event.program = decode_members<Program>(bytes);
+  } else {
+    set_member(event, key, bytes);
   }
 }
 

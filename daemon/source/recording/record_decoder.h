@@ -23,7 +23,7 @@ class RecordDecoder {
   std::uint64_t settled(std::string_view body);
 
  private:
-  void set_shared(Event& event, std::uint64_t key, std::string_view bytes);
+  void set_bytes(Event& event, std::uint64_t key, std::string_view bytes);
 
   std::uint32_t payload_bytes_;
   format::Previous previous_;

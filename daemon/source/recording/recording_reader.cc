@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 #include <zstd.h>
 
+#include "event/schema.h"
 #include "source/recording/input.h"
 #include "source/recording/record_decoder.h"
 
@@ -86,7 +87,7 @@ class RecordingReader final : public TraceReader {
   void take_record(RecordDecoder& decoder, TraceSink& sink) {
     const std::uint64_t type = records_.varint();
     const std::string_view body = records_.bytes();
-    if (type < kKindCount) {
+    if (type < kKindCount && !kDecodedKinds.contains(static_cast<Kind>(type))) {
       sink.event(decoder.event(static_cast<Kind>(type), body));
       has_events_ = true;
     } else if (type == format::kSettled) {

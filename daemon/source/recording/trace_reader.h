@@ -8,16 +8,14 @@
 
 #include "base/error.h"
 #include "event/event.h"
+#include "event/schema.h"
 
 namespace riarc::source {
-
-// Times, numbers and sizes in a trace are below this, so that no sum of two overflows.
-inline constexpr std::uint64_t kTraceNumberLimit = std::uint64_t{1} << 62U;
 
 struct TraceInfo {
   bool recording = false;     // else JSON Lines
   std::int64_t epoch_ns = 0;  // nanoseconds since 1970 at time 0 of the events' clock
-  Capture capture{KindSet::all(), kMaxPayloadBytes};
+  Capture capture{kProbeKinds, kMaxPayloadBytes};
   std::string label;
   bool eventless = false;  // reading failed only because a recording stops before its first event
 };

@@ -3,6 +3,7 @@
 #include <future>
 
 #include "base/error.h"
+#include "event/schema.h"
 #include "tests/live/engine/rig.h"
 
 namespace riarc::test {

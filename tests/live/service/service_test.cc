@@ -277,6 +277,26 @@ TEST_F(AccessTest, TheGroupReadsButSeesNoPayloadOrArgument) {
   }
 }
 
+TEST_F(AccessTest, WhatIsHiddenFollowsWhatTheRuleAndItsSelectorRead) {
+  dir_.write("monitors/secrets.riarc", R"(
+    monitor words for tree root { rule r: never exec(name in ["sed", "database", "argv0"], path: metadata) }
+    monitor chosen for process under (name "sh" and arg ~ "hunter2") { rule r: never exec(name == "sed") }
+    monitor excepted for tree root except arg ~ "hunter2x" { rule r: never exec(name == "sed") })");
+  ASSERT_EQ(run(riarc({"reload"})).status, 0);
+  ASSERT_EQ(run(riarc({"watch", "--", "sh", "-c", "env sed q; : hunter2"})).status, 0);
+  await_verdicts(4);
+  const auto seen = [&](const std::string& monitor) {
+    return json_lines(as("64123", "5", {"verdicts", "--json", "--monitor", monitor}).out).at(0);
+  };
+  EXPECT_THAT(seen("words")["rule_text"].get<std::string>(), HasSubstr("database"));
+  EXPECT_EQ(seen("words")["bindings"].at(0)["name"], "metadata");
+  EXPECT_EQ(seen("chosen")["rule_text"], "");
+  EXPECT_EQ(seen("excepted")["rule_text"], "");
+  EXPECT_THAT(run(riarc({"monitors"})).out, HasSubstr("hunter2"));
+  EXPECT_THAT(as("64123", "5", {"monitors"}).out,
+              testing::AllOf(HasSubstr("tree root"), testing::Not(HasSubstr("hunter2"))));
+}
+
 TEST_F(AccessTest, OthersGetNothingWhateverTheSocketsMode) {
   EXPECT_THAT(as("64124", "5", {"status"}), FieldsAre(1, "", HasSubstr("for root and the group")));
   std::filesystem::permissions(socket_, std::filesystem::perms{0666});

@@ -4,7 +4,8 @@
 
 #include "base/encoding.h"
 #include "base/text.h"
-#include "event/fields.h"
+#include "event/describe.h"
+#include "event/schema.h"
 
 namespace riarc {
 namespace {

@@ -8,7 +8,8 @@
 #include <sstream>
 
 #include "base/error.h"
-#include "event/fields.h"
+#include "event/describe.h"
+#include "event/schema.h"
 #include "monitor/compile/checker.h"
 #include "monitor/compile/compile.h"
 #include "monitor/compile/lexer.h"

@@ -8,7 +8,8 @@
 
 #include "base/error.h"
 #include "base/text.h"
-#include "event/fields.h"
+#include "event/describe.h"
+#include "event/schema.h"
 #include "monitor/program/regex.h"
 #include "tests/unit/monitor/naive.h"
 

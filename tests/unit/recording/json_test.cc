@@ -5,7 +5,8 @@
 #include <sstream>
 
 #include "base/error.h"
-#include "event/fields.h"
+#include "event/describe.h"
+#include "event/schema.h"
 #include "tests/support/process.h"
 #include "tests/unit/recording/traces.h"
 
@@ -36,7 +37,7 @@ std::vector<TypedCase> typed_cases() {
 std::string details(const Event& event) {
   if (event.child != 0) return fmt::format(" {}", event.child);
   if (event.kind == Kind::kGap)
-    return fmt::format(" {} {}", event.lost, event.lost_kinds == KindSet::all() ? "any" : "some");
+    return fmt::format(" {} {}", event.lost, event.lost_kinds == kProbeKinds ? "any" : "some");
   if (event.kind == Kind::kEnd || (kChannelKinds.contains(event.kind) && event.transport == Transport::kNone))
     return "";
   return (event.program ? ' ' + event.program->name : "") + ' ' + describe(event);

@@ -9,6 +9,7 @@
 
 #include "base/error.h"
 #include "base/text.h"
+#include "event/schema.h"
 #include "monitor/compile/compile.h"
 #include "source/recording/recorder.h"
 

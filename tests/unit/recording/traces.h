@@ -6,6 +6,7 @@
 
 #include "engine/engine.h"
 #include "engine/trace.h"
+#include "event/schema.h"
 
 namespace riarc::test {
 
@@ -16,8 +17,7 @@ inline constexpr std::int64_t kSampleEpochNs = 1'790'000'000'000'000'000;
 // Two roots, with every kind and every member of Event. version1.rec holds just these, so never change them.
 std::vector<Event> sample_events();
 // As a whole recording, with a settled time after each event.
-void record(const std::string& path, const std::vector<Event>& events,
-            Capture capture = {KindSet::all(), 16});
+void record(const std::string& path, const std::vector<Event>& events, Capture capture = {kProbeKinds, 16});
 
 // Every member.
 std::string spell(const Event& event);

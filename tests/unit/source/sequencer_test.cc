@@ -1,4 +1,5 @@
 #include "source/sequencer.h"
+#include "event/schema.h"
 
 #include <fmt/core.h>
 #include <gmock/gmock.h>
@@ -142,7 +143,7 @@ TEST_F(SequencerTest, WritesOffExactlyTheMissingNumbers) {
 
 TEST_F(SequencerTest, WritesOffBeforeTheForkHasComeButNotPastTheExit) {
   push(2, 1, Kind::kExit);
-  sequencer.write_off(2, 9, KindSet::all(), "full");
+  sequencer.write_off(2, 9, kProbeKinds, "full");
   EXPECT_THAT(out.take(), IsEmpty());
   push_fork(kRoot, 0, 2);
   EXPECT_THAT(out.take(), ElementsAre("7: fork 1/0", "7: gap 2/0+1", "7: exit 2/1"));
@@ -190,7 +191,7 @@ TEST_F(SequencerTest, ARequestWaitsForTheEdge) {
 TEST_F(SequencerTest, ALostEventBelowTheEdgeReachesTheOldMailboxFirstEvenIfItIsFull) {
   out.full = kOld;
   sequencer.preempt(kRequest, kOld, 1);
-  sequencer.write_off(kRoot, 1, KindSet::all(), "full");
+  sequencer.write_off(kRoot, 1, kProbeKinds, "full");
   push(kRoot, 1);
   EXPECT_THAT(out.take(), ElementsAre("7: gap 1/0+1", "7: detach 1", "8: send 1/1"));
 }
@@ -222,7 +223,7 @@ TEST_F(SequencerTest, ARequestForASubjectThatIsOverGoesAtOnce) {
 TEST_F(SequencerTest, EndClosesOneWatchOnly) {
   sequencer.trace(9, 900, kWatch + 1, kNew);
   push_fork(kRoot, 0, 2);
-  sequencer.write_off(2, 1, KindSet::all(), "full");
+  sequencer.write_off(2, 1, kProbeKinds, "full");
   sequencer.end(kWatch, "unwatched", 50);
   EXPECT_THAT(out.take(), ElementsAre("7: fork 1/0", "7: end 1/1", "7: gap 2/0+1", "7: end 2/1"));
   EXPECT_EQ(out.events.back().reason(), "unwatched");

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "engine/trace.h"
+#include "event/schema.h"
 #include "source/recording/recorder.h"
 #include "tests/support/process.h"
 #include "tests/unit/views/typed.h"
@@ -26,7 +27,7 @@ std::string between(const std::string& text, const std::string& start, const std
 // A master that sends requests to its workers in turn. Only the last request says "bad".
 void record_requests(const std::string& path, ProcessId workers, std::uint64_t requests) {
   source::Recorder recorder(path, 0);
-  recorder.begin({KindSet::all(), 1024}, "./master");
+  recorder.begin({kProbeKinds, 1024}, "./master");
   recorder.root(1, 1);
   std::vector<std::uint64_t> next_seq(workers + 2);
   std::uint64_t time_ns = 0;

@@ -1,0 +1,193 @@
+// The schema: each kind of event and each field, described once.
+//
+// The monitor language, JSON in and out, recordings, the socket's messages and redaction all follow these two
+// tables. schema.cc checks them while riarc compiles, and docs/development.md says how to add a row.
+#pragma once
+
+#include <array>
+#include <csignal>
+#include <span>
+
+#include "event/field.h"
+
+namespace riarc {
+
+// Where the events of a kind come from.
+enum class Origin : std::uint8_t {
+  kProbe,    // a probe sees a process do it
+  kDecoder,  // a decoder works it out from the bytes that a process sends and receives
+  kRiarc,    // riarc says something about the trace itself, which no rule can match
+};
+
+struct KindInfo {
+  // Kinds with the same trait have the same fields, or are handled alike.
+  enum Trait : std::uint8_t {
+    kAlwaysCaptured = 1U << 0U,  // the tracers need it, whatever the monitors read
+    kNamesChild = 1U << 1U,
+    kNamesProgram = 1U << 2U,
+    kOnChannel = 1U << 3U,
+    kMovesBytes = 1U << 4U,
+  };
+
+  std::string_view name;
+  Origin origin = Origin::kRiarc;
+  unsigned traits = 0;
+};
+
+// A kind's number, in recordings and in the probes, is its value in `Kind`. The socket carries its name.
+constexpr KindInfo kind_info(Kind kind) {
+  using enum Origin;
+  using enum KindInfo::Trait;
+  switch (kind) {
+    case Kind::kFork: return {"fork", kProbe, kAlwaysCaptured | kNamesChild};
+    case Kind::kExec: return {"exec", kProbe, kAlwaysCaptured | kNamesProgram};
+    case Kind::kExit: return {"exit", kProbe, kAlwaysCaptured};
+    case Kind::kReap: return {"reap", kProbe, kNamesChild};
+    case Kind::kKill: return {"kill", kProbe};
+    case Kind::kSignal: return {"signal", kProbe};
+    case Kind::kSend: return {"send", kProbe, kOnChannel | kMovesBytes};
+    case Kind::kRecv: return {"recv", kProbe, kOnChannel | kMovesBytes};
+    case Kind::kEof: return {"eof", kProbe, kOnChannel};
+    case Kind::kListen: return {"listen", kProbe, kOnChannel};
+    case Kind::kConnect: return {"connect", kProbe, kOnChannel};
+    case Kind::kAccept: return {"accept", kProbe, kOnChannel};
+    case Kind::kClose: return {"close", kProbe, kOnChannel};
+    case Kind::kGap: return {"gap", kRiarc};
+    case Kind::kEnd: return {"end", kRiarc};
+    case Kind::kAdopt: return {"adopt", kRiarc, kNamesChild};
+    case Kind::kAttach: return {"attach", kRiarc, kNamesProgram};
+  }
+  return {};
+}
+
+template <typename Test>
+constexpr KindSet kinds_where(Test test) {
+  KindSet kinds;
+  for (unsigned number = 0; number < kKindLimit; ++number) {
+    const KindInfo info = kind_info(static_cast<Kind>(number));
+    if (!info.name.empty() && test(info)) kinds |= {static_cast<Kind>(number)};
+  }
+  return kinds;
+}
+constexpr KindSet kinds_from(Origin origin) {
+  return kinds_where([=](const KindInfo& info) { return info.origin == origin; });
+}
+constexpr KindSet kinds_with(KindInfo::Trait trait) {
+  return kinds_where([=](const KindInfo& info) { return (info.traits & trait) != 0; });
+}
+
+inline constexpr KindSet kEveryKind = kinds_where([](const KindInfo& /*info*/) { return true; });
+inline constexpr unsigned kKindCount = std::bit_width(kEveryKind.bits());
+inline constexpr KindSet kProbeKinds = kinds_from(Origin::kProbe);
+inline constexpr KindSet kDecodedKinds = kinds_from(Origin::kDecoder);
+// The kinds that a rule can match.
+inline constexpr KindSet kRuleKinds = kProbeKinds | kDecodedKinds;
+inline constexpr KindSet kLifecycleKinds = kinds_with(KindInfo::kAlwaysCaptured);
+inline constexpr KindSet kChildKinds = kinds_with(KindInfo::kNamesChild);
+inline constexpr KindSet kProgramKinds = kinds_with(KindInfo::kNamesProgram);
+inline constexpr KindSet kChannelKinds = kinds_with(KindInfo::kOnChannel);
+inline constexpr KindSet kTransferKinds = kinds_with(KindInfo::kMovesBytes);
+// What decoders need besides the sends or receives themselves: where streams begin and end.
+inline constexpr KindSet kStreamBoundaryKinds{Kind::kEof, Kind::kConnect, Kind::kAccept, Kind::kClose};
+
+namespace field_rows {
+
+inline bool exited(const Event& event) {
+  return event.signal == 0;
+}
+inline bool was_killed(const Event& event) {
+  return event.signal != 0;
+}
+inline bool is_cut(const Event& event) {
+  return event.program->path_truncated || event.program->argv_truncated;
+}
+inline FieldValue program_truncated(const Event& event) {
+  return is_cut(event);
+}
+inline FieldValue payload_truncated(const Event& event) {
+  return event.truncated();
+}
+template <auto End>
+bool has_ip(const Event& event) {
+  return event.addresses && member_of<End>(event).family == Address::Family::kInet;
+}
+template <auto End>
+FieldValue ip_of(const Event& event) {
+  return has_ip<End>(event) ? field_value(member_of<End>(event).ip) : FieldValue{};
+}
+template <auto End>
+FieldValue port_of(const Event& event) {
+  return has_ip<End>(event) ? field_value(member_of<End>(event).port) : FieldValue{};
+}
+
+// In the order of JSON output. Fields of different kinds may share a member, and then share its key too.
+constexpr auto rows() {
+  using enum Kind;
+  using enum Privacy;
+  using enum FieldType;
+  constexpr std::int64_t kMostId = kNumberLimit - 1;
+  constexpr KindSet kGaps{kGap, kEnd};
+  constexpr FieldNumbers kOtherPid{.key = 12, .protobuf = 8, .protobuf_name = "other_pid"};
+  return std::array{
+      stored<&Event::process>("process", kEveryKind, kPublic, {.protobuf = 2}).between(1, kMostId),
+      stored<&Event::pid>("pid", kEveryKind, kPublic, {.protobuf = 3}),
+      stored<&Event::tid>("tid", kEveryKind, kPublic, {.key = 0, .protobuf = 4}),
+      stored<&Event::seq>("seq", kEveryKind, kPublic, {.protobuf = 5}),
+      stored<&Event::time_ns>("time_ns", kEveryKind, kPublic, {.protobuf = 6}),
+
+      optional<&Event::child>("child", kChildKinds, kPublic, {.key = 10, .protobuf = 7}).between(1, kMostId),
+      stored<&Event::other_pid>("child_pid", kChildKinds, kPublic, kOtherPid),
+      stored<&Event::discarded>("discarded", {kReap}, kPublic, {.key = 4, .bit = 1, .protobuf = 9}),
+
+      stored<&Program::path>("path", kProgramKinds, kPublic, {.key = 13, .protobuf = 1}),
+      stored<&Program::file>("file", kProgramKinds, kPublic, {.key = 15, .protobuf = 2}),
+      stored<&Program::name>("name", kProgramKinds, kPublic, {.key = 17, .protobuf = 3}),
+      stored<&Program::argv>("argv", kProgramKinds, kPrivate, {.key = 19, .protobuf = 4}),
+      stored<&Program::uid>("uid", kProgramKinds, kPublic, {.key = 24, .protobuf = 5}),
+      computed("truncated", kProgramKinds, kPublic, kBool, program_truncated),
+      stored<&Program::path_truncated, is_cut>("path_truncated", kProgramKinds, kPublic,
+                                               {.key = 4, .bit = 3, .protobuf = 6})
+          .for_replay(),
+      stored<&Program::argv_truncated, is_cut>("argv_truncated", kProgramKinds, kPublic,
+                                               {.key = 4, .bit = 4, .protobuf = 7})
+          .for_replay(),
+
+      stored<&Event::code, exited>("code", {kExit}, kPublic, {.key = 14, .protobuf = 11}).between(0, 255),
+      optional<&Event::signal>("signal", {kExit, kKill, kSignal}, kPublic, {.key = 16, .protobuf = 12})
+          .between(0, NSIG - 1),
+      stored<&Event::core, was_killed>("core", {kExit}, kPublic, {.key = 4, .bit = 0, .protobuf = 13}),
+      stored<&Event::other_pid>("target_pid", {kKill}, kPublic, kOtherPid),
+      stored<&Event::other_pid>("sender_pid", {kSignal}, kPublic, kOtherPid),
+
+      optional<&Event::transport>("transport", kChannelKinds, kPublic, {.key = 2, .protobuf = 14}),
+      optional<&Event::channel>("channel", kChannelKinds, kPublic, {.key = 20, .protobuf = 15}),
+      optional<&Event::fd>("fd", kChannelKinds, kPublic, {.key = 18, .protobuf = 16}),
+      stored<&Event::bytes>("bytes", kTransferKinds, kPublic, {.key = 22, .protobuf = 17}),
+      stored<&Event::data>("data", kTransferKinds, kPrivate, {.key = 1, .protobuf = 18}),
+      computed("truncated", kTransferKinds, kPublic, kBool, payload_truncated),
+      optional<&Addresses::local>("local", kChannelKinds, kPublic, {.key = 7, .protobuf = 19}),
+      optional<&Addresses::remote>("remote", kChannelKinds, kPublic, {.key = 9, .protobuf = 20}),
+      computed("local_ip", kChannelKinds, kPublic, kIp, ip_of<&Addresses::local>),
+      computed("local_port", kChannelKinds, kPublic, kInt, port_of<&Addresses::local>),
+      computed("remote_ip", kChannelKinds, kPublic, kIp, ip_of<&Addresses::remote>),
+      computed("remote_port", kChannelKinds, kPublic, kInt, port_of<&Addresses::remote>),
+
+      stored<&Event::lost>("lost", kGaps, kPublic, {.key = 8, .protobuf = 21}),
+      stored<&Event::data>("reason", kGaps, kPublic, {.key = 1, .protobuf = 22}),
+      stored<&Event::ongoing>("ongoing", kGaps, kPublic, {.key = 4, .bit = 2, .protobuf = 23}),
+      stored<&Event::lost_kinds>("kinds", {kGap}, kPublic, {.key = 6}).for_replay(),
+  };
+}
+
+}  // namespace field_rows
+
+inline constexpr auto kFields = field_rows::rows();
+
+// The fields of a kind that rules can read and verdicts show, in the order of output.
+std::span<const Field* const> fields_of(Kind kind);
+// The others, which only a replay needs.
+std::span<const Field* const> replay_fields_of(Kind kind);
+// Looks among fields_of(). Null if the kind has no such field.
+const Field* find_field(Kind kind, std::string_view name);
+
+}  // namespace riarc

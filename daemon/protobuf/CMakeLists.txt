@@ -1,0 +1,15 @@
+add_library(riarc_protobuf STATIC events.cc schema_check.cc)
+target_link_libraries(riarc_protobuf PUBLIC riarc_event riarc_proto)
+
+# Lists the fields of two of riarc.proto's messages for schema_check.cc, which compares them with the schema.
+set(proto ${PROJECT_SOURCE_DIR}/proto/riarc.proto)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${proto})
+file(READ ${proto} text)
+string(REGEX REPLACE "//[^\n]*" "" text "${text}")
+foreach(message Event Program)
+  string(REGEX MATCH "\nmessage ${message} {([^}]*)}" body "${text}")
+  string(REGEX REPLACE "([A-Za-z][A-Za-z0-9 ]*) ([a-z0-9_]+) = ([0-9]+);" "{\"\\1\", \"\\2\", \\3}," rows "${CMAKE_MATCH_1}")
+  string(TOLOWER ${message} name)
+  file(CONFIGURE OUTPUT ${name}_message.inc CONTENT "@rows@" @ONLY)
+endforeach()
+target_include_directories(riarc_protobuf SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
