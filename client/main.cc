@@ -2,7 +2,7 @@
 
 #include <csignal>
 
-#include "client/command_line.h"
+#include "client/command_line/command_line.h"
 #include "client/launch/executable.h"
 #include "client/view/output.h"
 

@@ -1,0 +1,84 @@
+// The options of `run` and `trace`.
+#include <CLI/CLI.hpp>
+#include <memory>
+#include <string>
+
+#include "client/command_line/definitions.h"
+#include "client/command_line/options.h"
+#include "client/command_line/parser.h"
+#include "client/commands/commands.h"
+#include "engine/buffer_size.h"
+#include "engine/engine.h"
+#include "event/event.h"
+
+namespace riarc::cli {
+namespace {
+
+void add_live_options(Subcommand& command, LiveOptions& live) {
+  command.passes_status = true;
+  add_launch_operands(command, live.command);
+  CLI::App& app = command.app;
+  add_engine_options(app, live.engine, live.report, "standard error");
+  app.add_option("--record", live.record, "Also write a recording, for `riarc replay` and `riarc events`")
+      ->check(not_empty())
+      ->option_text("FILE");
+  app.add_option_function<std::string>(
+         "--user", [&live](const std::string& name) { live.user = name; }, "Launch the command as this user")
+      ->option_text("NAME");
+  add_pid(app, live.pid, "Attach to this running process and its descendants instead")->excludes("--user");
+  app.add_option("--buffer", live.engine.buffer_bytes, "Budget for all rings, 16K to 4G (default 64M)")
+      ->transform(CLI::Validator(buffer_size_to_digits, ""))
+      ->option_text("SIZE");
+}
+
+void add_run(Parser& parser) {
+  const auto live = std::make_shared<LiveOptions>();
+  const auto options = std::make_shared<RunOptions>();
+  Subcommand& run =
+      parser.add(kLocalGroup, "run", "Launch a command and check its process tree against monitors",
+                 "  riarc run -m rules.riarc -- make -j4\n"
+                 "  riarc run --record build.rec --payload 64 -- make -j4\n"
+                 "  sudo riarc run -m rules.riarc --user \"$USER\" --json -o verdicts.jsonl -- ./tests\n\n"
+                 "Exit status: 120 if a rule was violated, else 121 if one was inconclusive, else the\n"
+                 "command's own. 125 if riarc failed; 126 or 127 if the command could not be run.",
+                 [live, options] { return run_command(*live, *options); });
+  add_monitor_options(run.app, options->monitors, live->report);
+  run.app.add_flag("--stop-on-violation", options->stop_on_violation,
+                   "Kill the whole tree at the first violation");
+  add_live_options(run, *live);
+  run.app.add_option("--payload", options->payload_bytes, "Bytes to record of each message (default 1024)")
+      ->transform(whole_number(0, kMaxPayloadBytes))
+      ->needs("--record")
+      ->option_text("BYTES");
+}
+
+void add_trace(Parser& parser) {
+  const auto live = std::make_shared<LiveOptions>();
+  const auto options = std::make_shared<TraceOptions>();
+  Subcommand& trace =
+      parser.add(kLocalGroup, "trace", "Launch a command and show the events of its process tree",
+                 "  riarc trace -- sh -c 'seq 3 | wc -l'\n"
+                 "  riarc trace --json --payload 256 -o events.jsonl -- ./server",
+                 [live, options] { return trace_command(*live, *options); });
+  trace.app.add_option("--payload", options->payload_bytes, "Bytes to keep of each message (default 32)")
+      ->transform(whole_number(0, kMaxPayloadBytes))
+      ->option_text("BYTES");
+  const auto set_placement = [options](const std::string& how) {
+    options->placement = how == "one" ? Placement::kOne : Placement::kEach;
+  };
+  trace.app
+      .add_option_function<std::string>("--tracers", set_placement,
+                                        "A tracer for each process (default), or one for all")
+      ->check(CLI::IsMember({"each", "one"}))
+      ->option_text("each|one");
+  add_live_options(trace, *live);
+}
+
+}  // namespace
+
+void add_live_commands(Parser& parser) {
+  add_run(parser);
+  add_trace(parser);
+}
+
+}  // namespace riarc::cli
