@@ -76,7 +76,7 @@ void Tracer::handle(Host& host, Message& message) {
   }
 }
 
-// HandlSpwn, HandlExit and HandlComm of both modes, and ForwdEvt.
+// The paper's HandlSpwn, HandlExit and HandlComm of both modes, and ForwdEvt.
 void Tracer::handle_event(Host& host, Message& message) {
   const Event& event = std::get<Event>(message.body);
   const auto route = routes_.empty() ? routes_.end() : routes_.find(event.subject());
@@ -86,11 +86,13 @@ void Tracer::handle_event(Host& host, Message& message) {
     return;
   }
   const TracerId next_hop = route->second;
-  if (const auto spawned = event.spawned()) add_route(*spawned, next_hop);  // I9, I10
+  const auto spawned = event.spawned();
+  if (spawned) add_route(*spawned, next_hop);
   pass_on(host, next_hop, message);
+  if (spawned) check_passed_spawn(*spawned, next_hop);
 }
 
-// DispatchDtc, ForwdDtc and HandlDtc.
+// The paper's DispatchDtc, ForwdDtc and HandlDtc.
 void Tracer::handle_detach(Host& host, Message& message) {
   const Detach request = std::get<Detach>(message.body);
   const auto route = routes_.find(request.subject);
@@ -101,7 +103,8 @@ void Tracer::handle_detach(Host& host, Message& message) {
   } else {
     require(request.tracer != id_, "I22: a tracer's own ack has a route");
     pass_on(host, route->second, message);
-    routes_.erase(route);  // I11, I12: in either mode (first correction)
+    routes_.erase(route);  // in either mode (first correction)
+    require(!routes_.contains(request.subject), "I11, I12: an ack was passed on and its route stayed");
   }
   try_collect();
 }
@@ -128,14 +131,16 @@ void Tracer::analyse(Host& host, const Event& event, TracerId dispatcher) {
   contain(host, [&] { separate = host.analyse(event); });
 
   // An exec is the spawn of the next image, then the exit of this one.
-  if (const auto spawned = event.spawned()) instrument(host, *spawned, separate, dispatcher);
+  const auto spawned = event.spawned();
+  if (spawned) instrument(host, *spawned, separate, dispatcher);
   if (event.starts_image() || event.is_last()) {
-    traced_.erase(event.subject());  // I5
+    traced_.erase(event.subject());
     try_collect();
   }
+  if (spawned || event.is_last()) check_analysed(event, separate);
 }
 
-// Algorithm 2. The subject enters exactly one of the two maps: I4 or I8.
+// Algorithm 2. The subject gets a route to a new tracer if `separate`, and otherwise this tracer traces it.
 void Tracer::instrument(Host& host, Subject subject, bool separate, TracerId dispatcher) {
   require(!traced_.contains(subject), "I2: a new subject is already traced");
   require(!routes_.contains(subject), "I6: a new subject already has a route");
@@ -154,7 +159,7 @@ void Tracer::detach(Host& host, Subject subject, TracerId dispatcher) {
   host.detach({id_, subject}, dispatcher);
 }
 
-// Dispatch if the message came directly, else Forwd.
+// The paper's Dispatch if the message came directly, and otherwise its Forwd.
 void Tracer::pass_on(Host& host, TracerId next_hop, Message& message) const {
   if (!message.routed()) message.dispatcher = id_;
   host.send(next_hop, std::move(message));
@@ -166,6 +171,22 @@ void Tracer::add_route(Subject subject, TracerId next_hop) {
 
 void Tracer::try_collect() {
   collected_ = traced_.empty() && routes_.empty() && awaited_.empty();  // I1
+}
+
+// The paper words I4 and I8 as if both held for every spawn. Each holds for one branch of algorithm 2.
+void Tracer::check_analysed(const Event& event, bool separate) const {
+  if (const auto spawned = event.spawned()) {
+    require(traced_.contains(*spawned) != separate, "I4: a new subject is not traced by exactly one tracer");
+    require(routes_.contains(*spawned) == separate, "I8: a new subject's route does not match its tracer");
+  }
+  if (event.starts_image() || event.is_last())
+    require(!traced_.contains(event.subject()), "I5: a subject that has ended is still traced");
+}
+
+void Tracer::check_passed_spawn(Subject spawned, TracerId next_hop) const {
+  const auto route = routes_.find(spawned);
+  require(route != routes_.end() && route->second == next_hop,
+          "I9, I10: a spawn was passed on and left no route to its subject");
 }
 
 }  // namespace riarc::tracer

@@ -2,7 +2,9 @@
 //
 // A tracer is a plain value with no threads, clock or I/O. It acts only through its Host, one message per
 // step, so the tests can run the shipped code under any schedule. The paper's invariants I1 to I22 are
-// checked in every build.
+// checked in every build, and a broken one is reported to Host::fail().
+//
+// A subject is one process running one program: an exec ends one subject and spawns the next.
 #pragma once
 
 #include <boost/unordered/unordered_flat_map.hpp>
@@ -76,6 +78,9 @@ class Tracer {
   void pass_on(Host& host, TracerId next_hop, Message& message) const;
   [[gnu::noinline]] void add_route(Subject subject, TracerId next_hop);
   void try_collect();
+  // These check what a spawn or an exit has left in the maps. Other events never pay for them.
+  [[gnu::noinline]] void check_analysed(const Event& event, bool separate) const;
+  [[gnu::noinline]] void check_passed_spawn(Subject spawned, TracerId next_hop) const;
 
   TracerId id_;
   TracerId first_dispatcher_;  // until the first step

@@ -37,7 +37,9 @@ function(riarc_caught name fault)
   endforeach()
 endfunction()
 
-foreach(name route_kept ack_revives collected_early direct_early no_priority)
+foreach(name route_kept ack_revives collected_early direct_early no_priority
+             child_not_traced child_not_routed exit_ignored forwarded_fork_not_routed
+             forwarded_ack_keeps_route)
   riarc_mutant(${name} tracer/tracer.cc)
 endforeach()
 foreach(name edge_not_awaited gap_behind_tick)
@@ -52,6 +54,12 @@ riarc_caught(direct_early "an ack has no route in direct mode" all distinct rand
 riarc_caught(no_priority "an event overtook an earlier one" all)
 riarc_caught(no_priority "a tick overtook an event" random)
 riarc_caught(gap_behind_tick "a tick overtook an event" all random)
+# No message can break these invariants, so only a faulty tracer shows that their checks work.
+riarc_caught(child_not_traced "broken invariant I4:" random)
+riarc_caught(exit_ignored "broken invariant I5:" random)
+riarc_caught(child_not_routed "broken invariant I8:" random)
+riarc_caught(forwarded_fork_not_routed "broken invariant I9, I10:" random)
+riarc_caught(forwarded_ack_keeps_route "broken invariant I11, I12:" random)
 # An event below the edge follows the request, which has removed its route and perhaps its dispatcher.
 riarc_caught(edge_not_awaited "collected with unread messages" all)
 riarc_caught(edge_not_awaited "an event reached a collected tracer" distinct)

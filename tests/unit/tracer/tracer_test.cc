@@ -210,7 +210,8 @@ TEST_P(TracerInvariant, Fires) {
   EXPECT_THAT(log, testing::Contains(HasSubstr("broken invariant " + bad.complaint)));
 }
 
-// No message can break I14 or I15: only a change to the tracer can.
+// No message can break I4, I5, I8 to I12, I14 or I15: only a change to the tracer can. The explorer's mutants
+// make such changes for I4, I5 and I8 to I12.
 std::vector<BadMessage> bad_messages() {
   constexpr Mode kDirect = Mode::kDirect;
   constexpr Mode kPriority = Mode::kPriority;
