@@ -11,7 +11,7 @@ namespace riarc::cli {
 
 int check_command(const std::vector<std::string>& files) {
   const auto set = load_monitors(files);
-  print_aside(set->warnings());
+  print_to_stderr(set->warnings());
   Table table({"", "", ">", ""});
   for (const monitor::MonitorInfo& info : set->monitors()) {
     table.add({{"ok", Colour::kGreen},

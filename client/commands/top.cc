@@ -16,38 +16,38 @@ constexpr std::chrono::seconds kTopTimeout{5};
 constexpr std::chrono::seconds kTreeTimeout{30};
 
 // Polls on a thread of its own, so that keys are answered while the daemon is slow.
-class Feed {
+class BackgroundPoller {
  public:
-  explicit Feed(Poller& poller)
+  explicit BackgroundPoller(Poller& poller)
       : thread_([this, &poller](const std::stop_token& stop) { run(poller, stop); }) {}
 
   // False if there is nothing new.
   bool update(Screen& screen) {
     const std::lock_guard lock(mutex_);
-    if (!news_) return false;
-    std::exchange(news_, nullptr)(screen);
+    if (!change_) return false;
+    std::exchange(change_, nullptr)(screen);
     return true;
   }
 
  private:
   void run(Poller& poller, const std::stop_token& stop) {
     std::unique_lock lock(mutex_);
-    while (!rest_.wait_for(lock, stop, kRefreshTime, [&] { return stop.stop_requested(); })) {
+    while (!pause_.wait_for(lock, stop, kRefreshTime, [&] { return stop.stop_requested(); })) {
       lock.unlock();
-      std::function<void(Screen&)> news;
+      std::function<void(Screen&)> change;
       try {
-        news = [snapshot = poller.poll()](Screen& screen) mutable { screen.show(std::move(snapshot)); };
+        change = [snapshot = poller.poll()](Screen& screen) mutable { screen.show(std::move(snapshot)); };
       } catch (const Error& error) {
-        news = [cause = std::string(error.what())](Screen& screen) { screen.lose_daemon(cause); };
+        change = [cause = std::string(error.what())](Screen& screen) { screen.show_disconnected(cause); };
       }
       lock.lock();
-      news_ = std::move(news);
+      change_ = std::move(change);
     }
   }
 
   std::mutex mutex_;
-  std::condition_variable_any rest_;
-  std::function<void(Screen&)> news_;
+  std::condition_variable_any pause_;
+  std::function<void(Screen&)> change_;
   std::jthread thread_;
 };
 
@@ -66,14 +66,14 @@ int top_command(const RemoteOptions& remote) {
   Poller poller(remote.socket, kTopTimeout);
   Screen screen;
   screen.show(poller.poll());
-  Feed feed(poller);
+  BackgroundPoller background(poller);
   Terminal terminal;
   terminal.draw(screen);
   for (;;) {
     const auto [key, resized, quit] = terminal.read();
     if (quit) return 0;
     if (key) screen.press(*key);
-    if (feed.update(screen) || key || resized) terminal.draw(screen);
+    if (background.update(screen) || key || resized) terminal.draw(screen);
   }
 }
 

@@ -21,7 +21,7 @@ class ChromeWriter {
 
   void event(const Event& event, Place place) {
     number_newcomers();
-    const Spot here{place, event.tid, event.time_ns};
+    const TrackPoint here{place, event.tid, event.time_ns};
     if (event.kind == Kind::kEnd) return;
     slice(here, to_string(event.kind), describe(event));
     if (event.starts_image()) {
@@ -30,7 +30,7 @@ class ChromeWriter {
       span(here, "b");
     }
     if (!event.starts_process()) return;
-    const Spot child{tree_.find(event.child), 0, event.time_ns};
+    const TrackPoint child{tree_.find(event.child), 0, event.time_ns};
     slice(child, "start", fmt::format("child of {}", event.pid));
     flow("fork", here, child);
     spans_[child.place] = tree_[place].image;
@@ -48,8 +48,8 @@ class ChromeWriter {
   }
 
   void message(const Message& message) {
-    Spot from{message.from, message.sent.tid, message.sent.time_ns};
-    const Spot to{message.to, message.received.tid, message.received.time_ns};
+    TrackPoint from{message.from, message.sent.tid, message.sent.time_ns};
+    const TrackPoint to{message.to, message.received.tid, message.received.time_ns};
     if (to.time_ns < from.time_ns) {
       // A flow cannot run backwards, but a send is stamped only when its call returns.
       from.time_ns = to.time_ns - (to.time_ns != 0 ? 1 : 0);
@@ -75,7 +75,7 @@ class ChromeWriter {
   }
 
  private:
-  struct Spot {
+  struct TrackPoint {
     Place place = 0;
     Pid tid = 0;  // 0: the main thread
     std::uint64_t time_ns = 0;
@@ -89,13 +89,14 @@ class ChromeWriter {
     spans_.resize(pids_.size());
   }
 
-  Json& begin(std::string_view phase, std::string_view category, std::string_view name, const Spot& spot) {
+  Json& begin(std::string_view phase, std::string_view category, std::string_view name,
+              const TrackPoint& point) {
     json_.open('{').field("ph", phase).field("cat", category).field("name", name);
-    json_.key("ts").thousandths(spot.time_ns);
-    if (spot.place == kNowhere) return json_;
-    const std::uint64_t pid = pids_[spot.place];
-    const bool main_thread = spot.tid == 0 || spot.tid == tree_[spot.place].pid;
-    return json_.field("pid", pid).field("tid", main_thread ? pid : spot.tid);
+    json_.key("ts").thousandths(point.time_ns);
+    if (point.place == kNowhere) return json_;
+    const std::uint64_t pid = pids_[point.place];
+    const bool main_thread = point.tid == 0 || point.tid == tree_[point.place].pid;
+    return json_.field("pid", pid).field("tid", main_thread ? pid : point.tid);
   }
 
   void end() {
@@ -108,23 +109,23 @@ class ChromeWriter {
   }
 
   // A flow can start and end only in a slice, so each event is one, a nanosecond long.
-  void slice(const Spot& spot, std::string_view name, const std::string& detail) {
-    begin("X", "event", name, spot).key("dur").thousandths(1);
+  void slice(const TrackPoint& point, std::string_view name, const std::string& detail) {
+    begin("X", "event", name, point).key("dur").thousandths(1);
     json_.key("args").open('{').field("detail", detail).close('}');
     end();
   }
 
   // Begins or ends the bar of the program that the process runs.
-  void span(const Spot& spot, std::string_view phase) {
-    const ImageText* image = spans_[spot.place].get();
+  void span(const TrackPoint& point, std::string_view phase) {
+    const ImageText* image = spans_[point.place].get();
     if (image == nullptr) return;
-    begin(phase, "program", image->name, {spot.place, 0, spot.time_ns});
+    begin(phase, "program", image->name, {point.place, 0, point.time_ns});
     json_.key("id2").open('{').field("local", "0x1").close('}');
     if (phase == "b") json_.key("args").open('{').field("command", image->command).close('}');
     end();
   }
 
-  void flow(std::string_view name, const Spot& from, const Spot& to) {
+  void flow(std::string_view name, const TrackPoint& from, const TrackPoint& to) {
     begin("s", name, name, from).field("id", ++last_flow_);
     end();
     begin("f", name, name, to).field("id", last_flow_).field("bp", "e");

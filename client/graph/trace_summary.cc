@@ -62,7 +62,7 @@ class SummaryObserver final : public WatchObserver {
 TraceSummary::TraceSummary(const std::string& path, const std::vector<std::string>& monitor_files,
                            bool pair_messages)
     : monitors_(load_monitors(monitor_files)), traffic_(pair_messages) {
-  print_aside(monitors_->warnings());
+  print_to_stderr(monitors_->warnings());
   try {
     trace_ = std::make_shared<Trace>(path, [this](double share) { bar_.show(share); });
     info_ = trace_->info();

@@ -13,7 +13,7 @@ constexpr std::size_t kMaxMarkBytes = 240;
 
 class DrawingWriter {
  public:
-  DrawingWriter(const TraceSummary& summary, const Sample& sample,
+  DrawingWriter(const TraceSummary& summary, const EventSample& sample,
                 const std::vector<const Verdict*>& verdicts, std::uint64_t start_ns)
       : tree_(summary.tree()),
         traffic_(summary.traffic()),
@@ -181,7 +181,7 @@ class DrawingWriter {
 
   const ProcessTree& tree_;
   const Traffic& traffic_;
-  const Sample& sample_;
+  const EventSample& sample_;
   const std::vector<const Verdict*>& verdicts_;
   std::uint64_t start_ns_;
   std::vector<int> lane_of_;  // by place; -1 for none
@@ -193,7 +193,7 @@ class DrawingWriter {
 
 }  // namespace
 
-Drawing make_drawing(const TraceSummary& summary, const Sample& sample,
+Drawing make_drawing(const TraceSummary& summary, const EventSample& sample,
                      const std::vector<const Verdict*>& verdicts, const Graph& graph,
                      std::uint64_t start_ns) {
   return DrawingWriter(summary, sample, verdicts, start_ns).write(graph);

@@ -21,7 +21,7 @@ struct Drawing {
 };
 
 // Times are counted from `start_ns`. The processes that the verdicts speak of get lanes before any other.
-Drawing make_drawing(const TraceSummary& summary, const Sample& sample,
+Drawing make_drawing(const TraceSummary& summary, const EventSample& sample,
                      const std::vector<const Verdict*>& verdicts, const Graph& graph, std::uint64_t start_ns);
 
 // "1,234,567"

@@ -95,7 +95,7 @@ std::string edge_table(const Graph& graph, bool folded) {
 std::string report_page(TraceSummary& summary, const std::string& source) {
   const ProcessTree& tree = summary.tree();
   Tally tally(summary.monitors().monitors());
-  Sample sample(tree);
+  EventSample sample(tree);
   summary.run({[&](const Event& event, Place place) { sample.add(event, place); },
                [&](const Verdict& verdict) {
                  if (tally.add(verdict)) sample.pin_recent(tree.find(verdict.process));

@@ -17,14 +17,14 @@ Event abridged(Event event) {
 }
 
 // A gap that stands for no number shares its own with the event after it, and perhaps with other gaps.
-Sample::Position position(const Event& event) {
+EventSample::Position position(const Event& event) {
   const bool gap = event.kind == Kind::kGap;
   return {event.seq, !gap, gap ? event.reason() : ""};
 }
 
 }  // namespace
 
-void Sample::add(const Event& event, Place place) {
+void EventSample::add(const Event& event, Place place) {
   lanes_.resize(tree_.processes().size());
   // The verdicts that an exit brings come after it.
   if (event.is_last()) recent_.erase(std::exchange(last_ended_, place));
@@ -37,7 +37,7 @@ void Sample::add(const Event& event, Place place) {
 
   extend(lanes_[place].bursts, {event.time_ns, event.time_ns, 1});
   while (bursts_ > kMaxBursts + 2 * lanes_.size()) {
-    ++grain_;
+    ++burst_bits_;
     bursts_ = 0;
     for (Lane& lane : lanes_) {
       for (const Burst& burst : std::exchange(lane.bursts, {})) extend(lane.bursts, burst);
@@ -45,8 +45,8 @@ void Sample::add(const Event& event, Place place) {
   }
 }
 
-void Sample::extend(std::vector<Burst>& bursts, const Burst& burst) {
-  if (!bursts.empty() && bursts.back().start_ns >> grain_ == burst.start_ns >> grain_) {
+void EventSample::extend(std::vector<Burst>& bursts, const Burst& burst) {
+  if (!bursts.empty() && bursts.back().start_ns >> burst_bits_ == burst.start_ns >> burst_bits_) {
     bursts.back().end_ns = burst.end_ns;
     bursts.back().events += burst.events;
   } else {
@@ -55,38 +55,38 @@ void Sample::extend(std::vector<Burst>& bursts, const Burst& burst) {
   }
 }
 
-void Sample::keep(const Event& event, Lane& lane) {
+void EventSample::keep(const Event& event, Lane& lane) {
   const std::size_t group = event.kind == Kind::kGap ? 0 : kChannelKinds.contains(event.kind) ? 2 : 1;
-  Quota& quota = quotas_[group];
-  if (lane.first[group].size() >= quota.each) return;
+  KeepLimit& limit = limits_[group];
+  if (lane.first[group].size() >= limit.per_process) return;
   lane.first[group].push_back(abridged(event));
-  ++quota.used;
-  while (quota.used > kRoom[group]) {
-    quota.each = std::min(quota.each, kRoom[group]) * 7 / 8;
-    quota.used = 0;
+  ++limit.kept_in_all;
+  while (limit.kept_in_all > kMaxKept[group]) {
+    limit.per_process = std::min(limit.per_process, kMaxKept[group]) * 7 / 8;
+    limit.kept_in_all = 0;
     for (Lane& other : lanes_) {
       std::vector<Event>& kept = other.first[group];
-      if (kept.size() > quota.each) {
-        kept.resize(quota.each);
+      if (kept.size() > limit.per_process) {
+        kept.resize(limit.per_process);
         kept.shrink_to_fit();
       }
-      quota.used += kept.size();
+      limit.kept_in_all += kept.size();
     }
   }
 }
 
-void Sample::pin_recent(Place place) {
+void EventSample::pin_recent(Place place) {
   const auto recent = recent_.find(place);
   if (recent == recent_.end() || pinned_ >= kMaxPinned) return;
   for (const Event& event : recent->second) pin(event, place);
 }
 
-void Sample::pin(const Event& event, Place place) {
+void EventSample::pin(const Event& event, Place place) {
   if (place >= lanes_.size()) return;
   if (lanes_[place].pinned.try_emplace(position(event), abridged(event)).second) ++pinned_;
 }
 
-std::vector<const Event*> Sample::events(Place place) const {
+std::vector<const Event*> EventSample::events(Place place) const {
   std::map<Position, const Event*> ordered;
   for (const std::vector<Event>& group : lanes_.at(place).first) {
     for (const Event& event : group) ordered.try_emplace(position(event), &event);

@@ -24,7 +24,7 @@ struct Burst {
   std::uint64_t events = 0;
 };
 
-class Sample {
+class EventSample {
  public:
   static constexpr std::size_t kMaxBursts = 30'000;  // beyond one or two for each process
   static constexpr std::size_t kContextEvents = 24;
@@ -32,7 +32,7 @@ class Sample {
 
   using Position = std::tuple<std::uint64_t, bool, std::string>;  // of an event among those of its process
 
-  explicit Sample(const ProcessTree& tree) : tree_(tree) {}
+  explicit EventSample(const ProcessTree& tree) : tree_(tree) {}
 
   // Once the roster has had the event.
   void add(const Event& event, Place place);
@@ -45,16 +45,16 @@ class Sample {
   const std::vector<Burst>& bursts(Place place) const { return lanes_.at(place).bursts; }
 
  private:
-  static constexpr std::array<std::size_t, 3> kRoom{2'000, 10'000, 10'000};  // gaps, life cycle, channels
+  static constexpr std::array<std::size_t, 3> kMaxKept{2'000, 10'000, 10'000};  // gaps, life cycle, channels
 
   struct Lane {
-    std::array<std::vector<Event>, kRoom.size()> first;
+    std::array<std::vector<Event>, kMaxKept.size()> first;
     std::map<Position, Event> pinned;
     std::vector<Burst> bursts;
   };
-  struct Quota {
-    std::size_t each = SIZE_MAX;
-    std::size_t used = 0;
+  struct KeepLimit {
+    std::size_t per_process = SIZE_MAX;
+    std::size_t kept_in_all = 0;
   };
 
   void keep(const Event& event, Lane& lane);
@@ -62,12 +62,12 @@ class Sample {
 
   const ProcessTree& tree_;
   std::vector<Lane> lanes_;
-  std::array<Quota, kRoom.size()> quotas_;
+  std::array<KeepLimit, kMaxKept.size()> limits_;
   std::unordered_map<Place, std::deque<Event>> recent_;  // of live processes, and the last to end
   Place last_ended_ = kNowhere;
   std::size_t pinned_ = 0;
   std::size_t bursts_ = 0;
-  unsigned grain_ = 0;  // events in the same 2^grain_ nanoseconds are one burst
+  unsigned burst_bits_ = 0;  // events in the same 2^grain_ nanoseconds are one burst
 };
 
 }  // namespace riarc::cli

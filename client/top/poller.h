@@ -44,7 +44,7 @@ class Poller {
     std::uint64_t inconclusive = 0;
   };
   // What is known of one run of the daemon.
-  struct Memory {
+  struct DaemonRun {
     std::int64_t started_unix_ns = 0;
     std::uint64_t cursor = 0;
     std::chrono::steady_clock::time_point polled_at;
@@ -59,7 +59,7 @@ class Poller {
 
   std::string socket_;
   std::chrono::milliseconds timeout_;
-  Memory memory_;
+  DaemonRun run_;
 };
 
 }  // namespace riarc::cli

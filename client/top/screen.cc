@@ -73,7 +73,7 @@ void Screen::show(Snapshot snapshot) {
   const ProcessId process = listed_.empty() ? 0 : snapshot_.rows[listed_[processes_.selected]].status.process;
   const auto verdict = snapshot_.verdicts.empty() ? nullptr : snapshot_.verdicts[verdicts_.selected];
   snapshot_ = std::move(snapshot);
-  trouble_.clear();
+  disconnect_cause_.clear();
   sort();
 
   const auto follow = [](Pane& pane, const auto& list, const auto& found) {
@@ -191,8 +191,9 @@ std::vector<ScreenLine> Screen::heading() const {
                      figure(all.inconclusive, "inconclusive", Colour::kYellow),
                      figure(all.satisfied, "satisfied", Colour::kGreen),
                      figure(all.events, "events", Colour::kPlain), figure(all.lost, "lost", Colour::kRed)}};
-  if (trouble_.empty()) return {first, second};
-  return {{{{"No daemon: this is the last state seen. Trying again.", Colour::kRed}}, true}, {{{trouble_}}}};
+  if (disconnect_cause_.empty()) return {first, second};
+  return {{{{"No daemon: this is the last state seen. Trying again.", Colour::kRed}}, true},
+          {{{disconnect_cause_}}}};
 }
 
 void Screen::draw_processes(std::vector<ScreenLine>& lines, std::size_t room) {

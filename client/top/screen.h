@@ -24,7 +24,7 @@ class Screen {
  public:
   void show(Snapshot snapshot);
   // The last snapshot stays, marked as old, until the next one.
-  void lose_daemon(std::string cause) { trouble_ = std::move(cause); }
+  void show_disconnected(std::string cause) { disconnect_cause_ = std::move(cause); }
   void press(Key key);
   // Exactly `height` lines.
   std::vector<ScreenLine> draw(std::size_t width, std::size_t height);
@@ -53,7 +53,7 @@ class Screen {
 
   Snapshot snapshot_;
   std::vector<std::size_t> listed_;  // places in snapshot_.rows, in the chosen order
-  std::string trouble_;
+  std::string disconnect_cause_;
   Order order_ = Order::kTree;
   Focus focus_ = Focus::kNone;
   Pane processes_;

@@ -59,7 +59,7 @@ void print_error(std::string_view cause, std::string_view remedy) {
   if (cause.ends_with('\n')) cause.remove_suffix(1);
   std::string text = fmt::format("{} {}\n", Style::of(STDERR_FILENO).paint(Colour::kRed, "riarc:"), cause);
   if (!remedy.empty()) text += fmt::format("  {}\n", remedy);
-  print_aside(text);
+  print_to_stderr(text);
 }
 
 std::string warning_text(std::string_view text) {
@@ -67,10 +67,10 @@ std::string warning_text(std::string_view text) {
 }
 
 void print_warning(std::string_view text) {
-  print_aside(warning_text(text));
+  print_to_stderr(warning_text(text));
 }
 
-void print_aside(std::string_view lines) {
+void print_to_stderr(std::string_view lines) {
   write_all(STDERR_FILENO, lines);
 }
 

@@ -22,7 +22,7 @@ void print_warning(std::string_view text);
 // What print_warning() writes.
 std::string warning_text(std::string_view text);
 // To standard error, as it is.
-void print_aside(std::string_view lines);
+void print_to_stderr(std::string_view lines);
 
 // Throws Error if `path`, which `option` gave, is one of the files `others`.
 void refuse_overwriting(std::string_view option, const std::string& path, std::string_view what,

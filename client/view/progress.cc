@@ -27,11 +27,11 @@ void ProgressBar::show(double share) {
   next_drawing_ = now + kInterval;
   drawn_ = true;
   const std::string filled(static_cast<std::size_t>(share * kWidth), '#');
-  print_aside(fmt::format("[{:<{}}] {:3}%\r", filled, kWidth, static_cast<int>(share * 100)));
+  print_to_stderr(fmt::format("[{:<{}}] {:3}%\r", filled, kWidth, static_cast<int>(share * 100)));
 }
 
 void ProgressBar::erase() {
-  if (std::exchange(drawn_, false)) print_aside(kEraseLine);
+  if (std::exchange(drawn_, false)) print_to_stderr(kEraseLine);
 }
 
 }  // namespace riarc::cli

@@ -64,7 +64,7 @@ void Report::begin(const monitor::MonitorSet& monitors) {
 
 void Report::show_warning(const std::string& lines) {
   if (!output_.is_standard_error()) {
-    print_aside(lines);
+    print_to_stderr(lines);
   } else if (!options_.json) {
     output_.write(lines);
   }

@@ -54,15 +54,15 @@ std::string Table::render(const Style& style) const {
   }
   std::string out;
   for (const auto& row : rows_) {
-    std::size_t owed = 0;  // spaces are written only before text, so no line ends in them
+    std::size_t pending_spaces = 0;  // spaces are written only before text, so no line ends in them
     for (std::size_t i = 0; i < row.size(); ++i) {
       const std::size_t padding = widths[i] - characters(row[i].text);
-      if (right_[i]) owed += padding;
+      if (right_[i]) pending_spaces += padding;
       if (!row[i].text.empty()) {
-        out.append(owed, ' ').append(style.paint(row[i].colour, row[i].text));
-        owed = 0;
+        out.append(pending_spaces, ' ').append(style.paint(row[i].colour, row[i].text));
+        pending_spaces = 0;
       }
-      owed += 2 + (right_[i] ? 0 : padding);
+      pending_spaces += 2 + (right_[i] ? 0 : padding);
     }
     out += '\n';
   }

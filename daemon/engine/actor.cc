@@ -20,7 +20,7 @@ class Actor::Turn final : public tracer::Host {
       : actor_(actor), pool_(pool), generation_(*actor.generation_), spec_(generation_.watch().spec) {}
 
   // Returns the weight of the messages that it has read.
-  std::size_t take() {
+  std::size_t run() {
     tracer::Tracer& tracer = actor_.tracer_;
     const std::size_t routes_before = tracer.routes().size();
     std::size_t read_bytes = 0;
@@ -44,7 +44,7 @@ class Actor::Turn final : public tracer::Host {
 
   bool analyse(const Event& event) override {
     count(event);
-    if (spec_.observe_events && generation_.first()) show(event);
+    if (spec_.observe_events && generation_.first()) notify_observer(event);
     if (actor_.partition_) spawned_partition_ = actor_.partition_->observe(event);
     const bool separate =
         spawned_partition_ || (spec_.placement == Placement::kEach && event.starts_process());
@@ -82,7 +82,7 @@ class Actor::Turn final : public tracer::Host {
   }
 
   // The monitors must get the event whatever the observer does, or they would not know of a child.
-  [[gnu::noinline]] void show(const Event& event) try {
+  [[gnu::noinline]] void notify_observer(const Event& event) try {
     if (event.kind == Kind::kEnd) {
       spec_.observer->on_end(event, actor_.id());
     } else {
@@ -151,7 +151,7 @@ Actor::After Actor::run(TracerPool& pool) {
   inbox_lock.unlock();
 
   note_progress();
-  std::size_t read_bytes = Turn(*this, pool).take();
+  std::size_t read_bytes = Turn(*this, pool).run();
 
   inbox_lock.lock();
   closed_ = tracer_.collected();

@@ -21,10 +21,10 @@ class TrimPolicy {
   std::optional<std::uint64_t> due_ns() const { return due_ns_; }
 
  private:
-  std::size_t level_bytes_ = 0;
-  bool level_changed_ = false;
-  std::uint64_t events_ = 0;   // at the last due time
-  std::uint64_t busiest_ = 0;  // events between two due times, since they last thinned out
+  std::size_t trimmed_at_bytes_ = 0;
+  bool need_changed_ = false;
+  std::uint64_t events_ = 0;       // at the last due time
+  std::uint64_t peak_events_ = 0;  // events between two due times, since they last thinned out
   std::optional<std::uint64_t> due_ns_;
 };
 

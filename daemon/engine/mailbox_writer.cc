@@ -15,25 +15,25 @@ void MailboxWriter::put(TracerId to, Content&& content) {
   if (pending.batch.messages.size() == kBatchMessages) send_full(to, pending);
 }
 
-void MailboxWriter::note(TracerId to, const Event& event) {
+void MailboxWriter::count_and_notify(TracerId to, const Event& event) {
   if (event.starts_process()) ++pool_.totals().processes;
   if (event.is_last()) ++pool_.totals().processes_ended;
-  if (listener_.listening()) show(to, event);
+  if (listener_.listening()) notify_listener(to, event);
 }
 
-void MailboxWriter::show(TracerId to, const Event& event) {
+void MailboxWriter::notify_listener(TracerId to, const Event& event) {
   const Watch*& watch = pending_for(to).watch;
   if (watch == nullptr) watch = &pool_.find(to)->generation().watch();
   listener_.on_event(*watch, event);
 }
 
 [[gnu::flatten]] void MailboxWriter::deliver(TracerId to, Event&& event) {
-  note(to, event);
+  count_and_notify(to, event);
   put(to, std::move(event));
 }
 
 void MailboxWriter::deliver_parked(TracerId to, Event&& fork) {
-  note(to, fork);
+  count_and_notify(to, fork);
   add(to, {.body = std::move(fork), .parked = true});
 }
 

@@ -57,8 +57,8 @@ class MailboxWriter final : public source::Delivery {
     const Watch* watch = nullptr;  // once the tap has needed it
   };
 
-  void note(TracerId to, const Event& event);
-  [[gnu::noinline]] void show(TracerId to, const Event& event);
+  void count_and_notify(TracerId to, const Event& event);
+  [[gnu::noinline]] void notify_listener(TracerId to, const Event& event);
   template <typename Content>
   void put(TracerId to, Content&& content);
   [[gnu::noinline]] void send_full(TracerId to, PendingBatch& pending);

@@ -7,16 +7,16 @@ namespace riarc::engine {
 ReloadFeed::ReloadFeed(std::shared_ptr<MonitorGeneration> generation, TracerPool& pool, MailboxWriter& writer,
                        const source::Sequencer& live, std::uint64_t now_ns)
     : generation_(std::move(generation)), pool_(pool), writer_(writer) {
-  std::vector<const source::Sequencer::Process*> members;
+  std::vector<const source::Sequencer::Process*> running;
   for (const auto& [id, process] : live.processes()) {
-    if (process.watch == generation_->watch().id) members.push_back(&process);
+    if (process.watch == generation_->watch().id) running.push_back(&process);
   }
   // Ids rise, so a parent comes before its children.
-  std::ranges::sort(members, {}, &source::Sequencer::Process::id);
-  for (const auto* process : members) introduce(*process, now_ns);
+  std::ranges::sort(running, {}, &source::Sequencer::Process::id);
+  for (const auto* process : running) add_running_process(*process, now_ns);
 }
 
-void ReloadFeed::introduce(const source::Sequencer::Process& process, std::uint64_t now_ns) {
+void ReloadFeed::add_running_process(const source::Sequencer::Process& process, std::uint64_t now_ns) {
   if (sequencer_.find(process.parent) != nullptr) {
     copy({.process = process.parent,
           .time_ns = now_ns,

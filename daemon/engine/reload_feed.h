@@ -28,7 +28,7 @@ class ReloadFeed final : private source::Delivery {
   void deliver(TracerId to, Event&& event) override { writer_.add(to, {std::move(event)}); }
   void deliver(TracerId to, const Detach& request) override { writer_.add(to, {request}); }
   bool has_room(TracerId to) override { return writer_.has_room(to); }
-  void introduce(const source::Sequencer::Process& process, std::uint64_t now_ns);
+  void add_running_process(const source::Sequencer::Process& process, std::uint64_t now_ns);
 
   std::shared_ptr<MonitorGeneration> generation_;
   TracerPool& pool_;

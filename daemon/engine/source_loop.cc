@@ -45,15 +45,15 @@ void SourceLoop::run() {
     if (stopping_) return;
 
     pass();
-    tidy();
+    trim_memory();
 
     std::optional<std::uint64_t> until_ns = writer_.next_tick_ns();
-    const auto also = [&](std::uint64_t time_ns) {
+    const auto wake_by = [&](std::uint64_t time_ns) {
       until_ns = std::min(until_ns.value_or(time_ns), time_ns);
     };
-    if (gaps_wait_ || sequencer_.has_waiting_gaps()) also(settled_ns_ + MailboxWriter::kRetryNs);
-    if (trim_policy_.due_ns()) also(*trim_policy_.due_ns());
-    if (!waiting_.empty()) also(waiting_.begin()->first);
+    if (gaps_wait_ || sequencer_.has_waiting_gaps()) wake_by(settled_ns_ + MailboxWriter::kRetryNs);
+    if (trim_policy_.due_ns()) wake_by(*trim_policy_.due_ns());
+    if (!waiting_.empty()) wake_by(waiting_.begin()->first);
     // Until a parked child goes on, no later time can be settled. The tracers' answer will wake us.
     if (sequencer_.has_parked()) until_ns = polled_ns_ + MailboxWriter::kRetryNs;
     source_.wait(until_ns);
@@ -73,11 +73,11 @@ void SourceLoop::pass() {
     waiting_.extract(waiting_.begin()).mapped().set_value();
 }
 
-void SourceLoop::tidy() {
+void SourceLoop::trim_memory() {
   constexpr std::size_t kBytesPerProcess = 2048;
-  const std::size_t members =
+  const std::size_t live_count =
       std::max<std::size_t>(sequencer_.processes().size(), pool_.totals().tracers_live);
-  const std::size_t needed_bytes = members * kBytesPerProcess + pool_.backlog_bytes();
+  const std::size_t needed_bytes = live_count * kBytesPerProcess + pool_.backlog_bytes();
   if (!trim_policy_.should_trim(polled_ns_, needed_bytes, pool_.totals().events)) return;
   sequencer_.shrink();
   source_.shrink();

@@ -45,7 +45,7 @@ class SourceLoop {
   void post_and_wait(const std::function<void()>& task);
   void run();
   void pass();
-  void tidy();
+  void trim_memory();
 
   source::Source& source_;
   source::Sequencer& sequencer_;

@@ -7,7 +7,7 @@ namespace riarc {
 namespace {
 
 // Holds the events of one piece, so that what the visitor throws is not taken for a fault of the trace.
-class Inbox final : public source::Delivery {
+class EventBuffer final : public source::Delivery {
  public:
   void deliver(TracerId /*to*/, Event&& event) override { events.push_back(std::move(event)); }
   void deliver(TracerId /*to*/, const Detach& /*request*/) override {}
@@ -22,13 +22,13 @@ Trace::Trace(const std::string& path, source::Progress progress)
     : reader_(source::open_trace(source::Input(path, std::move(progress)))) {}
 
 void Trace::read(const std::function<void(const Event&)>& visit) {
-  Inbox inbox;
-  source::Sequencer sequencer(inbox);
+  EventBuffer buffer;
+  source::Sequencer sequencer(buffer);
   source::Player player(*reader_, sequencer, 1, [](ProcessId, Pid) { return TracerId{1}; });
   while (!player.finished()) {
     player.play();
-    for (const Event& event : inbox.events) visit(event);
-    inbox.events.clear();
+    for (const Event& event : buffer.events) visit(event);
+    buffer.events.clear();
   }
   failure_ = player.failure();
 }

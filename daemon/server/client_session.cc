@@ -29,7 +29,7 @@ ClientSession::ClientSession(Handler& handler, Peer peer) : handler_(handler), p
 
 void ClientSession::receive(std::string_view bytes) {
   reader_.append(bytes);
-  starved_ = false;
+  needs_bytes_ = false;
 }
 
 void ClientSession::end_input() {
@@ -38,8 +38,8 @@ void ClientSession::end_input() {
   if (reader_.holds_bytes()) fail(bad_frame("the connection ended in the middle of a frame"));
 }
 
-void ClientSession::wind_down() {
-  if (state_ != State::kFinished) state_ = State::kWindingDown;
+void ClientSession::stop_taking_requests() {
+  if (state_ != State::kFinished) state_ = State::kStopping;
 }
 
 void ClientSession::fail(const std::exception& error) {
@@ -65,7 +65,7 @@ std::string ClientSession::produce() {
 bool ClientSession::take_request() {
   if (state_ != State::kOpen) return false;
   const std::optional<std::string_view> frame = reader_.next();
-  starved_ = !frame;
+  needs_bytes_ = !frame;
   if (const auto length = reader_.oversized()) {
     fail(bad_frame(
         fmt::format("a frame of {} bytes is too large: the limit is {}", *length, proto::kMaxFrameBytes)));

@@ -28,23 +28,23 @@ class ClientSession {
   // The client sends no more. What it asked for is still answered, but no subscription waits.
   void end_input();
   // Takes no further request, and ends once the open calls have.
-  void wind_down();
+  void stop_taking_requests();
   // Ends with this error.
   void fail(const std::exception& error);
 
   // The next bytes to send, if there are any.
   std::string produce();
 
-  bool wants_input() const { return state_ == State::kOpen && starved_; }
+  bool wants_input() const { return state_ == State::kOpen && needs_bytes_; }
   bool finished() const { return state_ == State::kFinished && out_.empty(); }
   // Whether the client has yet to send its first request, or the rest of one.
-  bool owes_request() const { return wants_input() && (requests_ == 0 || reader_.holds_bytes()); }
+  bool awaits_request() const { return wants_input() && (requests_ == 0 || reader_.holds_bytes()); }
   std::uint64_t requests() const { return requests_; }
   // The cause given to fail(), or "".
   const std::string& fault() const { return fault_; }
 
  private:
-  enum class State : std::uint8_t { kOpen, kInputEnded, kWindingDown, kFinished };
+  enum class State : std::uint8_t { kOpen, kInputEnded, kStopping, kFinished };
   struct Call {
     std::uint64_t id;
     Answer answer;
@@ -60,8 +60,8 @@ class ClientSession {
   Peer peer_;
   State state_ = State::kOpen;
   proto::FrameReader reader_;
-  bool starved_ = true;   // the reader holds no whole frame
-  bool holding_ = false;  // a call said kHold in the last round
+  bool needs_bytes_ = true;  // the reader holds no whole frame
+  bool holding_ = false;     // a call said kHold in the last round
   std::uint64_t requests_ = 0;
   std::deque<Call> calls_;
   std::string out_;

@@ -63,16 +63,16 @@ Config load_config(const DaemonOptions& options) {
   const std::string path = options.config.value_or(kDefaultConfig);
   const ConfigFile file =
       !options.config && is_absent(kDefaultConfig) ? ConfigFile{} : parse_config(read_config(path), path);
-  const Basics& given = options.basics;
-  const std::optional<std::string> monitors = either(given.monitors, file.basics.monitors);
+  const CommonSettings& given = options.common;
+  const std::optional<std::string> monitors = either(given.monitors, file.common.monitors);
   // A daemon that is tried out on another socket must not take the service's verdicts and watches.
-  const bool on_the_side = given.socket && *given.socket != proto::kDefaultSocket;
-  Config config{.socket = either(given.socket, file.basics.socket).value_or(proto::kDefaultSocket),
-                .state_dir = either(given.state_dir, file.basics.state_dir)
-                                 .value_or(on_the_side ? *given.socket + ".state" : kDefaultStateDir),
+  const bool has_other_socket = given.socket && *given.socket != proto::kDefaultSocket;
+  Config config{.socket = either(given.socket, file.common.socket).value_or(proto::kDefaultSocket),
+                .state_dir = either(given.state_dir, file.common.state_dir)
+                                 .value_or(has_other_socket ? *given.socket + ".state" : kDefaultStateDir),
                 .monitors_folder = monitors.value_or(kDefaultMonitors),
-                .engine = {.threads = either(given.threads, file.basics.threads).value_or(0),
-                           .buffer_bytes = either(given.buffer_bytes, file.basics.buffer_bytes)
+                .engine = {.threads = either(given.threads, file.common.threads).value_or(0),
+                           .buffer_bytes = either(given.buffer_bytes, file.common.buffer_bytes)
                                                .value_or(EngineOptions{}.buffer_bytes)},
                 .group = file.group ? file.group : find_group(kDefaultGroup),
                 .retention = file.retention,

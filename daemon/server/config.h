@@ -23,7 +23,7 @@ inline constexpr const char* kDefaultStateDir = "/var/lib/riarc";
 inline constexpr const char* kDefaultGroup = "riarc";
 
 // What the file and the command line can both set. A default path or group need not exist.
-struct Basics {
+struct CommonSettings {
   std::optional<std::string> socket;
   std::optional<std::string> state_dir;
   std::optional<std::string> monitors;
@@ -44,7 +44,7 @@ struct LoopbackAddress {
 };
 
 struct ConfigFile {
-  Basics basics;
+  CommonSettings common;
   std::optional<gid_t> group;
   store::Retention retention;
   std::optional<LoopbackAddress> metrics;
@@ -56,7 +56,7 @@ ConfigFile parse_config(std::string_view text, const std::string& path);
 
 struct DaemonOptions {
   std::optional<std::string> config;
-  Basics basics;
+  CommonSettings common;
 };
 
 struct Config {

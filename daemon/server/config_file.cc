@@ -114,21 +114,21 @@ class Setting {
   const std::string* path_;
 };
 
-Basics read_basics(const Setting& top) {
-  Basics basics;
-  if (const auto value = top["socket"]) basics.socket = value->path();
-  if (const auto value = top["state_dir"]) basics.state_dir = value->path();
-  if (const auto value = top["monitors"]) basics.monitors = value->path();
+CommonSettings read_common_settings(const Setting& top) {
+  CommonSettings common;
+  if (const auto value = top["socket"]) common.socket = value->path();
+  if (const auto value = top["state_dir"]) common.state_dir = value->path();
+  if (const auto value = top["monitors"]) common.monitors = value->path();
   if (const auto value = top["threads"]) {
-    basics.threads =
+    common.threads =
         static_cast<unsigned>(value->within(whole<std::uint64_t>(value->word()), 1, kMaxThreads,
                                             fmt::format("a whole number from 1 to {}", kMaxThreads)));
   }
   if (const auto value = top["buffer"]) {
-    basics.buffer_bytes = value->within(parse_size(value->word()), kMinBufferBytes, kMaxBufferBytes,
+    common.buffer_bytes = value->within(parse_size(value->word()), kMinBufferBytes, kMaxBufferBytes,
                                         R"(a size from "16K" to "4G")");
   }
-  return basics;
+  return common;
 }
 
 store::Retention read_retention(const Setting& table) {
@@ -177,7 +177,7 @@ ConfigFile parse_config(std::string_view text, const std::string& path) {
   const Setting top(table, "", path);
   top.require_keys(
       {"socket", "state_dir", "monitors", "threads", "buffer", "group", "store", "metrics", "watch"});
-  ConfigFile file{.basics = read_basics(top)};
+  ConfigFile file{.common = read_common_settings(top)};
   if (const auto value = top["group"])
     file.group = value->checked(find_group(value->word()), "the name of a group that exists, or a number");
   if (const auto store = top["store"]) file.retention = read_retention(*store);

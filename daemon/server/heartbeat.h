@@ -32,7 +32,7 @@ class Heartbeat {
   std::condition_variable_any stopped_;
   Clock::duration period_;
   std::uint64_t lag_ns_ = 0;
-  std::optional<Clock::time_point> out_since_;
+  std::optional<Clock::time_point> measuring_since_;
   std::jthread thread_;
 };
 

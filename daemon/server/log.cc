@@ -74,7 +74,7 @@ bool LimitedLog::write(Level level, std::string_view text, Clock::time_point now
   return true;
 }
 
-void LimitedLog::settle(Clock::time_point now) {
+void LimitedLog::report_held_if_due(Clock::time_point now) {
   const std::lock_guard lock(mutex_);
   if (now >= window_end_) report_held();
 }

@@ -36,7 +36,7 @@ class LimitedLog {
   // False if the line was held back.
   bool write(Level level, std::string_view text, Clock::time_point now = Clock::now());
   // Gives the count once its window is over, without waiting for another line.
-  void settle(Clock::time_point now = Clock::now());
+  void report_held_if_due(Clock::time_point now = Clock::now());
 
  private:
   void report_held();

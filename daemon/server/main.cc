@@ -33,20 +33,20 @@ int run(int argc, char** argv) {
   app.add_option("--config", options.config,
                  fmt::format("Read settings from here (default {})", kDefaultConfig))
       ->option_text("FILE");
-  app.add_option("--socket", options.basics.socket,
+  app.add_option("--socket", options.common.socket,
                  fmt::format("Where to listen (default {})", proto::kDefaultSocket))
       ->option_text("PATH");
   app.add_option(
-         "--state-dir", options.basics.state_dir,
+         "--state-dir", options.common.state_dir,
          fmt::format("Keep verdicts here (default {}, or PATH.state with --socket)", kDefaultStateDir))
       ->option_text("DIR");
-  app.add_option("--monitors", options.basics.monitors,
+  app.add_option("--monitors", options.common.monitors,
                  fmt::format("Load *.riarc from here (default {})", kDefaultMonitors))
       ->option_text("DIR");
-  app.add_option("--threads", options.basics.threads, "Tracer threads (default: one per CPU, at most 8)")
+  app.add_option("--threads", options.common.threads, "Tracer threads (default: one per CPU, at most 8)")
       ->check(CLI::Range(1U, kMaxThreads))
       ->option_text("N");
-  app.add_option("--buffer", options.basics.buffer_bytes, "Budget for all rings, 16K to 4G (default 64M)")
+  app.add_option("--buffer", options.common.buffer_bytes, "Budget for all rings, 16K to 4G (default 64M)")
       ->transform(CLI::Validator(buffer_size_to_digits, ""))
       ->option_text("SIZE");
   app.add_flag("--check-config", check_only, "Check the settings and monitors, then exit");

@@ -10,9 +10,9 @@
 
 namespace riarc::server {
 
-class Observer : public WatchObserver {
+class DaemonObserver : public WatchObserver {
  public:
-  Observer(const Engine& engine, VerdictService& verdicts, std::function<void(WatchId)> finished)
+  DaemonObserver(const Engine& engine, VerdictService& verdicts, std::function<void(WatchId)> finished)
       : skew_ns_(engine.wall_time_ns(0) - boot_unix_ns()),
         verdicts_(verdicts),
         finished_(std::move(finished)) {}

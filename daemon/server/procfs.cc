@@ -14,14 +14,14 @@ const std::string& boot_id() {
   return id;
 }
 
-std::optional<store::Member> identify(Pid pid) {
+std::optional<store::ProcessIdentity> identify(Pid pid) {
   std::string stat;
   std::getline(std::ifstream("/proc/" + std::to_string(pid) + "/stat"), stat, '\0');
   // The second field is the program's name in brackets, which may hold anything. The start time is the 22nd.
   std::istringstream fields(stat.substr(stat.rfind(')') + 1));
   std::string skipped;
   for (int field = 3; field < 22; ++field) fields >> skipped;
-  store::Member member{.pid = pid};
+  store::ProcessIdentity member{.pid = pid};
   return fields >> member.start_ticks ? std::optional(member) : std::nullopt;
 }
 

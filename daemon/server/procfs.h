@@ -11,6 +11,6 @@ namespace riarc::server {
 const std::string& boot_id();
 
 // Nothing if no such process is running.
-std::optional<store::Member> identify(Pid pid);
+std::optional<store::ProcessIdentity> identify(Pid pid);
 
 }  // namespace riarc::server

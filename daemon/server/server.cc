@@ -63,7 +63,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   bool privileged() const { return privileged_; }
 
   // Starts whatever can be done now.
-  void pump() {
+  void advance() {
     if (!socket_.is_open() || !out_.empty()) return;
     out_ = session_.produce();
     if (!out_.empty()) {
@@ -90,7 +90,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
                       [self = shared_from_this()](error_code error, std::size_t) {
                         self->out_ = std::string();
                         if (error) self->close();
-                        self->pump();
+                        self->advance();
                       });
   }
 
@@ -104,23 +104,23 @@ class Connection : public std::enable_shared_from_this<Connection> {
                               } else {
                                 self->session_.receive({self->in_.data(), size});
                               }
-                              self->pump();
+                              self->advance();
                             });
   }
 
   // The clock runs from a request's first byte, so dribbling the rest does not hold it off.
   void time_request() {
-    if (!session_.owes_request() || timed_request_ == session_.requests()) return;
+    if (!session_.awaits_request() || timed_request_ == session_.requests()) return;
     timed_request_ = session_.requests();
     timer_.expires_after(request_time_);
     timer_.async_wait([self = shared_from_this(), request = *timed_request_](error_code error) {
       if (error) return;
       self->timed_request_.reset();
-      if (!self->session_.owes_request() || self->session_.requests() != request) return;
+      if (!self->session_.awaits_request() || self->session_.requests() != request) return;
       self->session_.fail(Refusal(
           v1::Error::LIMIT, fmt::format("no whole request came within {} ms", self->request_time_.count()),
           "Send each frame in one go, the first as soon as you connect."));
-      self->pump();
+      self->advance();
     });
   }
 
@@ -164,7 +164,7 @@ class Server::Impl {
     if (wake_posted_.exchange(true)) return;
     asio::post(io_, [this] {
       wake_posted_ = false;
-      for (const auto& connection : snapshot()) connection->pump();
+      for (const auto& connection : snapshot()) connection->advance();
     });
   }
 
@@ -217,7 +217,7 @@ class Server::Impl {
     } else {
       connections_.insert(connection);
     }
-    connection->pump();
+    connection->advance();
   }
 
   void forget(const std::shared_ptr<Connection>& connection) {
@@ -235,8 +235,8 @@ class Server::Impl {
     signals_.cancel();
     handler_->stop();
     for (const auto& connection : snapshot()) {
-      connection->session().wind_down();
-      connection->pump();
+      connection->session().stop_taking_requests();
+      connection->advance();
     }
     if (connections_.empty()) return;
     timer_.expires_after(limits_.drain_time);

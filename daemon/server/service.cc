@@ -19,9 +19,9 @@ constexpr std::chrono::seconds kBusyBeat{1};
 // With nothing to watch, only the watchdog needs one.
 constexpr std::chrono::seconds kIdleBeat{20};
 
-std::unique_ptr<Engine> make_engine(EngineOptions options, const store::Marks& marks) {
-  options.first_process = marks.process + 1;
-  options.first_watch = marks.watch + 1;
+std::unique_ptr<Engine> make_engine(EngineOptions options, const store::ReservedIds& reserved_ids) {
+  options.first_process = reserved_ids.process + 1;
+  options.first_watch = reserved_ids.watch + 1;
   return std::make_unique<Engine>(options);
 }
 
@@ -33,15 +33,15 @@ Service::Service(DaemonOptions options, Config config, Server& server)
       server_(server),
       store_(config_.state_dir, config_.retention),
       verdicts_(store_, [&server] { server.wake(); }),
-      first_process_(store_.found().marks.process),
-      engine_(make_engine(config_.engine, store_.found().marks)),
-      observer_(std::make_shared<Observer>(
+      first_process_(store_.initial_state().reserved_ids.process),
+      engine_(make_engine(config_.engine, store_.initial_state().reserved_ids)),
+      observer_(std::make_shared<DaemonObserver>(
           *engine_, verdicts_, [this](WatchId id) { server_.post([this, id] { finished(id); }); })),
       watchlist_(*engine_, store_, {.observer = observer_, .monitors = config_.monitors}) {
   summarise();
   heartbeat_.emplace([this] { return engine_->lag_ns(); },
                      [this] {
-                       if (!beat_posted_.exchange(true)) server_.post([this] { beat(); });
+                       if (!beat_posted_.exchange(true)) server_.post([this] { on_heartbeat(); });
                      });
   if (config_.metrics) {
     metrics_.emplace(*config_.metrics, [this] { return metrics_text(); });
@@ -56,21 +56,21 @@ Service::Service(DaemonOptions options, Config config, Server& server)
                       for (const store::Row& row : rows) journal_.write(row);
                     },
                 .warn = [](const std::string& text) { log(Level::kWarning, text); }});
-  watchlist_.take_up(config_.watches);
+  watchlist_.restore(config_.watches);
   summarise();
 }
 
 Service::~Service() {
-  drain();
+  shut_down();
 }
 
 void Service::stop() {
-  watchlist_.remember_members();
-  drain();
+  watchlist_.save_roots();
+  shut_down();
 }
 
 // The watches stay in the store, for the next daemon.
-void Service::drain() {
+void Service::shut_down() {
   if (!engine_) return;
   metrics_.reset();
   heartbeat_.reset();
@@ -109,27 +109,27 @@ void Service::finished(WatchId id) {
 }
 
 // Gets here only through the source's thread, the tracers and the socket's thread.
-void Service::beat() {
+void Service::on_heartbeat() {
   if (!engine_) return;
   beat_posted_ = false;
   sd_notify(0, "WATCHDOG=1");
   reserve_process_ids();
-  watchlist_.remember_members();
+  watchlist_.save_roots();
   if (++beats_ % kBeatsPerRetry == 0) watchlist_.retry_waiting();
   summarise();
-  journal_.settle();
+  journal_.report_held_if_due();
   server_.wake();  // a disk that hangs wakes nobody
 }
 
 // Some ids go to processes that are never counted, hence twice the count.
 void Service::reserve_process_ids() {
   const ProcessId used = first_process_ + 2 * engine_->counters().processes;
-  store_.raise_marks(0, ((used + kProcessIdBlock / 2) / kProcessIdBlock + 1) * kProcessIdBlock);
+  store_.reserve_ids(0, ((used + kProcessIdBlock / 2) / kProcessIdBlock + 1) * kProcessIdBlock);
 }
 
 void Service::summarise() {
   Summary summary{config_.monitors, engine_->watches().size(), watchlist_.waiting().size(), reload_fault_};
-  const bool busy = summary.watches + summary.waiting != 0 || !store_.settled(store_.ticket());
+  const bool busy = summary.watches + summary.waiting != 0 || !store_.done_waiting_for(store_.ticket());
   if (heartbeat_) heartbeat_->set_period(busy ? kBusyBeat : kIdleBeat);
   const std::lock_guard lock(summary_mutex_);
   summary_ = std::move(summary);

@@ -54,12 +54,12 @@ class Service : public Handler {
   Answer status();
 
   void finished(WatchId id);
-  void beat();
+  void on_heartbeat();
   void reserve_process_ids();
   void summarise();
   v1::Status current_status() const;
   std::string metrics_text() const;
-  void drain();
+  void shut_down();
 
   const DaemonOptions options_;
   Config config_;
@@ -78,7 +78,7 @@ class Service : public Handler {
   VerdictService verdicts_;
   ProcessId first_process_;
   std::unique_ptr<Engine> engine_;
-  std::shared_ptr<Observer> observer_;
+  std::shared_ptr<DaemonObserver> observer_;
   Watchlist watchlist_;
   std::optional<Heartbeat> heartbeat_;
   std::optional<MetricsServer> metrics_;

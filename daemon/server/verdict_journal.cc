@@ -35,9 +35,9 @@ void VerdictJournal::write(const store::Row& row) {
   log(Level::kWarning, fmt::format("verdict {}: {}{}: {}", row.id, topic, who, reason), fields);
 }
 
-void VerdictJournal::settle() {
+void VerdictJournal::report_held_if_due() {
   const std::lock_guard lock(mutex_);
-  for (auto& [topic, limited] : logs_) limited.settle();
+  for (auto& [topic, limited] : logs_) limited.report_held_if_due();
 }
 
 }  // namespace riarc::server

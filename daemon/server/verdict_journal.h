@@ -15,7 +15,7 @@ class VerdictJournal {
  public:
   void write(const store::Row& row);
   // Reports what has been held back.
-  void settle();
+  void report_held_if_due();
 
  private:
   std::mutex mutex_;

@@ -115,13 +115,13 @@ class VerdictService::StoredReader {
   std::uint64_t last_id() const { return verdicts_->store_.last_id(); }
 
   Step read_up_to(std::uint64_t end, v1::Reply& reply) {
-    const bool had_place = std::exchange(has_place_, true);
+    const bool had_cursor = std::exchange(has_place_, true);
     if (next_ == page_.found.size() && cursor_ < end) {
       page_ = verdicts_->store_.read(filter_, cursor_, end);
       next_ = 0;
       cursor_ = page_.end;
       // Whoever gave no cursor has missed nothing by starting at the oldest that is kept.
-      if (page_.gone != 0 && had_place) {
+      if (page_.gone != 0 && had_cursor) {
         reply.mutable_missed()->set_count(page_.gone);
         return Step::kMore;
       }
@@ -207,11 +207,11 @@ Answer VerdictService::explain(std::uint64_t id) const {
 }
 
 Answer VerdictService::once_stored(Answer answer) const {
-  return [this, answer = std::move(answer), ticket = store_.ticket(),
-          settled = false](v1::Reply& reply) mutable {
-    settled = settled || store_.settled(ticket);
-    return settled ? answer(reply) : Step::kHold;
-  };
+  return
+      [this, answer = std::move(answer), ticket = store_.ticket(), stored = false](v1::Reply& reply) mutable {
+        stored = stored || store_.done_waiting_for(ticket);
+        return stored ? answer(reply) : Step::kHold;
+      };
 }
 
 Answer list_pending(const v1::ListVerdicts& query, std::vector<LoggedVerdict> pending) {

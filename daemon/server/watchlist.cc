@@ -26,7 +26,7 @@ bool is_among(const store::SavedWatch& watch, const std::vector<ConfiguredWatch>
 }
 
 // At boot, a cgroup may not have been made yet.
-Target lasting_target(const std::string& type, const std::string& name) {
+Target persistent_target(const std::string& type, const std::string& name) {
   if (type == "unit") return target_of_unit(name);
   return {.type = Target::Type::kCgroup, .cgroup = name, .may_be_absent = true};
 }
@@ -39,10 +39,10 @@ bool cgroups_overlap(const std::string& first, const std::string& second) {
 
 // Without the label, which may hold arguments.
 store::Row interruption(WatchId id, const store::SavedWatch& watch, std::int64_t last_alive_unix_ns) {
-  const Pid pid = watch.members.empty() ? 0 : watch.members.front().pid;
+  const Pid pid = watch.roots.empty() ? 0 : watch.roots.front().pid;
   const std::string what =
       watch.type == "tree" ? fmt::format("pid {}", pid) : watch.type + ' ' + quote(watch.name);
-  return store::notice(
+  return store::daemon_verdict(
       "interrupted",
       fmt::format("monitoring of {} was interrupted: riarcd ended without stopping, some time after "
                   "{:%Y-%m-%dT%H:%M:%SZ}, and the rules that were open have no verdict",
@@ -56,32 +56,32 @@ Watchlist::Watchlist(Engine& engine, store::Store& store, WatchSpec common)
     : engine_(engine), store_(store), common_(std::move(common)) {}
 
 void Watchlist::record_interruptions() {
-  if (!store_.found().running) return;
-  for (const auto& [id, watch] : store_.found().watches)
+  if (!store_.initial_state().running) return;
+  for (const auto& [id, watch] : store_.initial_state().watches)
     store_.add(interruption(id, watch, store_.last_alive_unix_ns()));
 }
 
-void Watchlist::take_up(const std::vector<ConfiguredWatch>& configured) {
-  const store::State& found = store_.found();
+void Watchlist::restore(const std::vector<ConfiguredWatch>& configured) {
+  const store::State& found = store_.initial_state();
   for (const auto& [id, watch] : found.watches) {
     if (watch.type != "tree") waiting_.push_back({id, watch});
   }
   configure(configured);
   for (const auto& [id, watch] : found.watches) {
-    if (watch.type == "tree" && watch.name == boot_id()) take_up_tree(watch);
+    if (watch.type == "tree" && watch.name == boot_id()) restore_tree(watch);
   }
   save();
 }
 
 // Where the root has gone, each of the subtrees that it left becomes a watch.
-void Watchlist::take_up_tree(const store::SavedWatch& watch) {
-  for (const store::Member& member : watch.members) {
-    if (identify(member.pid) != member) continue;
+void Watchlist::restore_tree(const store::SavedWatch& watch) {
+  for (const store::ProcessIdentity& root : watch.roots) {
+    if (identify(root.pid) != root) continue;
     try {
-      start({.type = Target::Type::kRunning, .pid = member.pid}, {.type = "tree", .label = watch.label});
+      start({.type = Target::Type::kRunning, .pid = root.pid}, {.type = "tree", .label = watch.label});
     } catch (const Error& error) {
       log_.write(Level::kWarning,
-                 fmt::format("cannot take up the watch of pid {}: {}", member.pid, error.what()));
+                 fmt::format("cannot take up the watch of pid {}: {}", root.pid, error.what()));
     }
   }
 }
@@ -95,12 +95,12 @@ WatchId Watchlist::add(const Target& target, store::SavedWatch watch) {
 WatchId Watchlist::start(const Target& target, store::SavedWatch watch) {
   if (watch.type == "tree") {
     watch.name = boot_id();
-    watch.members = {identify(target.pid).value_or(store::Member{.pid = target.pid})};
+    watch.roots = {identify(target.pid).value_or(store::ProcessIdentity{.pid = target.pid})};
   }
   WatchSpec spec = common_;
   spec.label = watch.label;
   const WatchId id = engine_.watch(target, std::move(spec));
-  store_.raise_marks(id, 0);
+  store_.reserve_ids(id, 0);
   const bool tree = watch.type == "tree";
   if (!tree) cgroups_[id] = target.cgroup;
   log_.write(Level::kInfo,
@@ -142,7 +142,7 @@ void Watchlist::check(const std::vector<ConfiguredWatch>& configured) const {
       continue;
     }
     const std::string what = entry.type + ' ' + quote(entry.name);
-    const std::string cgroup = lasting_target(entry.type, entry.name).cgroup;
+    const std::string cgroup = persistent_target(entry.type, entry.name).cgroup;
     for (const auto& [other, owner] : taken) {
       if (cgroups_overlap(cgroup, other))
         throw Error(fmt::format("{} overlaps {}", what, owner),
@@ -190,7 +190,7 @@ bool Watchlist::start_waiting() {
   bool any = false;
   for (Waiting& entry : std::exchange(waiting_, {})) {
     try {
-      start(lasting_target(entry.watch.type, entry.watch.name), entry.watch);
+      start(persistent_target(entry.watch.type, entry.watch.name), entry.watch);
       any = true;
     } catch (const Error& error) {
       if (std::exchange(entry.why, error.what()) != error.what()) {
@@ -203,27 +203,27 @@ bool Watchlist::start_waiting() {
   return any;
 }
 
-void Watchlist::remember_members() {
+void Watchlist::save_roots() {
   const Counters counters = engine_.counters();
   const std::pair process_counts{counters.processes, counters.processes_live};
   if (running_.size() == cgroups_.size() || std::exchange(process_counts_, process_counts) == process_counts)
     return;
 
-  std::map<WatchId, std::vector<store::Member>> members;
+  std::map<WatchId, std::vector<store::ProcessIdentity>> roots;
   std::set<ProcessId> live;
   // A parent's id is below its child's.
   for (const ProcessStatus& process : engine_.processes()) {
     live.insert(process.process);
     if (live.contains(process.parent) || cgroups_.contains(process.watch)) continue;
-    std::vector<store::Member>& list = members[process.watch];
-    if (list.size() == kMaxSavedMembers) continue;
-    if (const auto member = identify(process.pid)) list.push_back(*member);
+    std::vector<store::ProcessIdentity>& list = roots[process.watch];
+    if (list.size() == kMaxSavedRoots) continue;
+    if (const auto root = identify(process.pid)) list.push_back(*root);
   }
   bool changed = false;
-  for (auto& [id, list] : members) {
+  for (auto& [id, list] : roots) {
     const auto watch = running_.find(id);
-    if (watch == running_.end() || list.empty() || watch->second.members == list) continue;
-    watch->second.members = std::move(list);
+    if (watch == running_.end() || list.empty() || watch->second.roots == list) continue;
+    watch->second.roots = std::move(list);
     changed = true;
   }
   if (changed) save();

@@ -17,7 +17,7 @@
 
 namespace riarc::server {
 
-inline constexpr std::size_t kMaxSavedMembers = 64;
+inline constexpr std::size_t kMaxSavedRoots = 64;
 
 class Watchlist {
  public:
@@ -33,7 +33,7 @@ class Watchlist {
   // At the start: a verdict for each watch of the last daemon, if that did not stop in order.
   void record_interruptions();
   // At the start: the configured watches, and those of the last daemon.
-  void take_up(const std::vector<ConfiguredWatch>& configured);
+  void restore(const std::vector<ConfiguredWatch>& configured);
   // `watch` has the type, the label, and the name of a unit or cgroup.
   WatchId add(const Target& target, store::SavedWatch watch);
   // False if there is no such watch.
@@ -47,14 +47,14 @@ class Watchlist {
 
   void retry_waiting();
   // Notes which processes a later daemon would have to attach to.
-  void remember_members();
+  void save_roots();
 
   bool is_configured(WatchId id) const;
   const std::vector<Waiting>& waiting() const { return waiting_; }
 
  private:
   WatchId start(const Target& target, store::SavedWatch watch);
-  void take_up_tree(const store::SavedWatch& watch);
+  void restore_tree(const store::SavedWatch& watch);
   void configure(const std::vector<ConfiguredWatch>& configured);
   bool start_waiting();
   void save();

@@ -51,7 +51,7 @@ void Sequencer::push(Event&& event) {
   if (process.mailbox == 0 || process.parked || event.seq != process.next_seq) return false;
   if (!advance(process, std::move(event))) {
     processes_.erase(id);
-  } else if (!process.early.empty() || !born_.empty()) {
+  } else if (!process.early.empty() || !new_children_.empty()) {
     release(id);
   }
   return true;
@@ -93,13 +93,13 @@ void Sequencer::release(ProcessId first) {
       alive = advance(process, std::move(process.early.extract(process.early.begin()).mapped()));
     }
     if (!alive) processes_.erase(id);
-    if (born_.empty()) return;
+    if (new_children_.empty()) return;
 
-    id = born_.back().id;
+    id = new_children_.back().id;
     Process& child = processes_[id];
-    born_.back().early = std::move(child.early);
-    child = std::move(born_.back());
-    born_.pop_back();
+    new_children_.back().early = std::move(child.early);
+    child = std::move(new_children_.back());
+    new_children_.pop_back();
   }
 }
 
@@ -108,7 +108,7 @@ bool Sequencer::advance(Process& process, Event&& event) {
   const bool last = event.is_last();
   process.next_seq += numbers_taken(event);
   if (event.kind == Kind::kGap) {
-    lose(process, std::move(event));
+    add_gap(process, std::move(event));
   } else if (may_drop(event) && !delivery_->has_room(process.mailbox)) {
     drop(process, event);
   } else {
@@ -134,7 +134,7 @@ void Sequencer::deliver(Process& process, Event&& event) {
   event.pid = process.pid;
   if (event.tid == 0) event.tid = process.pid;
   if (event.starts_process()) {
-    if (beget(process, event).parked) return delivery_->deliver_parked(process.mailbox, std::move(event));
+    if (add_child(process, event).parked) return delivery_->deliver_parked(process.mailbox, std::move(event));
   } else if (event.starts_image()) {
     process.program = event.program;
     ++process.image;
@@ -145,15 +145,15 @@ void Sequencer::deliver(Process& process, Event&& event) {
   delivery_->deliver(process.mailbox, std::move(event));
 }
 
-const Sequencer::Process& Sequencer::beget(const Process& parent, const Event& fork) {
-  born_.push_back({.id = fork.child,
-                   .parent = parent.id,
-                   .watch = parent.watch,
-                   .pid = fork.other_pid,
-                   .mailbox = parent.mailbox,
-                   .time_ns = fork.time_ns,
-                   .program = parent.program});
-  Process& child = born_.back();
+const Sequencer::Process& Sequencer::add_child(const Process& parent, const Event& fork) {
+  new_children_.push_back({.id = fork.child,
+                           .parent = parent.id,
+                           .watch = parent.watch,
+                           .pid = fork.other_pid,
+                           .mailbox = parent.mailbox,
+                           .time_ns = fork.time_ns,
+                           .program = parent.program});
+  Process& child = new_children_.back();
   child.generations = parking_.generations != 0 ? parent.generations + 1 : 0;
   child.parked =
       parking_.generations != 0 && child.generations >= parking_.generations && held_ <= kMaxParkedEvents;
@@ -164,11 +164,11 @@ const Sequencer::Process& Sequencer::beget(const Process& parent, const Event& f
 void Sequencer::drop(Process& process, const Event& event) {
   Event gap = make_gap(process.id, event.seq, 1, {event.kind}, kBacklogReason);
   gap.time_ns = event.time_ns;
-  lose(process, std::move(gap));
+  add_gap(process, std::move(gap));
 }
 
 // Neighbouring gaps become one, so a mailbox with no room gets nothing at all.
-void Sequencer::lose(Process& process, Event&& gap) {
+void Sequencer::add_gap(Process& process, Event&& gap) {
   process.lost += gap.lost;
   if (process.gap.empty()) {
     // What is missing happened after the settled time, or it would have been missed before.
@@ -258,7 +258,7 @@ void Sequencer::blind(WatchId watch, KindSet kinds, std::string_view reason) {
     if (process.watch != watch || process.next_seq == 0) continue;
     Event gap = make_gap(id, process.next_seq, 0, kinds, reason);
     gap.ongoing = true;
-    lose(process, std::move(gap));
+    add_gap(process, std::move(gap));
   }
 }
 

@@ -129,15 +129,15 @@ class Sequencer {
   // Rare, and kept apart so that the usual path stays short.
   [[gnu::noinline]] void release(ProcessId first);
   [[gnu::noinline]] void hold(Event&& event);
-  [[gnu::noinline]] const Process& beget(const Process& parent, const Event& fork);
+  [[gnu::noinline]] const Process& add_child(const Process& parent, const Event& fork);
   [[gnu::noinline]] void drop(Process& process, const Event& event);
-  [[gnu::noinline]] void lose(Process& process, Event&& gap);
+  [[gnu::noinline]] void add_gap(Process& process, Event&& gap);
   [[gnu::noinline]] void flush_gap(Process& process);
   [[gnu::noinline]] void finish_handover(Process& process);
 
   Delivery* delivery_;
   Processes processes_;
-  std::vector<Process> born_;  // children whose fork has just been delivered
+  std::vector<Process> new_children_;  // children whose fork has just been delivered
   boost::unordered_flat_set<ProcessId> with_gap_;
   std::vector<ProcessId> ended_;
   Parking parking_;

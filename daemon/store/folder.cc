@@ -15,7 +15,7 @@
 namespace riarc::store {
 namespace {
 
-constexpr int kMarksVersion = 1;
+constexpr int kReservedIdsVersion = 1;
 constexpr const char* kOtherFolder = "Choose another folder with --state-dir.";
 
 proto::Fd open_private(const std::string& path, int flags) {
@@ -24,7 +24,8 @@ proto::Fd open_private(const std::string& path, int flags) {
 
 }  // namespace
 
-Folder::Folder(const std::string& path) : database_(std::filesystem::absolute(path) / "verdicts.db") {
+StateFolder::StateFolder(const std::string& path)
+    : database_(std::filesystem::absolute(path) / "verdicts.db") {
   // If the folder cannot be made, the lock says why.
   std::error_code ignored;
   if (std::filesystem::create_directories(path, ignored)) chmod(path.c_str(), 0700);
@@ -44,12 +45,12 @@ Folder::Folder(const std::string& path) : database_(std::filesystem::absolute(pa
 
 // SQLite gives its other files this one's mode. Closing a descriptor of an existing file would drop its
 // locks.
-std::string Folder::database() const {
+std::string StateFolder::database() const {
   if (!open_private(database_, O_EXCL) && errno != EEXIST) throw os_error("cannot make the file", errno);
   return database_;
 }
 
-std::string Folder::set_aside() const {
+std::string StateFolder::set_aside() const {
   std::string name;
   for (int number = 1; name.empty() || access(name.c_str(), F_OK) == 0; ++number)
     name = fmt::format("{}.damaged-{}", database_, number);
@@ -61,20 +62,20 @@ std::string Folder::set_aside() const {
   return name;
 }
 
-Marks Folder::read_marks() const {
+ReservedIds StateFolder::read_reserved_ids() const {
   std::array<char, 128> text{};
   if (pread(lock_.get(), text.data(), text.size() - 1, 0) < 0) return {};
   std::istringstream words(text.data());
   int version = 0;
-  Marks marks;
-  words >> version >> marks.verdict >> marks.watch >> marks.process;
-  const bool plausible = (marks.verdict | marks.watch | marks.process) >> 53U == 0;
-  return words && version == kMarksVersion && plausible ? marks : Marks{};
+  ReservedIds reserved_ids;
+  words >> version >> reserved_ids.verdict >> reserved_ids.watch >> reserved_ids.process;
+  const bool plausible = (reserved_ids.verdict | reserved_ids.watch | reserved_ids.process) >> 53U == 0;
+  return words && version == kReservedIdsVersion && plausible ? reserved_ids : ReservedIds{};
 }
 
-void Folder::write_marks(const Marks& marks) const {
-  const std::string text =
-      fmt::format("{} {:20} {:20} {:20}\n", kMarksVersion, marks.verdict, marks.watch, marks.process);
+void StateFolder::write_reserved_ids(const ReservedIds& reserved_ids) const {
+  const std::string text = fmt::format("{} {:20} {:20} {:20}\n", kReservedIdsVersion, reserved_ids.verdict,
+                                       reserved_ids.watch, reserved_ids.process);
   std::ignore = pwrite(lock_.get(), text.data(), text.size(), 0);
 }
 

@@ -11,10 +11,10 @@
 
 namespace riarc::store {
 
-class Folder {
+class StateFolder {
  public:
   // Makes the folder if need be. Throws Error if it cannot be used, or is in use.
-  explicit Folder(const std::string& path);
+  explicit StateFolder(const std::string& path);
 
   // Makes an empty file if there is none.
   std::string database() const;
@@ -22,9 +22,9 @@ class Folder {
   std::string set_aside() const;
 
   // Zeros if there is no copy.
-  Marks read_marks() const;
+  ReservedIds read_reserved_ids() const;
   // A copy only, so a failure is ignored.
-  void write_marks(const Marks& marks) const;
+  void write_reserved_ids(const ReservedIds& reserved_ids) const;
   // When the daemon before this one last wrote its marks.
   std::int64_t last_alive_unix_ns() const { return last_alive_unix_ns_; }
 

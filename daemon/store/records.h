@@ -33,11 +33,11 @@ using RuleName = std::pair<std::string, std::string>;  // the monitor's, then th
 using Counts = std::map<RuleName, RuleCounts>;
 
 // With the boot's id, this names one process for ever.
-struct Member {
+struct ProcessIdentity {
   Pid pid = 0;
   std::uint64_t start_ticks = 0;
 
-  friend bool operator==(const Member&, const Member&) = default;
+  friend bool operator==(const ProcessIdentity&, const ProcessIdentity&) = default;
 };
 
 struct SavedWatch {
@@ -45,12 +45,12 @@ struct SavedWatch {
   std::string name;  // the unit, the cgroup, or for a tree the boot's id
   std::string label;
   bool configured = false;
-  std::vector<Member> members;  // of a tree: the processes that have no parent in it, oldest first
+  std::vector<ProcessIdentity> roots;  // of a tree: the processes that have no parent in it, oldest first
 };
 using SavedWatches = std::map<WatchId, SavedWatch>;
 
 // No id up to these may be given out again.
-struct Marks {
+struct ReservedIds {
   std::uint64_t verdict = 0;
   std::uint64_t watch = 0;
   std::uint64_t process = 0;
@@ -58,7 +58,7 @@ struct Marks {
 
 // All but the verdicts.
 struct State {
-  Marks marks;
+  ReservedIds reserved_ids;
   bool running = false;  // a daemon has started, and has not stopped in order
   std::uint64_t interruptions = 0;
   Counts counts;

@@ -29,7 +29,7 @@ State load_from(const std::string& path, const char* setting) {
 
 }  // namespace
 
-Row notice(const std::string& rule, const std::string& reason, WatchId watch, Pid pid) {
+Row daemon_verdict(const std::string& rule, const std::string& reason, WatchId watch, Pid pid) {
   Row row{.unix_ns = now_unix_ns(),
           .monitor = "riarcd",
           .rule = rule,
@@ -50,11 +50,11 @@ Row notice(const std::string& rule, const std::string& reason, WatchId watch, Pi
 Store::Store(const std::string& folder, const Retention& retention, const QueueLimits& limits)
     : folder_(folder), limits_(limits), retention_(retention) {
   load();
-  const Marks copy = folder_.read_marks();
-  Marks& marks = found_.marks;
-  marks = {std::max(marks.verdict, copy.verdict), std::max(marks.watch, copy.watch),
-           std::max(marks.process, copy.process)};
-  state_ = found_;
+  const ReservedIds copy = folder_.read_reserved_ids();
+  ReservedIds& reserved_ids = initial_state_.reserved_ids;
+  reserved_ids = {std::max(reserved_ids.verdict, copy.verdict), std::max(reserved_ids.watch, copy.watch),
+                  std::max(reserved_ids.process, copy.process)};
+  state_ = initial_state_;
 }
 
 Store::~Store() {
@@ -65,11 +65,11 @@ void Store::load() {
   const std::string path = folder_.database();
   try {
     try {
-      found_ = load_from(path, "");
+      initial_state_ = load_from(path, "");
     } catch (const SqlError& error) {
       if (error.damage()) throw;
       // This way needs no index file, for which a full disk has no room.
-      found_ = load_from(path, "PRAGMA locking_mode = EXCLUSIVE");
+      initial_state_ = load_from(path, "PRAGMA locking_mode = EXCLUSIVE");
     }
   } catch (const SqlError& error) {
     if (!error.damage()) throw Error(fmt::format("cannot read {}: {}", escape(path), error.what()));
@@ -100,7 +100,7 @@ void Store::add(Row row) {
   RuleCounts& counts = counts_to_change({row.monitor, row.rule});
   ++(row.outcome == Outcome::kViolated ? counts.violated : counts.inconclusive);
   while (health_.queued >= limits_.verdicts || queued_bytes_ >= limits_.bytes) {
-    if (hopeless()) {
+    if (disk_is_failing()) {
       ++health_.dropped;
       ++unnoted_drops_;
       return;
@@ -123,12 +123,12 @@ void Store::set_watches(SavedWatches watches) {
   changed();
 }
 
-void Store::raise_marks(WatchId watch, ProcessId process) {
+void Store::reserve_ids(WatchId watch, ProcessId process) {
   const std::lock_guard lock(mutex_);
-  Marks& marks = state_.marks;
-  if (watch <= marks.watch && process <= marks.process) return;
-  marks.watch = std::max<std::uint64_t>(marks.watch, watch);
-  marks.process = std::max<std::uint64_t>(marks.process, process);
+  ReservedIds& reserved_ids = state_.reserved_ids;
+  if (watch <= reserved_ids.watch && process <= reserved_ids.process) return;
+  reserved_ids.watch = std::max<std::uint64_t>(reserved_ids.watch, watch);
+  reserved_ids.process = std::max<std::uint64_t>(reserved_ids.process, process);
   changed();
 }
 
@@ -143,9 +143,9 @@ std::uint64_t Store::ticket() const {
   return ticket_;
 }
 
-bool Store::settled(std::uint64_t ticket) const {
+bool Store::done_waiting_for(std::uint64_t ticket) const {
   const std::lock_guard lock(mutex_);
-  return settled_ >= ticket || hopeless();
+  return written_ticket_ >= ticket || disk_is_failing();
 }
 
 Page Store::read(const Filter& filter, std::uint64_t after, std::uint64_t last) {
@@ -170,7 +170,7 @@ void Store::report_damage(const std::string& cause) {
 
 std::uint64_t Store::last_id() const {
   const std::lock_guard lock(mutex_);
-  return state_.marks.verdict;
+  return state_.reserved_ids.verdict;
 }
 
 RuleCounts Store::counts(const RuleName& rule) const {
@@ -182,8 +182,8 @@ RuleCounts Store::counts(const RuleName& rule) const {
 Health Store::health() const {
   const std::lock_guard lock(mutex_);
   Health health = health_;
-  if (health.fault.empty() && hopeless()) health.fault = "the disk does not answer";
-  health.last_id = state_.marks.verdict;
+  if (health.fault.empty() && disk_is_failing()) health.fault = "the disk does not answer";
+  health.last_id = state_.reserved_ids.verdict;
   health.interruptions = state_.interruptions;
   return health;
 }
@@ -198,9 +198,9 @@ void Store::run() {
     const bool polling = failing || std::exchange(counted, false);
     awaits_counts_ = !polling;
     work_.wait_until(lock, polling ? Clock::now() + kPause : idle_round, [&] {
-      return closing_ || (ticket_ != settled_ && !failing) || (!polling && !changed_counts_.empty());
+      return closing_ || (ticket_ != written_ticket_ && !failing) || (!polling && !changed_counts_.empty());
     });
-    if (ticket_ == settled_ && changed_counts_.empty() && Clock::now() < idle_round) continue;
+    if (ticket_ == written_ticket_ && changed_counts_.empty() && Clock::now() < idle_round) continue;
     counted = !changed_counts_.empty();
     idle_round = Clock::now() + (state_.watches.empty() ? kRoundWithNoWatch : kIdleRound);
     write_round(lock);
@@ -232,11 +232,11 @@ void Store::write_round(std::unique_lock<std::mutex>& lock) {
     written.swap(batch_);
     for (const Row& row : written) queued_bytes_ -= row.message.size();
     health_.queued -= written.size();
-    state_.marks.verdict = changes.marks.verdict;
-    settled_ = ticket;
+    state_.reserved_ids.verdict = changes.reserved_ids.verdict;
+    written_ticket_ = ticket;
     if (const std::uint64_t count = std::exchange(unnoted_drops_, 0)) {
-      enqueue(notice("unstored",
-                     fmt::format("verdicts dropped while the store could not be written: {}", count)));
+      enqueue(daemon_verdict(
+          "unstored", fmt::format("verdicts dropped while the store could not be written: {}", count)));
     }
   }
   write_all_ = !fault.empty();
@@ -255,12 +255,13 @@ void Store::write_round(std::unique_lock<std::mutex>& lock) {
 
 // Moves the queue to the end of the batch, which keeps its rows and their ids until it is written.
 State Store::take_changes() {
-  State changes{.marks = state_.marks,
+  State changes{.reserved_ids = state_.reserved_ids,
                 .running = state_.running,
                 .interruptions = state_.interruptions,
                 .watches = state_.watches};
-  changes.marks.verdict += batch_.size();
-  for (Row& row : std::exchange(queue_, {})) batch_.emplace_back(std::move(row)).id = ++changes.marks.verdict;
+  changes.reserved_ids.verdict += batch_.size();
+  for (Row& row : std::exchange(queue_, {}))
+    batch_.emplace_back(std::move(row)).id = ++changes.reserved_ids.verdict;
   if (write_all_) changes.counts = state_.counts;
   for (const RuleName& rule : std::exchange(changed_counts_, {})) changes.counts[rule] = state_.counts[rule];
   return changes;
@@ -284,7 +285,7 @@ std::string Store::try_write(const State& changes, bool with_watches, const Rete
       prepare_for_writing(*writer_);
     }
     write_batch(*writer_, batch_, changes, with_watches);
-    folder_.write_marks(changes.marks);
+    folder_.write_reserved_ids(changes.reserved_ids);
     stored = true;
     prune(*writer_, retention, now_unix_ns());
     if (!changes.running) writer_->execute("PRAGMA wal_checkpoint(TRUNCATE)");
@@ -325,7 +326,7 @@ void Store::changed() {
   work_.notify_one();
 }
 
-bool Store::hopeless() const {
+bool Store::disk_is_failing() const {
   return !health_.fault.empty() || (writing_since_ && Clock::now() - *writing_since_ > kStall);
 }
 

@@ -41,7 +41,7 @@ struct Health {
 };
 
 // An inconclusive verdict about the daemon itself.
-Row notice(const std::string& rule, const std::string& reason, WatchId watch = 0, Pid pid = 0);
+Row daemon_verdict(const std::string& rule, const std::string& reason, WatchId watch = 0, Pid pid = 0);
 
 class Store {
  public:
@@ -50,7 +50,7 @@ class Store {
   ~Store();
 
   // As the last daemon left it.
-  const State& found() const { return found_; }
+  const State& initial_state() const { return initial_state_; }
   std::int64_t last_alive_unix_ns() const { return folder_.last_alive_unix_ns(); }
 
   // Nothing is written before this.
@@ -62,13 +62,13 @@ class Store {
   void add(Row row);
   void count_satisfied(const RuleName& rule);
   void set_watches(SavedWatches watches);
-  void raise_marks(WatchId watch, ProcessId process);
+  void reserve_ids(WatchId watch, ProcessId process);
   void set_retention(const Retention& retention);
 
   // A ticket stands for the verdicts, watches and marks handed over so far. It is settled once they are on
   // disk, or there is no use in waiting for that.
   std::uint64_t ticket() const;
-  bool settled(std::uint64_t ticket) const;
+  bool done_waiting_for(std::uint64_t ticket) const;
 
   // For ids in (after, last], where `last` is at most last_id().
   Page read(const Filter& filter, std::uint64_t after, std::uint64_t last);
@@ -91,11 +91,11 @@ class Store {
   RuleCounts& counts_to_change(const RuleName& rule);
   void enqueue(Row row);
   void changed();
-  bool hopeless() const;
+  bool disk_is_failing() const;
 
-  const Folder folder_;
+  const StateFolder folder_;
   const QueueLimits limits_;
-  State found_;
+  State initial_state_;
   Hooks hooks_;
   std::vector<std::string> warnings_;  // the writer's, as are the next two
   std::optional<Connection> writer_;
@@ -119,7 +119,7 @@ class Store {
   bool write_all_ = false;
   std::string damage_;
   std::uint64_t ticket_ = 0;
-  std::uint64_t settled_ = 0;
+  std::uint64_t written_ticket_ = 0;
   std::optional<Clock::time_point> writing_since_;
   bool closing_ = false;
   std::thread thread_;

@@ -45,7 +45,7 @@ SavedWatches load_watches(Connection& database) {
   for (Statement row = database.prepare("SELECT watch, pid, start_ticks FROM members ORDER BY rowid");
        row.next();) {
     if (const auto watch = watches.find(row.number(0)); watch != watches.end())
-      watch->second.members.push_back({static_cast<Pid>(row.number(1)), count_at(row, 2)});
+      watch->second.roots.push_back({static_cast<Pid>(row.number(1)), count_at(row, 2)});
   }
   return watches;
 }
@@ -56,7 +56,7 @@ void write_watches(Connection& database, const SavedWatches& watches) {
   Statement add_member = database.prepare("INSERT INTO members VALUES (?, ?, ?)");
   for (const auto& [id, watch] : watches) {
     add_watch.with(id, watch.type, Blob{watch.name}, Blob{watch.label}, watch.configured).finish();
-    for (const Member& member : watch.members) add_member.with(id, member.pid, member.start_ticks).finish();
+    for (const ProcessIdentity& root : watch.roots) add_member.with(id, root.pid, root.start_ticks).finish();
   }
 }
 
@@ -85,12 +85,12 @@ State check_and_load(Connection& database) {
   Statement daemon =
       database.prepare("SELECT last_verdict, last_watch, last_process, running, interruptions FROM daemon");
   if (!daemon.next()) throw SqlError("its table `daemon` is empty", true);
-  State state{.marks = {count_at(daemon, 0), count_at(daemon, 1), count_at(daemon, 2)},
+  State state{.reserved_ids = {count_at(daemon, 0), count_at(daemon, 1), count_at(daemon, 2)},
               .running = daemon.number(3) != 0,
               .interruptions = count_at(daemon, 4),
               .watches = load_watches(database)};
-  state.marks.verdict =
-      std::max<std::uint64_t>(state.marks.verdict, database.number("SELECT max(id) FROM verdicts"));
+  state.reserved_ids.verdict =
+      std::max<std::uint64_t>(state.reserved_ids.verdict, database.number("SELECT max(id) FROM verdicts"));
   for (Statement row =
            database.prepare("SELECT monitor, rule, violated, satisfied, inconclusive FROM counts");
        row.next();) {
@@ -125,7 +125,8 @@ void write_batch(Connection& database, std::span<const Row> rows, const State& s
       .prepare(
           "UPDATE daemon SET last_verdict = ?, last_watch = ?, last_process = ?, running = ?, interruptions "
           "= ?")
-      .with(state.marks.verdict, state.marks.watch, state.marks.process, state.running, state.interruptions)
+      .with(state.reserved_ids.verdict, state.reserved_ids.watch, state.reserved_ids.process, state.running,
+            state.interruptions)
       .finish();
   database.execute("COMMIT");
 }

@@ -102,7 +102,7 @@ std::string World::describe(Step step) const {
 // A word's mailbox only chooses a ring, so it is left out, as are the rings: see Lag::kRings.
 std::uint64_t World::fingerprint() const {
   std::uint64_t sets = 0;
-  for (const Record& record : records_) sets += digest(record.op->index, record.place);
+  for (const Record& record : records_) sets += digest(record.op->index, record.location);
   for (const Request& request : requests_) {
     sets += digest(explore::fingerprint(request.detach), request.dispatcher);
   }

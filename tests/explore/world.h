@@ -42,10 +42,10 @@ class World final : private tracer::Host, private source::Delivery {
     TracerId mailbox = 0;  // 0 unless the process is running and traced
     std::uint64_t next_seq = 0;
   };
-  enum class Place : std::uint8_t { kThread, kRing, kLoose, kLost };
+  enum class Location : std::uint8_t { kThread, kRing, kInFlight, kLost };
   struct Record {
     const Op* op = nullptr;
-    Place place = Place::kThread;
+    Location location = Location::kThread;
     TracerId ring = 0;  // 0 is the spill ring
   };
   struct Request {
@@ -82,7 +82,7 @@ class World final : private tracer::Host, private source::Delivery {
   bool has_room(TracerId to) override;
 
   // world_tracers.cc
-  tracer::Tracer& own(TracerId id);
+  tracer::Tracer& writable_tracer(TracerId id);
   void step_tracer(TracerId id);
   void check_maps(const tracer::Tracer& tracer);
   bool analyse(const Event& event) override;

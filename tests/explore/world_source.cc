@@ -27,7 +27,7 @@ void World::run(ProcessId process, bool lost) {
   audit_.happened(op, now_ns_, lost);
   if (lost) {
     --left_.losses;
-    records_.push_back({&op, Place::kLost});
+    records_.push_back({&op, Location::kLost});
     return;
   }
   if (op.kind == Kind::kFork) words_[op.child].mailbox = mailbox;
@@ -35,12 +35,12 @@ void World::run(ProcessId process, bool lost) {
   if (left_.lag == Lag::kNone) {
     push(op);
   } else {
-    records_.push_back({&op, left_.lag == Lag::kRings ? Place::kThread : Place::kLoose, mailbox});
+    records_.push_back({&op, left_.lag == Lag::kRings ? Location::kThread : Location::kInFlight, mailbox});
   }
 }
 
 void World::publish(Record record, Action how) {
-  record.place = how == Action::kStrand ? Place::kLoose : Place::kRing;
+  record.location = how == Action::kStrand ? Location::kInFlight : Location::kRing;
   if (how == Action::kSpill) record.ring = 0;
   records_.push_back(record);
 }

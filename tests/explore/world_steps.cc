@@ -44,21 +44,21 @@ std::vector<Step> World::steps() const {
 void World::add_record_steps(std::vector<Step>& steps) const {
   std::vector<bool> ring_seen(left_.lag == Lag::kRings ? actors_.size() : 0);
   for (std::size_t i = 0; i < records_.size(); ++i) {
-    const auto& [op, place, ring] = records_[i];
-    switch (place) {
-      case Place::kThread:
+    const auto& [op, location, ring] = records_[i];
+    switch (location) {
+      case Location::kThread:
         steps.push_back({Action::kPublish, op->process, i});
         steps.push_back({Action::kSpill, op->process, i});
         if (op->kind == Kind::kFork || op->kind == Kind::kExit) {
           steps.push_back({Action::kStrand, op->process, i});
         }
         break;
-      case Place::kRing:
+      case Location::kRing:
         if (!ring_seen[ring]) steps.push_back({Action::kPush, ring, i});
         ring_seen[ring] = true;
         break;
-      case Place::kLoose: steps.push_back({Action::kPush, op->process, i}); break;
-      case Place::kLost:
+      case Location::kInFlight: steps.push_back({Action::kPush, op->process, i}); break;
+      case Location::kLost:
         if (op->seq < first_in_flight(op->process)) steps.push_back({Action::kWriteOff, op->process, i});
         break;
     }
@@ -81,7 +81,7 @@ void World::add_optional_steps(std::vector<Step>& steps) const {
 std::uint64_t World::first_in_flight(ProcessId process) const {
   std::uint64_t first = words_[process].next_seq;
   for (const Record& record : records_) {
-    if (record.op->process == process && record.place != Place::kLost)
+    if (record.op->process == process && record.location != Location::kLost)
       first = std::min(first, record.op->seq);
   }
   return first;

@@ -8,7 +8,7 @@
 namespace riarc::explore {
 
 // For a change.
-tracer::Tracer& World::own(TracerId id) {
+tracer::Tracer& World::writable_tracer(TracerId id) {
   Actor& actor = actors_[id];
   if (actor.value.use_count() > 1) actor.value = std::make_shared<tracer::Tracer>(*actor.value);
   actor.fingerprint = 0;
@@ -17,7 +17,7 @@ tracer::Tracer& World::own(TracerId id) {
 
 void World::step_tracer(TracerId id) {
   stepping_ = id;
-  tracer::Tracer& tracer = own(id);
+  tracer::Tracer& tracer = writable_tracer(id);
   tracer.step(*this);
   if (wanted_ != 0) fail("a tracer that was asked for was not started");
   check_maps(tracer);
@@ -68,7 +68,7 @@ void World::send(TracerId to, tracer::Message&& message) {
   }
   std::vector<tracer::Message> batch;
   batch.push_back(std::move(message));
-  own(to).mailbox().push(std::move(batch));
+  writable_tracer(to).mailbox().push(std::move(batch));
 }
 
 void World::detach(const Detach& request, TracerId dispatcher) {

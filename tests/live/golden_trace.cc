@@ -32,16 +32,16 @@ class GoldenTraceWriter {
     }
   }
 
-  std::string tell(const std::set<std::string>& kinds) {
-    std::string golden_trace;
+  std::string write(const std::set<std::string>& kinds) {
+    std::string text;
     for (const auto& [process, events] : by_name_) {
       for (const Line* event : events) {
         const bool routine = (*event)["seq"] == 0 || (event->has("code") && (*event)["code"] == 0);
         if (!kinds.contains(event->kind()) || (process == "P" && routine)) continue;
-        golden_trace += fmt::format("{} {} {}\n", process, event->kind(), details(*event));
+        text += fmt::format("{} {} {}\n", process, event->kind(), details(*event));
       }
     }
-    return golden_trace;
+    return text;
   }
 
  private:
@@ -104,12 +104,11 @@ class GoldenTraceWriter {
 }  // namespace
 
 std::string golden_trace_of(const Report& trace, const std::set<std::string>& kinds) {
-  return GoldenTraceWriter(trace).tell(kinds);
+  return GoldenTraceWriter(trace).write(kinds);
 }
 
-void expect_golden_trace(const std::filesystem::path& golden_trace, const Command& command,
-                         const Command& wrapper) {
-  std::istringstream file(read_file(golden_trace));
+void expect_golden_trace(const std::filesystem::path& path, const Command& command, const Command& wrapper) {
+  std::istringstream file(read_file(path));
   std::string line;
   std::getline(file, line);
   std::istringstream words(line);

@@ -16,7 +16,7 @@ std::string golden_trace_of(const Report& trace, const std::set<std::string>& ki
 
 // The file has the kinds to look at on its first line, and then all that riarc must tell of the command.
 // `wrapper` runs riarc.
-void expect_golden_trace(const std::filesystem::path& golden_trace, const Command& command,
+void expect_golden_trace(const std::filesystem::path& path, const Command& command,
                          const Command& wrapper = {});
 
 }  // namespace riarc::test

@@ -25,9 +25,9 @@ MailboxIndex Mailboxes::open(TracerId tracer) {
   closed_.pop_back();
   by_tracer_.emplace(tracer, index);
   if (const auto ring = pool_.take(0)) {
-    point(index, *ring, 0);
+    assign_ring(index, *ring, 0);
   } else {
-    want(index, 0);
+    request_ring(index, 0);
   }
   return index;
 }
@@ -35,7 +35,7 @@ MailboxIndex Mailboxes::open(TracerId tracer) {
 void Mailboxes::close(TracerId tracer) {
   const auto found = by_tracer_.find(tracer);
   if (found == by_tracer_.end()) return;
-  point(found->second, RIARC_SPILL_RING, 0);
+  assign_ring(found->second, RIARC_SPILL_RING, 0);
   closed_.push_back(found->second);
   by_tracer_.erase(found);
 }
@@ -46,7 +46,7 @@ void Mailboxes::note_spill(MailboxIndex index) {
   // What spilled just after a change of ring was written before it.
   const bool overflowed = mailbox.ring != RIARC_SPILL_RING && pass_ > mailbox.pass + 1;
   if (overflowed && mailbox.size + 1 < kRingSizes && mailbox.wanted_size != mailbox.size + 1) {
-    want(index, mailbox.size + 1);
+    request_ring(index, mailbox.size + 1);
   }
 }
 
@@ -54,15 +54,15 @@ void Mailboxes::note_backlog(RingIndex ring, std::size_t bytes) {
   peak_bytes_[ring] = std::max(peak_bytes_[ring], bytes);
 }
 
-void Mailboxes::want(MailboxIndex index, std::optional<std::size_t> size) {
+void Mailboxes::request_ring(MailboxIndex index, std::optional<std::size_t> size) {
   Mailbox& mailbox = mailboxes_[index];
   if (mailbox.wanted_size) waiting_.at(*mailbox.wanted_size).erase(index);
   mailbox.wanted_size = size;
   if (size) waiting_.at(*size).insert(index);
 }
 
-void Mailboxes::point(MailboxIndex index, RingIndex ring, std::size_t size) {
-  want(index, std::nullopt);
+void Mailboxes::assign_ring(MailboxIndex index, RingIndex ring, std::size_t size) {
+  request_ring(index, std::nullopt);
   Mailbox& mailbox = mailboxes_[index];
   std::atomic_ref(control_.mailbox_ring[index]).store(ring);
   if (mailbox.ring != RIARC_SPILL_RING) {
@@ -79,12 +79,12 @@ void Mailboxes::point(MailboxIndex index, RingIndex ring, std::size_t size) {
   }
 }
 
-void Mailboxes::serve() {
+void Mailboxes::assign_free_rings() {
   for (std::size_t size = kRingSizes; size-- > 0;) {
     while (!waiting_.at(size).empty()) {
       const auto ring = pool_.take(size);
       if (!ring) break;
-      point(*waiting_.at(size).begin(), *ring, size);
+      assign_ring(*waiting_.at(size).begin(), *ring, size);
     }
   }
 }
@@ -109,15 +109,15 @@ void Mailboxes::maintain(std::uint64_t now_ns) {
     period_end_ns_ = now_ns + kPeriodNs;
     for (const MailboxIndex index : std::vector(large_.begin(), large_.end())) {
       if (std::exchange(peak_bytes_[mailboxes_[index].ring], 0) >= RingPool::bytes_of(0) / 2) continue;
-      point(index, RIARC_SPILL_RING, 0);
-      want(index, 0);
+      assign_ring(index, RIARC_SPILL_RING, 0);
+      request_ring(index, 0);
     }
     pool_.end_period(spare());
   }
-  serve();
+  assign_free_rings();
   RingCounts wanted = spare();
   for (std::size_t size = 0; size < kRingSizes; ++size) wanted.at(size) += waiting_.at(size).size();
-  pool_.supply(wanted);
+  pool_.order_rings(wanted);
 }
 
 std::optional<std::uint64_t> Mailboxes::next_period_ns() const {

@@ -45,9 +45,9 @@ class Mailboxes {
     std::uint64_t pass = 0;  // in which it got its ring
   };
 
-  void want(MailboxIndex index, std::optional<std::size_t> size);
-  void serve();
-  void point(MailboxIndex index, RingIndex ring, std::size_t size);
+  void request_ring(MailboxIndex index, std::optional<std::size_t> size);
+  void assign_free_rings();
+  void assign_ring(MailboxIndex index, RingIndex ring, std::size_t size);
   RingCounts spare() const;
 
   riarc_control& control_;

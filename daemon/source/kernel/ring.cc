@@ -13,7 +13,7 @@ Ring::Ring(int fd, std::size_t bytes)
       data_(pages_.get() + page_bytes()) {}
 
 // A probe holds a record only for the length of a copy, so a short spin nearly always sees it finish.
-std::uint32_t Ring::settled_length(const char* header) {
+std::uint32_t Ring::await_length(const char* header) {
   constexpr int kSpins = 10'000;
   std::uint32_t length = BPF_RINGBUF_BUSY_BIT;
   for (int spin = 0; spin < kSpins && (length & BPF_RINGBUF_BUSY_BIT) != 0; ++spin) {

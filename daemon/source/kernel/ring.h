@@ -27,7 +27,7 @@ class Ring {
     std::uint64_t position = *consumer_;
     for (unsigned count = 1; position < end; ++count) {
       const char* header = data_ + (position & (bytes_ - 1));
-      const std::uint32_t length = settled_length(header);
+      const std::uint32_t length = await_length(header);
       if ((length & BPF_RINGBUF_BUSY_BIT) != 0) break;
       const std::uint32_t size = length & ~std::uint32_t{BPF_RINGBUF_DISCARD_BIT};
       if (size == length) visit(std::string_view(header + BPF_RINGBUF_HDR_SZ, size));
@@ -41,7 +41,7 @@ class Ring {
 
  private:
   const std::uint64_t* producer() const { return reinterpret_cast<const std::uint64_t*>(pages_.get()); }
-  static std::uint32_t settled_length(const char* header);
+  static std::uint32_t await_length(const char* header);
 
   std::size_t bytes_;
   Mapping<std::uint64_t> consumer_;

@@ -64,7 +64,7 @@ bool RingPool::can_afford(std::size_t size) const {
   return !unused_indexes_.empty() && bytes() + cost_of(size) <= budget_bytes_;
 }
 
-void RingPool::supply(const RingCounts& wanted) {
+void RingPool::order_rings(const RingCounts& wanted) {
   if (!factory_.idle() || failed_) return;
   std::vector<RingFactory::Order> batch;
   for (std::size_t size = kRingSizes; size-- > 0;) {

@@ -32,7 +32,7 @@ class RingPool {
   // Takes in the rings that have been made. `last_drain` gets each removed ring before it is freed.
   void collect(const std::function<void(Ring&)>& last_drain);
   // Orders what it takes to have `wanted` free rings of each size.
-  void supply(const RingCounts& wanted);
+  void order_rings(const RingCounts& wanted);
   // Marks for removal the rings, beyond `spare`, that nobody has taken since the last call.
   void end_period(const RingCounts& spare);
   bool exceeds(const RingCounts& spare) const;

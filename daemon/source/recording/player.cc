@@ -21,14 +21,14 @@ void Player::play() {
   if (finished_) return;
   try {
     if (!deferred_.empty()) {
-      catch_up();
+      play_deferred();
     } else if (!read_all_) {
       read_all_ = !reader_.read(*this);
     }
     sequencer_.take_ended();
   } catch (const Error& error) {
     // What came before the damage is still played, unless the damage is among that.
-    if (std::exchange(catching_up_, false)) deferred_.clear();
+    if (std::exchange(playing_deferred_, false)) deferred_.clear();
     failure_ = error;
     read_all_ = true;
   }
@@ -38,15 +38,15 @@ void Player::play() {
                                 : "the trace has no exit for it, and adding an exit line would settle this");
 }
 
-void Player::catch_up() {
-  catching_up_ = true;
+void Player::play_deferred() {
+  playing_deferred_ = true;
   for (; !deferred_.empty() && !defers(); deferred_.pop_front()) {
     auto& next = deferred_.front();
     if (const auto* names = std::get_if<0>(&next)) root(names->first, names->second);
     if (const auto* time_ns = std::get_if<std::uint64_t>(&next)) settled(*time_ns);
     if (auto* held = std::get_if<Event>(&next)) event(std::move(*held));
   }
-  catching_up_ = false;
+  playing_deferred_ = false;
 }
 
 void Player::stop(const std::string& reason) {
@@ -58,7 +58,7 @@ void Player::root(ProcessId process, Pid pid) {
     deferred_.emplace_back(std::pair(process, pid));
     return;
   }
-  claim(process);
+  check_new_id(process);
   sequencer_.trace(process, pid, watch_, start_root_(process, pid));
 }
 
@@ -78,9 +78,9 @@ void Player::push_checked(Event&& event) {
   const Sequencer::Process* process = sequencer_.find(event.process);
   if (process == nullptr || process->mailbox == 0 || process->next_seq != event.seq) {
     if (reader_.info().recording) throw Malformed("an event is out of order");
-    make_room_for(event);
+    check_waiting_limit(event);
   }
-  if (event.starts_process()) claim(event.child);
+  if (event.starts_process()) check_new_id(event.child);
   sequencer_.push(std::move(event));
 }
 
@@ -94,14 +94,14 @@ void Player::settled(std::uint64_t time_ns) {
 }
 
 // Tracers rely on an id never being used twice. JSON Lines have been checked for that.
-void Player::claim(ProcessId process) {
+void Player::check_new_id(ProcessId process) {
   if (!reader_.info().recording) return;
   if (process == 0 || process == UINT64_MAX || !ids_.add(process, process + 1))
     throw Malformed(fmt::format("process {} begins twice", process));
 }
 
 // The sequencer does not tell what it releases, so count again whenever the limit may have been reached.
-void Player::make_room_for(const Event& event) {
+void Player::check_waiting_limit(const Event& event) {
   waiting_bytes_ += memory_of(event);
   if (waiting_bytes_ <= kMaxWaitingBytes + kMaxWaitingBytes / 4) return;
   waiting_bytes_ = memory_of(event);

@@ -40,12 +40,12 @@ class Player final : private TraceSink {
   void root(ProcessId process, Pid pid) override;
   void event(Event&& event) override;
   void settled(std::uint64_t time_ns) override;
-  bool defers() const { return sequencer_.has_parked() || (!deferred_.empty() && !catching_up_); }
+  bool defers() const { return sequencer_.has_parked() || (!deferred_.empty() && !playing_deferred_); }
   [[gnu::noinline]] void defer(Event&& event);
   [[gnu::noinline]] void push_checked(Event&& event);
-  void catch_up();
-  void claim(ProcessId process);
-  void make_room_for(const Event& event);
+  void play_deferred();
+  void check_new_id(ProcessId process);
+  void check_waiting_limit(const Event& event);
 
   TraceReader& reader_;
   Sequencer& sequencer_;
@@ -55,7 +55,7 @@ class Player final : private TraceSink {
   std::size_t waiting_bytes_ = 0;  // at most
   // What the piece at hand held after a fork whose child is parked: roots, events and settled times.
   std::deque<std::variant<std::pair<ProcessId, Pid>, Event, std::uint64_t>> deferred_;
-  bool catching_up_ = false;
+  bool playing_deferred_ = false;
   bool read_all_ = false;
   std::uint64_t settled_ns_ = 0;
   bool finished_ = false;

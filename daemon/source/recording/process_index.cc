@@ -43,7 +43,7 @@ void ProcessIndex::count(const JsonEvent& line, std::uint64_t number) {
   entry.least_time_ns = std::min(entry.least_time_ns, event.time_ns);
   greatest_id_ = std::max({greatest_id_, event.process, event.child});
   if (line.numbers() == 0) {
-    entry.bare_line = number;
+    entry.unnumbered_gap_line = number;
   } else {
     take_numbers(entry, line, number);
   }
@@ -68,7 +68,7 @@ void ProcessIndex::take_numbers(ProcessEntry& entry, const JsonEvent& line, std:
     throw Malformed(
         fmt::format("pid {} has used `seq` {} already", entry.pid, *entry.numbers.first_from(seq)));
   entries_ += entry.numbers.pieces() - 1 - holes;
-  entry.shuffled |= seq + line.numbers() < entry.numbers.end();
+  entry.out_of_order |= seq + line.numbers() < entry.numbers.end();
   if (!line.event.is_last()) return;
   if (entry.numbers.end() > seq + 1) {
     throw Malformed(fmt::format("pid {} ends at `seq` {}, but has an event at `seq` {}", entry.pid, seq,
@@ -101,29 +101,29 @@ void ProcessIndex::match_forks(ProcessId name, ByName& named) {
     }
     child.parent = fork.parent;
     child.fork_line = fork.line;
-    child.shuffled |= child.first_line != 0 && child.first_line < fork.line;
+    child.out_of_order |= child.first_line != 0 && child.first_line < fork.line;
     fork.child = &child;
   }
   if (next < entries.size()) throw after_exit(entries[next]->first_line, *entries[next - 1]);
   for (ProcessEntry* entry : entries) entry->id = entry == entries.front() ? name : ++greatest_id_;
 }
 
-void ProcessIndex::trace_ancestry() {
-  std::vector<ProcessEntry*> line;
+void ProcessIndex::check_ancestry() {
+  std::vector<ProcessEntry*> chain;
   for (ProcessEntry& entry : processes_) {
-    for (ProcessEntry* above = &entry; above != nullptr && !above->rooted; above = above->parent) {
-      line.push_back(above);
-      if (line.size() <= processes_.size()) continue;
+    for (ProcessEntry* above = &entry; above != nullptr && !above->reaches_root; above = above->parent) {
+      chain.push_back(above);
+      if (chain.size() <= processes_.size()) continue;
       throw MalformedAt(above->fork_line, fmt::format("this fork makes pid {} its own ancestor", above->pid));
     }
-    for (; !line.empty(); line.pop_back()) {
-      ProcessEntry& below = *line.back();
-      below.rooted = true;
-      below.shuffled |= below.parent != nullptr && below.parent->shuffled;
+    for (; !chain.empty(); chain.pop_back()) {
+      ProcessEntry& below = *chain.back();
+      below.reaches_root = true;
+      below.out_of_order |= below.parent != nullptr && below.parent->out_of_order;
     }
     // With no number of its own, it cannot wait among the others.
-    if (entry.shuffled && entry.bare_line != 0) {
-      throw MalformedAt(entry.bare_line,
+    if (entry.out_of_order && entry.unnumbered_gap_line != 0) {
+      throw MalformedAt(entry.unnumbered_gap_line,
                         "a gap with `lost` 0 needs its process and its ancestors to be in order",
                         "Put each fork before the lines of its child, and each process's lines in order.");
     }
@@ -137,7 +137,7 @@ void ProcessIndex::conclude() {
   for (const auto& [name, named] : names_) names.push_back(name);
   std::ranges::sort(names);
   for (const ProcessId name : names) match_forks(name, names_.at(name));
-  trace_ancestry();
+  check_ancestry();
 }
 
 ProcessIndex::ProcessEntry* ProcessIndex::process_at(ProcessId name, std::uint64_t line) {

@@ -30,14 +30,14 @@ class ProcessIndex {
     ProcessId id = 0;
     Pid pid = 0;
     Ranges numbers;
-    std::uint64_t first_line = 0;  // 0 if only its fork tells of it
-    std::uint64_t last_line = 0;   // of its exit or end; 0 if it has none
-    std::uint64_t fork_line = 0;   // 0 for a root
-    std::uint64_t bare_line = 0;   // of a gap that takes no number
+    std::uint64_t first_line = 0;           // 0 if only its fork tells of it
+    std::uint64_t last_line = 0;            // of its exit or end; 0 if it has none
+    std::uint64_t fork_line = 0;            // 0 for a root
+    std::uint64_t unnumbered_gap_line = 0;  // of a gap that takes no number
     std::uint64_t least_time_ns = UINT64_MAX;
     ProcessEntry* parent = nullptr;
-    bool rooted = false;         // some root is known to be its ancestor
-    bool shuffled = false;       // its events may have to wait for a later line
+    bool reaches_root = false;   // some root is known to be its ancestor
+    bool out_of_order = false;   // its events may have to wait for a later line
     std::uint64_t next_seq = 0;  // these two during the second reading
     bool ended = false;
   };
@@ -68,7 +68,7 @@ class ProcessIndex {
   ProcessEntry& process_for(const JsonEvent& line, std::uint64_t number);
   void take_numbers(ProcessEntry& entry, const JsonEvent& line, std::uint64_t number);
   void match_forks(ProcessId name, ByName& named);
-  void trace_ancestry();
+  void check_ancestry();
 
   std::deque<ProcessEntry> processes_;
   boost::unordered_flat_map<ProcessId, ByName> names_;

@@ -17,35 +17,35 @@ struct Second {
 };
 
 // The seconds in which it turns. The last must leave the engine free to sleep.
-std::vector<std::size_t> turns(const std::vector<Second>& seconds) {
+std::vector<std::size_t> trim_times(const std::vector<Second>& seconds) {
   TrimPolicy policy;
-  std::vector<std::size_t> should_trim;
+  std::vector<std::size_t> times;
   std::uint64_t events = 0;
   for (std::size_t i = 0; i < seconds.size(); ++i) {
     events += seconds[i].events;
-    if (policy.should_trim(i * 1'000'000'000, seconds[i].needed_bytes, events)) should_trim.push_back(i);
+    if (policy.should_trim(i * 1'000'000'000, seconds[i].needed_bytes, events)) times.push_back(i);
   }
   EXPECT_EQ(policy.due_ns(), std::nullopt);
-  return should_trim;
+  return times;
 }
 
 TEST(TrimPolicy, IgnoresATrickle) {
-  EXPECT_THAT(turns({{2048, 3}, {4096, 20}, {2048, 5}, {}}), IsEmpty());
+  EXPECT_THAT(trim_times({{2048, 3}, {4096, 20}, {2048, 5}, {}}), IsEmpty());
 }
 
-TEST(TrimPolicy, TurnsASecondAfterNeedsChangeEvenIfTheyHaveChangedBack) {
-  EXPECT_THAT(turns({{kMuch}, {kMuch}, {kMuch}, {}, {}, {}}), ElementsAre(1, 4));
-  EXPECT_THAT(turns({{kMuch}, {}, {}}), ElementsAre(1));
+TEST(TrimPolicy, TrimsASecondAfterNeedsChangeEvenIfTheyHaveChangedBack) {
+  EXPECT_THAT(trim_times({{kMuch}, {kMuch}, {kMuch}, {}, {}, {}}), ElementsAre(1, 4));
+  EXPECT_THAT(trim_times({{kMuch}, {}, {}}), ElementsAre(1));
 }
 
 TEST(TrimPolicy, WaitsForSteadyWorkToThinOut) {
-  EXPECT_THAT(turns({{0, 9000}, {0, 9000}, {0, 8000}, {0, 9000}, {0, 1000}, {0, 1000}, {}}),
+  EXPECT_THAT(trim_times({{0, 9000}, {0, 9000}, {0, 8000}, {0, 9000}, {0, 1000}, {0, 1000}, {}}),
               ElementsAre(4, 6));
 }
 
 // The children have gone, and their parent's obligations go only as it reaps them.
-TEST(TrimPolicy, TurnsAgainAfterTheWorkThatOutlastsTheProcesses) {
-  EXPECT_THAT(turns({{kMuch}, {kMuch}, {2048, 10'000}, {2048, 5000}, {0, 5000}, {}, {}}),
+TEST(TrimPolicy, TrimsAgainAfterTheWorkThatOutlastsTheProcesses) {
+  EXPECT_THAT(trim_times({{kMuch}, {kMuch}, {2048, 10'000}, {2048, 5000}, {0, 5000}, {}, {}}),
               ElementsAre(1, 3, 5));
 }
 

@@ -21,7 +21,7 @@ TEST(Config, ReadsEveryKey) {
     watch = [{ unit = "a" }, { cgroup = "/b" }])",
                                        "/etc/x/c.toml");
   using testing::FieldsAre;
-  EXPECT_THAT(file.basics, FieldsAre("/s", "/etc/x/state", "/etc/x/../m", 3U, 1U << 20U));
+  EXPECT_THAT(file.common, FieldsAre("/s", "/etc/x/state", "/etc/x/../m", 3U, 1U << 20U));
   EXPECT_EQ(file.group, 0U);
   EXPECT_THAT(file.retention, FieldsAre(std::chrono::hours(2), 2U << 20U));
   EXPECT_EQ(file.metrics, (LoopbackAddress{"::1", 9}));
@@ -73,8 +73,8 @@ TEST(Config, TheShippedFileShowsRealKeysAndDefaults) {
     if (text[at + 2] != ' ' && text.compare(at + 2, 5, "group") != 0) text[at + 1] = ' ';
   }
   const ConfigFile shown = parse_config(text, "c");
-  EXPECT_EQ(shown.basics.monitors, kDefaultMonitors);
-  EXPECT_EQ(shown.basics.buffer_bytes, EngineOptions{}.buffer_bytes);
+  EXPECT_EQ(shown.common.monitors, kDefaultMonitors);
+  EXPECT_EQ(shown.common.buffer_bytes, EngineOptions{}.buffer_bytes);
   EXPECT_THAT(shown.retention, testing::FieldsAre(shipped.retention.age, shipped.retention.bytes));
   EXPECT_EQ(shown.watches.size(), 2U);
 }

@@ -12,11 +12,11 @@ namespace riarc::test {
 struct StoredVerdicts {
   explicit StoredVerdicts(const std::function<void()>& wake = [] {}) : verdicts(store, wake) {
     store.start({.written = [wake](std::span<const store::Row>) { wake(); }});
-    settle();
+    wait_until_stored();
   }
 
-  void settle() const {
-    ASSERT_TRUE(eventually([&, ticket = store.ticket()] { return store.settled(ticket); }));
+  void wait_until_stored() const {
+    ASSERT_TRUE(eventually([&, ticket = store.ticket()] { return store.done_waiting_for(ticket); }));
   }
 
   TempDir dir;

@@ -26,7 +26,7 @@ std::string pull(Answer& answer) {
 class VerdictServiceTest : public testing::Test, protected test::StoredVerdicts {
  protected:
   std::string listing(const std::function<void(v1::ListVerdicts&)>& refine) {
-    settle();
+    wait_until_stored();
     v1::ListVerdicts query;
     refine(query);
     Answer answer = verdicts.list(query);
@@ -35,7 +35,7 @@ class VerdictServiceTest : public testing::Test, protected test::StoredVerdicts 
 
   void record(int times, Outcome outcome = Outcome::kViolated, std::int64_t unix_ns = store::now_unix_ns()) {
     for (int i = 0; i < times; ++i) verdicts.record(1, unix_ns, {.outcome = outcome});
-    settle();
+    wait_until_stored();
   }
 };
 

@@ -37,17 +37,18 @@ class StoreTest : public testing::Test {
  protected:
   void open(const Retention& retention = {}, const QueueLimits& limits = {}) {
     store_.emplace(dir_.path("state"), retention, limits).start({});
-    settle();
+    wait_until_stored();
   }
 
-  void settle() {
-    ASSERT_TRUE(test::eventually([&, ticket = store_->ticket()] { return store_->settled(ticket); }));
+  void wait_until_stored() {
+    ASSERT_TRUE(
+        test::eventually([&, ticket = store_->ticket()] { return store_->done_waiting_for(ticket); }));
   }
 
   void add(const std::string& message, int times = 1, std::int64_t unix_ns = now_unix_ns()) {
     for (int i = 0; i < times; ++i)
       store_->add({.unix_ns = unix_ns, .monitor = "m", .rule = "r", .message = message});
-    settle();
+    wait_until_stored();
   }
 
   Page first_page() { return store_->read({}, 0, store_->last_id()); }
@@ -62,15 +63,15 @@ TEST_F(StoreTest, KeepsEverythingForTheNextDaemon) {
   const std::string binary("a\0\xff'", 4);
   add(binary);
   store_->count_satisfied({"m", "r"});
-  store_->raise_marks(7, 900);
+  store_->reserve_ids(7, 900);
   store_->set_watches({{7, {"tree", "boot", binary, true, {{30, 5}, {20, 6}}}}});
   open();
   EXPECT_THAT(first_page().found, ElementsAre(Pair(1, binary)));
   EXPECT_THAT(store_->counts({"m", "r"}), FieldsAre(1, 1, 0));
-  EXPECT_THAT(store_->found().marks, FieldsAre(1, 7, 900));
-  EXPECT_THAT(store_->found().watches,
-              ElementsAre(Pair(
-                  7, FieldsAre("tree", "boot", binary, true, ElementsAre(Member{30, 5}, Member{20, 6})))));
+  EXPECT_THAT(store_->initial_state().reserved_ids, FieldsAre(1, 7, 900));
+  EXPECT_THAT(store_->initial_state().watches,
+              ElementsAre(Pair(7, FieldsAre("tree", "boot", binary, true,
+                                            ElementsAre(ProcessIdentity{30, 5}, ProcessIdentity{20, 6})))));
   EXPECT_EQ(store_->health().interruptions, 0U);
   EXPECT_EQ(std::filesystem::status(dir_.path("state")).permissions(), std::filesystem::perms{0700});
   for (const auto& file : std::filesystem::directory_iterator(dir_.path("state")))
@@ -95,7 +96,7 @@ TEST_F(StoreTest, ForgetsBySizeAndGivesTheRoomBack) {
   open();
   add(std::string(10000, 'x'), 400);
   store_->set_retention({.bytes = 1 << 20});
-  settle();
+  wait_until_stored();
   EXPECT_THAT(first_page().gone, testing::AllOf(testing::Gt(290), testing::Lt(320)));
   EXPECT_EQ(store_->read({}, 399, 400).found.size(), 1U);
   store_.reset();
@@ -146,7 +147,7 @@ TEST_F(StoreTest, StartsWithNoRoom) {
       open();
       add("waits");
     }
-    EXPECT_EQ(store_->found().marks.verdict, id - 1);
+    EXPECT_EQ(store_->initial_state().reserved_ids.verdict, id - 1);
     ASSERT_TRUE(test::eventually([&] { return store_->last_id() == id; }));
     EXPECT_EQ(first_page().found.size(), id);
   }
@@ -177,10 +178,10 @@ TEST_F(StoreTest, DamageFoundLaterKeepsWatchesAndCounts) {
   add("old");
   store_->report_damage("bad");
   store_->add({.unix_ns = now_unix_ns(), .monitor = "m", .rule = "other", .message = "new"});
-  settle();
+  wait_until_stored();
   EXPECT_TRUE(std::filesystem::exists(file_ + ".damaged-1"));
   open();
-  EXPECT_EQ(store_->found().watches.size(), 1U);
+  EXPECT_EQ(store_->initial_state().watches.size(), 1U);
   EXPECT_EQ(store_->counts({"m", "r"}).violated, 1U);
   EXPECT_THAT(first_page().found, ElementsAre(Pair(2, "new")));
 }
