@@ -8,8 +8,9 @@
 
 namespace {
 
-// Otherwise a socket or a report could get the number of a closed stream, and that stream's text. Writes
-// to the stand-ins fail, and a launched command finds the streams closed as they were.
+// Opens /dev/null for each standard stream that is closed. Otherwise a socket or a report could get that
+// stream's descriptor, and the text meant for it. Writes to the stand-ins fail, and a launched command finds
+// the streams closed as they were.
 void hold_closed_streams() {
   for (int fd = 0; fd <= STDERR_FILENO; ++fd) {
     if (fcntl(fd, F_GETFD) < 0) open("/dev/null", O_RDONLY | O_CLOEXEC);

@@ -7,7 +7,7 @@
 namespace riarc::cli {
 namespace {
 
-// The output is opened only once the monitors and the trace are found good.
+// The output is opened only once the monitors and the trace have loaded, so a mistake overwrites nothing.
 int make_picture(const PictureOptions& options, bool pair_messages,
                  const std::function<void(TraceSummary&, Output&)>& write) {
   refuse_overwriting("-o", options.output, "the trace",

@@ -8,7 +8,7 @@
 
 namespace riarc::cli {
 
-// Runs the survey, which has to pair messages.
+// Calls summary.run(). The summary must have been made with `pair_messages`.
 void export_chrome(TraceSummary& summary, Output& output);
 
 }  // namespace riarc::cli

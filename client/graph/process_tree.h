@@ -11,11 +11,11 @@
 
 namespace riarc::cli {
 
-// A process's place in the roster. A parent's is below its children's.
+// A process's index in ProcessTree::processes(). A parent's is lower than its children's.
 using Place = std::uint32_t;
 inline constexpr Place kNowhere = UINT32_MAX;
 
-// All of it is safe on a terminal.
+// The program that a process runs, as text that is safe on a terminal.
 struct ImageText {
   std::string name = "?";
   std::string path;

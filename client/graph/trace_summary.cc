@@ -14,7 +14,7 @@
 namespace riarc::cli {
 namespace {
 
-// Takes the engine's calls in turn, and keeps exceptions out of its threads.
+// Passes the engine's calls on one at a time, and keeps exceptions out of the engine's threads.
 class SummaryObserver final : public WatchObserver {
  public:
   SummaryObserver(std::function<void(const Event&)> event, std::function<void(Verdict)> verdict)

@@ -1,6 +1,6 @@
 // One pass over a trace, with monitors or without, that gathers what `graph`, `report` and `export` show.
 //
-// A trace that is empty, cut or damaged is surveyed as far as it goes, and the warnings say so.
+// A trace that is empty, cut or damaged is read as far as it goes, and the warnings say so.
 #pragma once
 
 #include <functional>
@@ -30,7 +30,8 @@ class TraceSummary {
   // Loads the monitors and opens the trace. Throws Error.
   TraceSummary(const std::string& path, const std::vector<std::string>& monitor_files, bool pair_messages);
 
-  // Once. Throws Error past a limit of the roster or the traffic, and what the hooks throw.
+  // Reads the trace, and may be called only once. Throws Error past a limit of ProcessTree or Traffic, and
+  // passes on what the hooks throw.
   void run(const SummaryHooks& hooks = {});
   // Prints the warnings. Throws Error if the trace was damaged.
   void conclude() const;
@@ -39,7 +40,7 @@ class TraceSummary {
   const monitor::MonitorSet& monitors() const { return *monitors_; }
   const ProcessTree& tree() const { return tree_; }
   const Traffic& traffic() const { return traffic_; }
-  // Sentences, safe on a terminal. That about damage is among them.
+  // Sentences that are safe on a terminal. If the trace was damaged, one of them says so.
   const std::vector<std::string>& warnings() const { return warnings_; }
 
  private:

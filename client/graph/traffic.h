@@ -80,7 +80,7 @@ class Traffic {
     int server = -1;          // the end that was connected to
     bool two_ends = false;
   };
-  // The last two keep apart what went through unknown channels: by process and by address.
+  // A channel's id and transport. Where the id is not known, the process and the address keep channels apart.
   using Key = std::tuple<std::uint64_t, Transport, Place, std::string>;
 
   static void split_pair(const End& both, Stream stream, const std::function<void(const Stream&)>& visit);

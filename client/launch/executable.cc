@@ -38,7 +38,7 @@ std::vector<std::string> places_to_look(const std::string& name) {
   }
 }
 
-// A shell must not be fed a program for another machine.
+// A program for another machine also fails with ENOEXEC, and must not be given to the shell as a script.
 bool looks_like_script(const char* path) {
   const proto::Fd file(open(path, O_RDONLY | O_CLOEXEC));
   std::array<char, 128> start{};

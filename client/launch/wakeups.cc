@@ -22,7 +22,7 @@ void Wakeups::catch_signals() {
     sigaction(number, nullptr, &action);
     if (action.sa_handler != SIG_IGN) sigaddset(&stop_signals_, number);
   }
-  // A warning must get neither riarc killed nor, once the command has taken the terminal, stopped.
+  // Writing a warning must not kill riarc, nor stop it once the command has taken the terminal.
   for (const int number : {SIGPIPE, SIGXFSZ, SIGTTOU}) std::signal(number, SIG_IGN);
   sigset_t caught = stop_signals_;
   sigaddset(&caught, SIGCHLD);

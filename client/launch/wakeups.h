@@ -1,5 +1,5 @@
-// All that the main thread waits for during a run: a request to stop, the command's end, or another
-// thread's nudge.
+// Lets the main thread of a run wait for three things at once: a signal that asks it to stop, the command's
+// end, and a wake-up from another thread.
 #pragma once
 
 #include <chrono>
@@ -20,7 +20,7 @@ class Wakeups {
   // From now on those signals end riarc again.
   void release_signals();
 
-  // From any thread.
+  // Makes wait() return. Any thread may call it.
   void nudge() const;
   // Returns the signal that asks riarc to stop, or 0 if something else ended the wait.
   int wait(std::optional<std::chrono::milliseconds> limit) const;

@@ -29,7 +29,7 @@ class DrawingWriter {
     write_arrows();
     write_verdicts();
     write_graph(graph);
-    // Outside strings there is none, and inside them this keeps the HTML parser from seeing a tag.
+    // JSON has '<' only inside strings, where escaping it keeps the HTML parser from seeing a tag.
     for (const char letter : json_.close('}').line())
       letter == '<' ? drawing_.json += "\\u003c" : drawing_.json += letter;
     return std::move(drawing_);

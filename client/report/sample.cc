@@ -16,7 +16,7 @@ Event abridged(Event event) {
   return event;
 }
 
-// A gap that stands for no number shares its own with the event after it, and perhaps with other gaps.
+// A gap with `lost` 0 has the same number as the event after it, and perhaps as other gaps.
 EventSample::Position position(const Event& event) {
   const bool gap = event.kind == Kind::kGap;
   return {event.seq, !gap, gap ? event.reason() : ""};
@@ -26,7 +26,7 @@ EventSample::Position position(const Event& event) {
 
 void EventSample::add(const Event& event, Place place) {
   lanes_.resize(tree_.processes().size());
-  // The verdicts that an exit brings come after it.
+  // A process's recent events stay until the next process ends, because an exit's verdicts come after it.
   if (event.is_last()) recent_.erase(std::exchange(last_ended_, place));
   if (event.kind == Kind::kEnd) return;
   keep(event, lanes_[place]);

@@ -1,4 +1,4 @@
-// What a page can hold of a trace of any length: some events in full, and when each process was busy.
+// Reduces a trace of any length to what a page can hold: some events in full, and when each process was busy.
 //
 // While the events fit, all are kept. After that each process keeps its first ones, the same number for all,
 // and gaps and life-cycle events have room of their own, so that messages cannot crowd them out.
@@ -17,7 +17,7 @@
 
 namespace riarc::cli {
 
-// A stretch of time that holds events.
+// A stretch of time in which a process had events. The timeline draws these where events were left out.
 struct Burst {
   std::uint64_t start_ns = 0;
   std::uint64_t end_ns = 0;
@@ -34,7 +34,7 @@ class EventSample {
 
   explicit EventSample(const ProcessTree& tree) : tree_(tree) {}
 
-  // Once the roster has had the event.
+  // The event must have been added to the process tree first.
   void add(const Event& event, Place place);
   // Keeps the latest events of this process, whatever else has to go.
   void pin_recent(Place place);
@@ -52,6 +52,7 @@ class EventSample {
     std::map<Position, Event> pinned;
     std::vector<Burst> bursts;
   };
+  // For one group of events. When the group outgrows kMaxKept, the number for each process is lowered.
   struct KeepLimit {
     std::size_t per_process = SIZE_MAX;
     std::size_t kept_in_all = 0;

@@ -12,7 +12,8 @@ namespace riarc::cli {
 
 inline constexpr std::size_t kMaxCards = 200;
 
-// Violations first, then by time. If there are too many, each rule gets its turn.
+// Picks the verdicts that get a card: violations first, then by time. If there are too many, the rules take
+// turns, so that no rule crowds out the others.
 std::vector<const Verdict*> choose_cards(const Tally& tally);
 
 // The links are #v<card> and #v<card>e<evidence>, counted from 0, and the script follows them.

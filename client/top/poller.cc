@@ -31,7 +31,8 @@ Snapshot Poller::ask() {
   if (status.started_unix_ns() != run_.started_unix_ns) run_ = {status.started_unix_ns()};
   Snapshot snapshot{.counters = decode(status.counters()), .watches = status.watches()};
 
-  // Before the processes, so that one that has a verdict and is not listed has surely ended.
+  // Verdicts are read before processes, so that a process that has a verdict and is not listed has surely
+  // ended.
   const std::uint64_t last = status.store().last_id();
   request.mutable_verdicts()->set_after(std::max(run_.cursor, last - std::min(last, kMaxCounted)));
   request.mutable_verdicts()->set_since_unix_ns(run_.started_unix_ns);

@@ -1,5 +1,5 @@
-// Asks the daemon how things stand, and works out rates and each process's verdicts from one time to the
-// next.
+// Asks the daemon for its state. By comparing one poll with the next, it works out rates of events and each
+// process's count of verdicts.
 #pragma once
 
 #include <chrono>
@@ -27,7 +27,7 @@ struct Snapshot {
 class Poller {
  public:
   static constexpr std::size_t kMaxVerdicts = 200;
-  // The daemon may keep millions. No poll goes further back than this.
+  // The daemon may keep millions of verdicts, so no poll reads more than this many of the latest.
   static constexpr std::uint64_t kMaxCounted = 10'000;
 
   // `timeout` bounds each wait for the daemon.

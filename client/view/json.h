@@ -60,7 +60,7 @@ class Json {
     return key(name).value(content);
   }
 
-  // Ends the line and gives it out. It is valid until the next write, which starts a new one.
+  // Ends the line and returns it. The text is valid until the next write, which starts a new line.
   std::string_view line() {
     buffer_.push_back('\n');
     const std::string_view whole(buffer_.data(), buffer_.size());

@@ -6,7 +6,8 @@
 
 namespace riarc::cli {
 
-// Inert as content and in a quoted attribute, and well-formed XML, whatever the bytes. Line ends are kept.
+// Escapes any bytes so that they are plain text, both as content and in a quoted attribute, and well-formed
+// XML. Line ends are kept.
 std::string markup(std::string_view bytes);
 
 }  // namespace riarc::cli

@@ -1,4 +1,4 @@
-// Where riarc's own words go. No failed write passes unnoticed.
+// Writes riarc's own output, as opposed to the launched command's. No failed write passes unnoticed.
 #pragma once
 
 #include <condition_variable>

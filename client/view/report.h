@@ -1,5 +1,5 @@
-// The account of one run of the engine in this process: its events or verdicts as they come, then warnings
-// and a summary. It does not care where the events come from.
+// Writes the output of one run of the engine in this process: its events or verdicts as they come, then
+// warnings and a summary. It does not care where the events come from.
 #pragma once
 
 #include <cstdint>
@@ -46,7 +46,7 @@ class Report {
   void event(const Event& event, TracerId tracer);
   void verdict(Verdict verdict);
 
-  // These go to standard error, unless JSON Lines do: then they are only in the summary.
+  // Warnings go to standard error. If JSON Lines go there, they appear only in the summary.
   void warn(const std::string& text);
   void warn_unused(const std::vector<std::string>& monitors);
 

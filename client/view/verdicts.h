@@ -29,7 +29,7 @@ std::string verdict_row(const VerdictRecord& record, const Style& style);
 // All that is known, on several lines. A satisfied verdict takes one.
 std::string explain_verdict(const VerdictRecord& record, const Style& style);
 
-// The parts of those, all safe on a terminal.
+// The pieces that the texts above are made of. All are safe on a terminal.
 std::string rule_name(const Verdict& verdict);
 std::string process_name(const Verdict& verdict);
 std::vector<std::string> rule_lines(const std::string& text);

@@ -27,7 +27,8 @@ void TextDecoder::detect() {
     encoding_ = pending_[0] == '\xff' ? Encoding::kUtf16Le : Encoding::kUtf16Be;
     pending_.erase(0, 2);
   } else if (pending_.size() >= 2 && (pending_[0] == '\0') != (pending_[1] == '\0')) {
-    // Both kinds of file start with an ASCII character, so its zero half tells the byte order.
+    // Monitor files and traces start with an ASCII character. In UTF-16 one of its two bytes is zero, and
+    // which one tells the byte order.
     encoding_ = pending_[1] == '\0' ? Encoding::kUtf16Le : Encoding::kUtf16Be;
   }
 }

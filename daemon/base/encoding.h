@@ -1,4 +1,4 @@
-// Text files as editors save them. Monitor files and typed traces are both read through this.
+// Reads text in the encodings that editors save. Monitor files and JSON Lines traces both go through this.
 #pragma once
 
 #include <string>

@@ -38,7 +38,8 @@ void ActiveWatches::preempt(const MonitorGeneration& generation, const Detach& r
   for (const auto& feed : entries_.at(generation.watch().id).feeds) {
     if (&feed->generation() == &generation) return feed->preempt(request, dispatcher);
   }
-  // The mirror has been dropped, and gave each of its processes an end before that.
+  // A reload has dropped this generation's feed, after ending each of its processes. No event can follow, so
+  // the request need not wait.
   writer_.deliver(dispatcher, request);
 }
 
@@ -62,7 +63,7 @@ void ActiveWatches::drop_monitors_not_in(const monitor::MonitorSet& monitors) {
 void ActiveWatches::add_monitors(const std::shared_ptr<const monitor::MonitorSet>& monitors) {
   for (auto& [id, watch_entry] : entries_) {
     Entry& entry = watch_entry;
-    // With no tracer left it has finished, though it has yet to be removed.
+    // A watch that cannot be held has finished, and only waits to be removed.
     if (!entry.first->monitors() || !entry.first->watch().hold()) continue;
     auto generation = std::make_shared<MonitorGeneration>(entry.first->shared_watch(), monitors, false,
                                                           pool_.totals(), react_);
@@ -89,7 +90,7 @@ bool ActiveWatches::settle(std::uint64_t time_ns, bool gaps_wait) {
   if (!listening()) return false;
   bool feed_gaps_wait = false;
   for (const auto& [id, entry] : entries_) {
-    // A gap that waits for room keeps its earlier time.
+    // A gap that waits for room keeps its earlier time, so the recording may not call this time settled yet.
     const auto& recorder = entry.first->watch().spec.recorder;
     if (recorder && !gaps_wait) recorder->settled(time_ns);
     for (const auto& feed : entry.feeds) {

@@ -1,4 +1,6 @@
-// The watches that have not finished, each with its layers. Only the source's thread uses it.
+// Keeps the watches that have not finished, each with its generations of monitors (monitor_generation.h). It
+// passes a watch's events on to its recorder, and to the generations that reloads have added. Only the
+// source's thread uses it.
 #pragma once
 
 #include <map>
@@ -25,9 +27,10 @@ class ActiveWatches final : public EventListener {
   Entry remove(WatchId id);
   const std::map<WatchId, Entry>& all() const { return entries_; }
 
-  // Starts the tracers for a process with no traced parent, and returns the first layer's.
+  // Starts a root tracer in each generation for a process with no traced parent. Returns the first
+  // generation's.
   TracerId start_root(WatchId id, ProcessId root, Pid pid);
-  // For a layer that is not the first.
+  // Serves a detach request from a generation that a reload added. The source serves those of the first.
   void preempt(const MonitorGeneration& generation, const Detach& request, TracerId dispatcher);
 
   // The two halves of a reload. In between, the probes must come to capture what the new monitors read.
@@ -46,7 +49,7 @@ class ActiveWatches final : public EventListener {
   const source::Sequencer& sequencer_;
   MonitorGeneration::React react_;
   std::map<WatchId, Entry> entries_;
-  std::size_t listeners_ = 0;  // recorders and mirrors
+  std::size_t listeners_ = 0;  // recorders and reload feeds
   std::uint64_t settled_ns_ = 0;
 };
 

@@ -19,7 +19,7 @@ class Actor::Turn final : public tracer::Host {
   Turn(Actor& actor, TracerPool& pool)
       : actor_(actor), pool_(pool), generation_(*actor.generation_), spec_(generation_.watch().spec) {}
 
-  // Returns the weight of the messages that it has read.
+  // Returns about how many bytes the messages that it has read were holding.
   std::size_t run() {
     tracer::Tracer& tracer = actor_.tracer_;
     const std::size_t routes_before = tracer.routes().size();
@@ -161,7 +161,7 @@ Actor::After Actor::run(TracerPool& pool) {
   if (closed_) return After::kCollected;
   tracer_.mailbox().splice(inbox_);
   note_progress();
-  // A reload during the turn has had no way to make it due.
+  // wake_all() does not schedule an actor that is running, so look for a reload that came during the turn.
   due_ = tracer_.can_step() || disabled_count_ != generation_->disabled_count();
   return due_ ? After::kRunAgain : After::kIdle;
 }

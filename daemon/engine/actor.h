@@ -21,11 +21,11 @@ class Actor {
  public:
   enum class After { kIdle, kRunAgain, kCollected };
 
-  // `partition` is null if the watch has no monitors. A new actor is due to run.
+  // `partition` is null if the watch has no monitors. The caller must schedule a new actor.
   Actor(tracer::Tracer tracer, std::shared_ptr<MonitorGeneration> generation,
         std::unique_ptr<monitor::Partition> partition);
 
-  // True if that makes it due to run, and then the caller must see to it.
+  // Puts the batch in the inbox. True if the actor was idle, in which case the caller must schedule it.
   bool receive(Batch batch, TracerPool& pool);
   // Takes a bounded number of steps, so that a busy tracer starves no other.
   After run(TracerPool& pool);
@@ -50,14 +50,14 @@ class Actor {
 
   std::mutex inbox_mutex_;
   tracer::Mailbox inbox_;
-  bool due_ = true;
+  bool due_ = true;  // it is scheduled or running
   bool closed_ = false;
 
   mutable std::mutex state_mutex_;  // held for a turn; only status queries contend for it
   tracer::Tracer tracer_;
   std::unique_ptr<monitor::Partition> partition_;
   std::optional<std::uint64_t> tick_asked_ns_;
-  std::uint64_t disabled_count_ = 0;  // of the layer, as last seen
+  std::uint64_t disabled_count_ = 0;  // the generation's, when this actor last looked
 };
 
 }  // namespace riarc::engine

@@ -4,7 +4,7 @@
 
 namespace riarc::engine {
 
-// In larger steps than a vector's own, as each one moves every event.
+// Grows in larger steps than a vector would, because each step moves every event.
 void Batch::grow() {
   messages.reserve(std::max<std::size_t>(2, 4 * messages.size()));
 }

@@ -11,10 +11,10 @@ namespace riarc::engine {
 
 struct Batch {
   std::vector<tracer::Message> messages;
-  std::size_t weight = 0;
+  std::size_t weight = 0;  // about how many bytes the messages hold
 
   void add(tracer::Message&& message) { emplace(std::move(message)); }
-  // With a member left out, GCC would first clear the message with a slow string instruction.
+  // Every member is given, or GCC would first clear the whole message with a slow string instruction.
   void add(Event&& event) { emplace(std::move(event), TracerId{0}, false, 0U); }
 
  private:

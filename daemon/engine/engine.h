@@ -72,12 +72,14 @@ class Engine {
  public:
   // Loads the probes; they are attached only while there is a watch. The engine's threads block all signals.
   explicit Engine(const EngineOptions& options);
-  // Over a trace (engine/trace.h) in place of the kernel: it needs no privilege, and signals nothing.
+  // Reads events from a trace (engine/trace.h) and not from the kernel. It needs no privilege, and signals no
+  // process.
   Engine(const EngineOptions& options, std::shared_ptr<Trace> trace);
   // Ends the remaining watches as unwatch() does, and waits for their verdicts.
   ~Engine();
 
-  // Tracing is on when this returns. A watch of a cgroup lasts until unwatch(), any other as its tree does.
+  // Tracing is on when this returns. A watch of a cgroup lasts until unwatch(). Any other ends with its last
+  // process.
   WatchId watch(const Target& target, WatchSpec spec);
   // For a process that is about to exec.
   WatchId watch(Pid pid, WatchSpec spec) { return watch(Target{.pid = pid}, std::move(spec)); }
@@ -97,8 +99,8 @@ class Engine {
   // that it had end inconclusive, and the new ones begin late on its running processes, as after an attach.
   void reload(const std::shared_ptr<const monitor::MonitorSet>& monitors);
 
-  // How old the oldest event that is not analysed yet may be. Does not return while the source's thread or
-  // all the tracer threads are stuck.
+  // An upper bound on the age of the oldest event that is not analysed yet. Does not return while the
+  // source's thread or all the tracer threads are stuck.
   std::uint64_t lag_ns() const;
   Counters counters() const;
   std::vector<WatchStatus> watches() const;

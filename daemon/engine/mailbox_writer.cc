@@ -3,7 +3,7 @@
 namespace riarc::engine {
 namespace {
 
-// A long pass hands over what it has so far, so that the tracer works beside it.
+// A batch of this size is sent before flush(), so that the tracer can work while the source is still reading.
 constexpr std::size_t kBatchMessages = 512;
 
 }  // namespace
@@ -58,7 +58,8 @@ MailboxWriter::PendingBatch& MailboxWriter::find_pending(TracerId to) {
   return entry->second;
 }
 
-// When the mailboxes together are half full, those that hold much are cut off first.
+// The limit of one mailbox falls as all of them together fill up: to 1/256 of itself from half of their limit
+// on, and to nothing past it. So the tracers that are furthest behind are cut off first.
 bool MailboxWriter::finds_room(TracerId to) const {
   const std::size_t total = pool_.backlog_bytes();
   if (!backlog_bytes_ || total <= *backlog_bytes_) return true;

@@ -1,5 +1,6 @@
-// The monitors that one network of tracers runs for a watch, and where their verdicts go. A watch begins
-// with one layer. A reload switches monitors off in it, and gives new ones a further layer (mirror.h).
+// A generation is the monitors that were loaded for a watch at one time. One network of tracers runs them,
+// and reports their verdicts here. A watch begins with one generation. A reload switches off the monitors
+// that it removes or changes, and puts the new ones in a further generation (reload_feed.h).
 #pragma once
 
 #include <atomic>
@@ -20,7 +21,8 @@ class MonitorGeneration final : public VerdictSink {
  public:
   using React = std::function<void(ProcessId, int signal)>;
 
-  // `monitors` is null if there are none. Only the first layer's events are counted and shown.
+  // `monitors` is null if there are none. Every generation sees the same events, so only the `first` counts
+  // them and shows them to the watch's observer.
   MonitorGeneration(std::shared_ptr<Watch> watch, std::shared_ptr<const monitor::MonitorSet> monitors,
                     bool first, Totals& totals, React react);
 

@@ -51,7 +51,7 @@ void ReloadFeed::copy(Event event) {
   sequencer_.take_ended();
 }
 
-// Nothing is on its way, so the edge is simply the next number.
+// Copies reach this sequencer at once and in order, so the process can change tracers at its next event.
 void ReloadFeed::preempt(const Detach& request, TracerId dispatcher) {
   sequencer_.preempt(request, dispatcher, 0);
 }

@@ -1,8 +1,8 @@
-// Feeds a layer that a reload has added to a running watch.
+// Supplies events to a generation of monitors that a reload has added to a running watch.
 //
 // A new `tree` monitor needs its processes in one tracer, but they are spread over the tracers that the old
-// monitors called for. So it gets a network of its own. The mirror shows that network the live processes as
-// an attach would, and then a copy of every event. Only the source's thread uses it.
+// monitors called for. So the new generation gets its own network of tracers. The feed shows that network the
+// live processes as an attach would, and then a copy of every event. Only the source's thread uses it.
 #pragma once
 
 #include <memory>

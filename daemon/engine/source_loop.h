@@ -23,11 +23,13 @@ class SourceLoop {
   // Runs what has been posted, then stops.
   ~SourceLoop();
 
-  // At most a few tasks wait for each tracer and each caller.
+  // Queues `task` for the loop's thread. The queue needs no limit, because each tracer and each caller has at
+  // most a few tasks in it.
   void post(std::function<void()> task);
 
-  // Runs `task` on the pump's thread and gives its result, or throws what it threw. The caller alone owns
-  // and frees them: TSan cannot see the reference count of an exception that two threads share.
+  // Runs `task` on the loop's thread, and returns its result or throws what it threw. The calling thread
+  // alone owns and frees both, because TSan cannot see the reference count of an exception that two threads
+  // share.
   template <typename Task>
   auto call(Task task) {
     std::packaged_task<decltype(task())()> packaged(std::move(task));
@@ -38,7 +40,7 @@ class SourceLoop {
   // Returns once every event earlier than `time_ns` is in a mailbox.
   void await_settled(std::uint64_t time_ns);
 
-  // On the pump's thread: brings the source's figures in the totals up to date.
+  // Copies the source's figures into the totals. Only for the loop's thread.
   void publish_status();
 
  private:

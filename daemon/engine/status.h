@@ -1,4 +1,4 @@
-// What the engine tells about itself.
+// The engine's counters, and its reports on each watch, process and tracer.
 #pragma once
 
 #include <cstdint>

@@ -6,7 +6,8 @@
 namespace riarc {
 namespace {
 
-// Holds the events of one piece, so that what the visitor throws is not taken for a fault of the trace.
+// Holds the events of one piece of the file until it has been read. If the visitor were called during the
+// reading, its exceptions would be taken for faults of the trace.
 class EventBuffer final : public source::Delivery {
  public:
   void deliver(TracerId /*to*/, Event&& event) override { events.push_back(std::move(event)); }

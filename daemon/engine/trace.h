@@ -13,7 +13,7 @@
 
 namespace riarc {
 
-// To be read once: by read() or by an Engine.
+// A trace can be read only once, either by read() or by an Engine.
 class Trace {
  public:
   // "-" is standard input. Throws Error, for any faulty line of JSON Lines too.
@@ -25,9 +25,9 @@ class Trace {
   // last is an exit or a Kind::kEnd. Damage ends the events early: call check() afterwards.
   void read(const std::function<void(const Event&)>& visit);
 
-  // Once it has been read: a sentence if the file was cut short, else "".
+  // After reading: a sentence that says how the file was cut short, or "" if it was whole.
   const std::string& cut() const { return reader_->cut(); }
-  // Once it has been read: throws Error if that stopped at damage.
+  // After reading: throws Error if the reading stopped at damage.
   void check() const;
 
  private:

@@ -18,9 +18,9 @@ class SourceLinks {
 
   virtual void detach(const std::shared_ptr<MonitorGeneration>& generation, const Detach& request,
                       TracerId dispatcher) = 0;
-  // The parked child stays with the tracer whose mailbox it inherited.
+  // No detach will come for this parked child, so it can go on with the tracer whose mailbox it inherited.
   virtual void resume(ProcessId child) = 0;
-  // One tick, once every event before `time_ns` is delivered. Replaces the tracer's earlier request.
+  // Asks for one tick, once every event before `time_ns` is delivered. Replaces the tracer's earlier request.
   virtual void tick_at(TracerId tracer, std::uint64_t time_ns) = 0;
   // The mailboxes together have come back within their limit.
   virtual void relieved() = 0;
@@ -42,9 +42,9 @@ class TracerPool {
   void send(TracerId to, Batch batch);
   // Gives every tracer a turn.
   void wake_all();
-  // Lets go of one of the watch's holds.
+  // Decrements Watch::holds, and reports the watch as finished if that was the last.
   void release(Watch& watch);
-  // Returns once a thread has been free.
+  // Returns once some thread of the pool has been free to run a task, which shows that the pool is not stuck.
   void await_thread();
   void shrink();
   // Waits for the tracers that are running or due to.

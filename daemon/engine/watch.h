@@ -26,7 +26,7 @@ struct Watch {
 
   // What the spec asks for, and what these monitors read. They may be null.
   Capture capture(const monitor::MonitorSet* monitors) const;
-  // False if it has finished.
+  // Keeps the watch from finishing until TracerPool::release(). False if it has finished already.
   bool hold();
 
   const WatchId id;
@@ -34,7 +34,8 @@ struct Watch {
   Pid root_pid = 0;
   std::uint64_t started_ns = 0;
   Count events, lost;
-  // Its tracers, and the source for as long as a root can come. It has finished when none is left.
+  // One for each of its tracers, and one for the source while it may still add a root. The watch has finished
+  // when this reaches 0.
   Count holds = 1;
 };
 

@@ -1,4 +1,4 @@
-// The two plain shapes of an answer.
+// Makes the two usual kinds of Answer (handler.h): a single reply, and a listing.
 #pragma once
 
 #include <utility>

@@ -53,7 +53,8 @@ void ClientSession::fail(const std::exception& error) {
 std::string ClientSession::produce() {
   while (state_ != State::kFinished && out_.size() < kBatchBytes) {
     const bool stepped = step_calls();
-    // At the limit a request waits for a free place, unless all are held by subscriptions.
+    // At the limit a request waits until some call ends. If all the open calls are subscriptions, none may
+    // ever end, so the request is read at once.
     const bool room = calls_.size() < kMaxOpenCalls || (!stepped && !holding_);
     if ((room && take_request()) || stepped) continue;
     if (state_ != State::kOpen && !holding_) state_ = State::kFinished;

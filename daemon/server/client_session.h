@@ -1,4 +1,5 @@
-// One client's side of the protocol, free of I/O: bytes go in, and bytes come out.
+// The daemon's half of the protocol with one client. It does no I/O: the caller gives it the bytes that the
+// client sent, and sends the bytes that it produces.
 //
 // It holds at most one unfinished request, kMaxOpenCalls answers, and kBatchBytes plus one frame of output.
 // After a frame that it cannot read it gives one error, and is finished.
@@ -25,9 +26,10 @@ class ClientSession {
 
   // Only while wants_input().
   void receive(std::string_view bytes);
-  // The client sends no more. What it asked for is still answered, but no subscription waits.
+  // The client has closed its sending side. Its open calls are still answered, but subscriptions do not wait
+  // for anything new.
   void end_input();
-  // Takes no further request, and ends once the open calls have.
+  // The session ends once the open calls have.
   void stop_taking_requests();
   // Ends with this error.
   void fail(const std::exception& error);

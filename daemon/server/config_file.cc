@@ -85,7 +85,7 @@ class Setting {
     return value;
   }
 
-  // A relative one starts at the file's folder.
+  // A relative path starts at the folder of the configuration file.
   std::string path() const { return std::filesystem::path(*path_).parent_path() / text(); }
 
   // Text, or a whole number as its digits.

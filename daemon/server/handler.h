@@ -1,7 +1,8 @@
-// What the socket asks of the daemon behind it. All of it is called on the socket's thread.
+// The interface through which the server has the daemon carry out calls. All of it runs on the socket's
+// thread.
 //
-// Answers are pulled, a reply at a time, and only while the client keeps reading. So a slow client costs a
-// position in a listing, never a queue.
+// The server asks for an answer one reply at a time, and only while the client keeps reading. So for a slow
+// client the daemon keeps only a position in a listing, and never a queue of replies.
 #pragma once
 
 #include <sys/types.h>
@@ -21,7 +22,8 @@ enum Error_Code : int;
 
 namespace riarc::server {
 
-// From the kernel, as they were when the client connected. The pid is 0 outside the daemon's pid namespace.
+// A client's credentials, as the kernel had them when it connected. The pid is 0 if the client is outside the
+// daemon's pid namespace.
 struct Peer {
   pid_t pid = 0;
   uid_t uid = 0;
@@ -45,7 +47,7 @@ enum class Step : std::uint8_t {
   kMore,  // the reply is filled in, and others follow
   kLast,  // the reply ends the call
   kWait,  // a subscription has nothing to send until Server::wake()
-  kHold,  // nor has this call, but it will have without anything new happening
+  kHold,  // as kWait, but for work that is under way, so the call is sure to go on
 };
 
 // Fills in the body of a call's next reply. An exception ends the call.

@@ -1,6 +1,7 @@
-// Sends a probe through the engine every so often, on a thread of its own.
+// Measures the engine's lag every so often, on a thread of its own, and calls `beat` after each measurement.
 //
-// A beat therefore proves that events are being analysed, and none comes while the engine is stuck.
+// A measurement has to pass through the engine's threads. A beat therefore proves that events are being
+// analysed, and none comes while the engine is stuck.
 #pragma once
 
 #include <chrono>
@@ -21,10 +22,10 @@ class Heartbeat {
   Heartbeat(std::function<std::uint64_t()> measure, std::function<void()> beat,
             Clock::duration period = std::chrono::seconds(1));
 
-  // A shorter one takes effect at once.
+  // A shorter period takes effect at once.
   void set_period(Clock::duration period);
 
-  // The last one measured, or how long the probe has been out if that is more. Never blocks.
+  // The last lag measured, or how long the current measurement has taken if that is more. Never blocks.
   std::uint64_t lag_ns() const;
 
  private:

@@ -59,7 +59,7 @@ Listener::OwnedFile::~OwnedFile() {
 
 Listener::Listener(const std::string& path, std::optional<gid_t> group) {
   const proto::SocketAddress address = check_socket_path(path);
-  // If the folder cannot be made, the lock says why.
+  // A failure is ignored here, because taking the lock then fails and reports the cause.
   mkdir(std::filesystem::path(path).parent_path().c_str(), 0755);
   lock(path);
   remove_stale(path, address);

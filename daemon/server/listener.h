@@ -1,4 +1,4 @@
-// The daemon's socket file: made for its owner and one group alone, and removed again.
+// Creates the daemon's socket file, which only its owner and one group can use, and removes it at the end.
 //
 // A lock file beside it keeps two daemons apart, even when they start together. A socket that nobody
 // listens on is replaced; anything else at the path is left alone.

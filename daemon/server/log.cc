@@ -21,7 +21,7 @@ spdlog::logger& logger() {
   return instance;
 }
 
-// The variable alone proves nothing: it is inherited when standard error is redirected.
+// JOURNAL_STREAM alone proves nothing: it is inherited even when standard error is redirected.
 bool stderr_is_journal() {
   const char* stream = std::getenv("JOURNAL_STREAM");
   struct stat status {};

@@ -16,10 +16,11 @@ enum class Level : std::uint8_t { kInfo, kWarning };
 // Names and values, which only the journal gets.
 using Fields = std::vector<std::pair<std::string_view, std::string>>;
 
-// Whatever the text and the values hold, each stays one inert line.
+// Control characters in the text and the values are escaped, so each stays one line that is safe to show.
 void log(Level level, std::string_view text, const Fields& fields = {});
 
-// For what clients and traced programs can cause at will. Says how many lines it held back.
+// A log with a rate limit, for lines that clients and traced programs can cause at will. It writes at most
+// kLines in each kWindow, and then says how many it held back.
 class LimitedLog {
  public:
   using Clock = std::chrono::steady_clock;
@@ -35,7 +36,7 @@ class LimitedLog {
   bool admit(Clock::time_point now = Clock::now());
   // False if the line was held back.
   bool write(Level level, std::string_view text, Clock::time_point now = Clock::now());
-  // Gives the count once its window is over, without waiting for another line.
+  // Logs how many lines were held back if their window is over, without waiting for another line.
   void report_held_if_due(Clock::time_point now = Clock::now());
 
  private:

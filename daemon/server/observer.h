@@ -1,4 +1,4 @@
-// Hears the engine for all of the daemon's watches, on the engine's threads.
+// Receives the verdicts and the ends of all the daemon's watches, on the engine's threads.
 #pragma once
 
 #include <chrono>
@@ -17,7 +17,8 @@ class DaemonObserver : public WatchObserver {
         verdicts_(verdicts),
         finished_(std::move(finished)) {}
 
-  // An observer may not ask the engine, and the wall clock may be set while the daemon runs.
+  // Turns an event's time into wall-clock time. An observer may not call the engine for that, and a fixed
+  // offset would go wrong if the wall clock were set while the daemon runs.
   std::int64_t unix_ns(std::uint64_t time_ns) const {
     return static_cast<std::int64_t>(time_ns) + boot_unix_ns() + skew_ns_;
   }

@@ -1,4 +1,4 @@
-// What tells a process from a later one with the same pid.
+// Reads from /proc what tells a process from a later one with the same pid: the boot and its start time.
 #pragma once
 
 #include <optional>

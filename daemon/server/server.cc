@@ -108,7 +108,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
                             });
   }
 
-  // The clock runs from a request's first byte, so dribbling the rest does not hold it off.
+  // The time limit runs from a request's first byte, so a client cannot extend it by sending the rest slowly.
   void time_request() {
     if (!session_.awaits_request() || timed_request_ == session_.requests()) return;
     timed_request_ = session_.requests();

@@ -1,4 +1,4 @@
-// The service's life: start, heartbeat, reload and stop.
+// The service's start, heartbeat, reload and stop. Its answers to calls are in calls.cc.
 #include "server/service.h"
 
 #include <fmt/core.h>
@@ -12,11 +12,11 @@
 namespace riarc::server {
 namespace {
 
-// The store is told of process ids a block ahead, so that it need not hear of each.
+// Process ids are reserved in the store a block at a time, so that a new process needs no write.
 constexpr ProcessId kProcessIdBlock = 1'000'000;
 constexpr std::uint64_t kBeatsPerRetry = 5;
 constexpr std::chrono::seconds kBusyBeat{1};
-// With nothing to watch, only the watchdog needs one.
+// With nothing to watch, only systemd's watchdog needs a heartbeat.
 constexpr std::chrono::seconds kIdleBeat{20};
 
 std::unique_ptr<Engine> make_engine(EngineOptions options, const store::ReservedIds& reserved_ids) {
@@ -108,7 +108,7 @@ void Service::finished(WatchId id) {
   if (ending_.erase(id) != 0) server_.wake();
 }
 
-// Gets here only through the source's thread, the tracers and the socket's thread.
+// A heartbeat gets here only if the source's thread, a tracer thread and the socket's thread all respond.
 void Service::on_heartbeat() {
   if (!engine_) return;
   beat_posted_ = false;
@@ -118,10 +118,10 @@ void Service::on_heartbeat() {
   if (++beats_ % kBeatsPerRetry == 0) watchlist_.retry_waiting();
   summarise();
   journal_.report_held_if_due();
-  server_.wake();  // a disk that hangs wakes nobody
+  server_.wake();  // calls that wait for the store get no other wake-up if the disk hangs
 }
 
-// Some ids go to processes that are never counted, hence twice the count.
+// Some ids go to processes that are never counted, so this allows for twice the count.
 void Service::reserve_process_ids() {
   const ProcessId used = first_process_ + 2 * engine_->counters().processes;
   store_.reserve_ids(0, ((used + kProcessIdBlock / 2) / kProcessIdBlock + 1) * kProcessIdBlock);

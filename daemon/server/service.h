@@ -37,7 +37,7 @@ class Service : public Handler {
   void reload();
 
  private:
-  // What only the socket's thread can find out, for the metrics' thread.
+  // A copy, for the metrics' thread, of what only the socket's thread may read.
   struct Summary {
     std::shared_ptr<const monitor::MonitorSet> monitors;
     std::size_t watches = 0;
@@ -72,7 +72,7 @@ class Service : public Handler {
   std::uint64_t beats_ = 0;
   std::atomic<bool> beat_posted_ = false;
 
-  // Each uses those above it, also from its own threads.
+  // The order matters: each of these uses those above it, also from its own threads.
   VerdictJournal journal_;
   store::Store store_;
   VerdictService verdicts_;

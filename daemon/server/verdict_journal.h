@@ -1,4 +1,4 @@
-// Tells the log of stored verdicts, as a client that is not root would see them. Any thread may use it.
+// Writes each stored verdict to the log, as a client that is not root would see it. Any thread may use it.
 //
 // Each rule and outcome has a rate limit of its own, so that a flood from one hides no other.
 #pragma once
@@ -14,7 +14,7 @@ namespace riarc::server {
 class VerdictJournal {
  public:
   void write(const store::Row& row);
-  // Reports what has been held back.
+  // Logs how many verdicts were held back, for each rate limit whose window is over.
   void report_held_if_due();
 
  private:

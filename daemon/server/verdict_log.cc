@@ -12,7 +12,7 @@ std::size_t weight(const std::shared_ptr<const Program>& program) {
   return bytes;
 }
 
-// About the memory that it holds. What it shares with others is counted in full.
+// About how many bytes the verdict holds. What it shares with other verdicts is counted in full.
 std::size_t weight(const Verdict& verdict) {
   std::size_t bytes =
       sizeof(LoggedVerdict) + verdict.reason.size() + verdict.rule_text.size() + weight(verdict.program);

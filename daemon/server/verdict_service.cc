@@ -50,7 +50,8 @@ class SatisfiedReader {
       if (const std::uint64_t gone = std::min(logged->id - 1, end) - cursor_; gone != 0) {
         reply.mutable_missed()->set_count(gone);
         cursor_ += gone;
-        // The log may drop this one too before the next turn, and a reader would get nothing but notices.
+        // Keep the verdict for the next reply. The log might drop it too by then, and a slow reader would
+        // only ever be told what it had missed.
         if (logged->id <= end) held_ = logged;
         return Step::kMore;
       }
@@ -70,12 +71,12 @@ class SatisfiedReader {
   std::optional<LoggedVerdict> held_;
 };
 
-// Reads up to what is the last verdict at its first turn, and on from there if it follows.
+// Lists the verdicts that exist when the first reply is asked for. A follower then gets the later ones too.
 template <typename Reader>
 Answer listing(Reader reader, bool follow, const std::atomic<bool>& closed) {
   return [reader = std::move(reader), follow, &closed, end = std::optional<std::uint64_t>(),
           caught_up = false](v1::Reply& reply) mutable {
-    // Asked first, so that no verdict can slip in between an empty reading and the closing.
+    // Read before the verdicts, or one that came between an empty reading and the closing would be missed.
     const bool was_closed = closed;
     if (!end || caught_up) end = reader.last_id();
     if (const Step step = reader.read_up_to(*end, reply); step != Step::kLast || !follow) return step;
@@ -120,7 +121,7 @@ class VerdictService::StoredReader {
       page_ = verdicts_->store_.read(filter_, cursor_, end);
       next_ = 0;
       cursor_ = page_.end;
-      // Whoever gave no cursor has missed nothing by starting at the oldest that is kept.
+      // A client that gave no cursor starts at the oldest verdict that is kept, so it has missed nothing.
       if (page_.gone != 0 && had_cursor) {
         reply.mutable_missed()->set_count(page_.gone);
         return Step::kMore;

@@ -1,7 +1,7 @@
 // Takes the engine's verdicts, and answers the calls that ask for them.
 //
 // Violated and inconclusive verdicts go to the store, and answers read them only from there. Satisfied ones
-// are far more, so the store only counts them, and the latest are kept in memory.
+// are far more numerous, so the store only counts them, and the latest are kept in memory.
 #pragma once
 
 #include <atomic>
@@ -36,7 +36,8 @@ class VerdictService {
 
   // Since this daemon started.
   store::Counts counts() const;
-  // The answers refer to this book. A listing has every verdict that was recorded before it was asked for.
+  // The answers must not outlive this object. A listing has every verdict that was recorded before it was
+  // asked for.
   Answer list(const v1::ListVerdicts& query) const;
   Answer explain(std::uint64_t id) const;
   // Holds `answer` back until all that the store has been given so far is on disk, or cannot get there.

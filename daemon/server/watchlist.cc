@@ -37,7 +37,7 @@ bool cgroups_overlap(const std::string& first, const std::string& second) {
   return one.starts_with(other) || other.starts_with(one);
 }
 
-// Without the label, which may hold arguments.
+// The verdict leaves out the watch's label, which may hold a command's arguments.
 store::Row interruption(WatchId id, const store::SavedWatch& watch, std::int64_t last_alive_unix_ns) {
   const Pid pid = watch.roots.empty() ? 0 : watch.roots.front().pid;
   const std::string what =
@@ -122,7 +122,7 @@ bool Watchlist::remove(WatchId id, const std::string& reason) {
 
 void Watchlist::finished(WatchId id) {
   log_.write(Level::kInfo, fmt::format("watch {} ended", id));
-  // Only the engine ends such a watch unasked, when it has lost track of the processes.
+  // A watch of a cgroup finishes unasked only if the engine has lost track of its processes.
   if (auto ended = running_.extract(id); ended && cgroups_.erase(id) != 0)
     waiting_.push_back({id, std::move(ended.mapped()), "tracing broke off"});
   save();

@@ -22,7 +22,7 @@ inline constexpr std::size_t kMaxSavedRoots = 64;
 class Watchlist {
  public:
   struct Waiting {
-    WatchId id = 0;  // that it had with the last daemon, or 0
+    WatchId id = 0;  // the id that it had with the last daemon, or 0
     store::SavedWatch watch;
     std::string why;
   };
@@ -30,9 +30,9 @@ class Watchlist {
   // `common` is the spec of every watch, but for its label.
   Watchlist(Engine& engine, store::Store& store, WatchSpec common);
 
-  // At the start: a verdict for each watch of the last daemon, if that did not stop in order.
+  // Called at the start. If the last daemon did not stop in order, stores a verdict for each of its watches.
   void record_interruptions();
-  // At the start: the configured watches, and those of the last daemon.
+  // Called at the start. Starts the configured watches, and those that the last daemon had.
   void restore(const std::vector<ConfiguredWatch>& configured);
   // `watch` has the type, the label, and the name of a unit or cgroup.
   WatchId add(const Target& target, store::SavedWatch watch);
@@ -46,7 +46,7 @@ class Watchlist {
               std::shared_ptr<const monitor::MonitorSet> monitors);
 
   void retry_waiting();
-  // Notes which processes a later daemon would have to attach to.
+  // Stores the processes that a later daemon would have to attach to, to go on watching each tree.
   void save_roots();
 
   bool is_configured(WatchId id) const;
@@ -66,7 +66,7 @@ class Watchlist {
   std::map<WatchId, std::string> cgroups_;  // of the running ones that have one
   std::vector<Waiting> waiting_;
   std::pair<std::uint64_t, std::uint64_t>
-      process_counts_;  // processes in all and live, when members were last noted
+      process_counts_;  // processes in all and live, at the last save_roots()
   LimitedLog log_{"watches"};
 };
 

@@ -81,8 +81,8 @@ void Sequencer::write_off(ProcessId id, std::uint64_t seq, KindSet kinds, std::s
   release(id);
 }
 
-// Delivers what was waiting for the latest change to `first`, and then for the forks among that. A loop, as
-// a whole chain of generations can be waiting.
+// Delivers the held events of `first` that can go now, and then those of the children that they fork. It
+// loops and does not recurse, because a long chain of generations can be waiting.
 void Sequencer::release(ProcessId first) {
   for (ProcessId id = first;;) {
     Process& process = processes_.at(id);

@@ -27,7 +27,8 @@
 
 namespace riarc::source {
 
-// The tracers' mailboxes. No method may call back into the sequencer.
+// Where the sequencer puts what it releases: the tracers' mailboxes. No method may call back into the
+// sequencer.
 class Delivery {
  public:
   virtual ~Delivery() = default;
@@ -37,12 +38,13 @@ class Delivery {
   // A fork whose child is parked. If `to` analyses it and keeps the child, no detach will come, and the
   // sequencer should be told to resume().
   virtual void deliver_parked(TracerId to, Event&& fork) { deliver(to, std::move(fork)); }
-  // If not, the sequencer turns that mailbox's events into a gap, but for forks and last events.
+  // While a mailbox has no room, the sequencer turns its events into a gap, except for forks and last events.
   virtual bool has_room(TracerId to) = 0;
 };
 
 class Sequencer {
  public:
+  // A detach that is under way. The edge is the number of the first event that goes to the new tracer.
   struct Handover {
     Detach request;
     TracerId dispatcher = 0;
@@ -53,7 +55,7 @@ class Sequencer {
     std::uint32_t generations = 0;           // 0: never
     std::uint64_t patience_ns = UINT64_MAX;  // of settled time, after which plain routing takes over
   };
-  // Nor does a child stay parked while more events than this are held.
+  // No child stays parked while the sequencer holds more events than this.
   static constexpr std::size_t kMaxParkedEvents = 500'000;
 
   struct Process {
@@ -69,7 +71,7 @@ class Sequencer {
     std::uint64_t time_ns = 0;  // of its latest event
     std::uint64_t lost = 0;
     std::shared_ptr<const Program> program;  // null if not known
-    KindSet unseen;                          // from an ongoing gap on
+    KindSet unseen;                          // the kinds that an ongoing gap says may go missing
     std::optional<Handover> handover;
     std::map<std::uint64_t, Event> early;  // by number
     std::vector<Event> gap;                // at most one: it grows until it can be delivered
@@ -88,9 +90,10 @@ class Sequencer {
   // The paper's Trace, for a root. Children inherit.
   void trace(ProcessId root, Pid pid, WatchId watch, TracerId tracer);
 
-  // Each number of a process at most once, and none after its last event. A gap takes `lost` numbers.
+  // Takes an event. Each number of a process may be pushed at most once, and none after its last event. A gap
+  // uses up `lost` numbers.
   void push(Event&& event);
-  // The same, but it leaves an event alone that would have to wait, and then returns false.
+  // As push(), but if the event would have to wait, leaves it with the caller and returns false.
   bool push_if_next(Event& event);
 
   // No number of the process below `seq` is still on its way, so those not pushed are lost.
@@ -116,7 +119,7 @@ class Sequencer {
   // The processes that have had their last event since the previous call.
   std::vector<ProcessId> take_ended() { return std::exchange(ended_, {}); }
 
-  // Gives up the room that a burst has left in the tables.
+  // Frees the memory that the tables no longer need after a burst of processes.
   void shrink() { processes_.rehash(0); }
 
   const Processes& processes() const { return processes_; }
@@ -141,8 +144,8 @@ class Sequencer {
   boost::unordered_flat_set<ProcessId> with_gap_;
   std::vector<ProcessId> ended_;
   Parking parking_;
-  std::map<ProcessId, std::uint64_t> parked_;  // the time at which settle() first found it so, or 0
-  std::size_t held_ = 0;                       // in all `early`
+  std::map<ProcessId, std::uint64_t> parked_;  // when settle() first found each parked, or 0
+  std::size_t held_ = 0;                       // events in the `early` maps of all processes
   std::uint64_t settled_ns_ = 0;
 };
 

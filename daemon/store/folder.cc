@@ -26,7 +26,7 @@ proto::Fd open_private(const std::string& path, int flags) {
 
 StateFolder::StateFolder(const std::string& path)
     : database_(std::filesystem::absolute(path) / "verdicts.db") {
-  // If the folder cannot be made, the lock says why.
+  // A failure is ignored here, because taking the lock then fails and reports the cause.
   std::error_code ignored;
   if (std::filesystem::create_directories(path, ignored)) chmod(path.c_str(), 0700);
   lock_ = open_private(path + "/lock", O_NOFOLLOW);

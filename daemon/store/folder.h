@@ -1,6 +1,7 @@
-// The state folder: one daemon's at a time, with files that only their owner can read.
+// The folder that holds the store. Only one daemon can use it at a time, and only their owner can read its
+// files.
 //
-// Its lock file holds a copy of the marks, so that ids go on rising even if the database is lost.
+// Its lock file holds a copy of the reserved ids, so that ids go on rising even if the database is lost.
 #pragma once
 
 #include <optional>
@@ -16,16 +17,16 @@ class StateFolder {
   // Makes the folder if need be. Throws Error if it cannot be used, or is in use.
   explicit StateFolder(const std::string& path);
 
-  // Makes an empty file if there is none.
+  // Returns the database's path. Makes an empty file there if there is none.
   std::string database() const;
   // Renames the database and its log, and returns the new name.
   std::string set_aside() const;
 
   // Zeros if there is no copy.
   ReservedIds read_reserved_ids() const;
-  // A copy only, so a failure is ignored.
+  // The database has them too, so a failure is ignored.
   void write_reserved_ids(const ReservedIds& reserved_ids) const;
-  // When the daemon before this one last wrote its marks.
+  // When the daemon before this one last wrote its reserved ids.
   std::int64_t last_alive_unix_ns() const { return last_alive_unix_ns_; }
 
  private:

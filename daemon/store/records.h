@@ -49,14 +49,14 @@ struct SavedWatch {
 };
 using SavedWatches = std::map<WatchId, SavedWatch>;
 
-// No id up to these may be given out again.
+// The highest ids that may have been used. No id up to these may be given out again, even after a restart.
 struct ReservedIds {
   std::uint64_t verdict = 0;
   std::uint64_t watch = 0;
   std::uint64_t process = 0;
 };
 
-// All but the verdicts.
+// Everything that the store keeps, other than the verdicts.
 struct State {
   ReservedIds reserved_ids;
   bool running = false;  // a daemon has started, and has not stopped in order
@@ -78,7 +78,7 @@ struct Filter {
   std::int64_t since_unix_ns = std::numeric_limits<std::int64_t>::min();
 };
 
-// A bounded piece of a search.
+// One part of a search's result. A search reads a bounded range of ids at a time.
 struct Page {
   std::uint64_t gone = 0;                                    // ids at its start that are no longer kept
   std::vector<std::pair<std::uint64_t, std::string>> found;  // ids and messages

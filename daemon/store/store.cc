@@ -68,7 +68,7 @@ void Store::load() {
       initial_state_ = load_from(path, "");
     } catch (const SqlError& error) {
       if (error.damage()) throw;
-      // This way needs no index file, for which a full disk has no room.
+      // In exclusive mode SQLite needs no shared index file, for which a full disk has no room.
       initial_state_ = load_from(path, "PRAGMA locking_mode = EXCLUSIVE");
     }
   } catch (const SqlError& error) {
@@ -194,7 +194,8 @@ void Store::run() {
   bool counted = false;
   while (!closing_) {
     const bool failing = !health_.fault.empty();
-    // Counts that keep changing are written once a second. The first change after a rest wakes us.
+    // Counts that keep changing are written once a second. Only the first change after a quiet second wakes
+    // this thread.
     const bool polling = failing || std::exchange(counted, false);
     awaits_counts_ = !polling;
     work_.wait_until(lock, polling ? Clock::now() + kPause : idle_round, [&] {
@@ -206,7 +207,8 @@ void Store::run() {
     write_round(lock);
   }
   state_.running = false;
-  // A round that ends a fault may queue the notice of what was dropped.
+  // A write that succeeds after a fault may queue a verdict about those that were dropped, which needs
+  // another.
   do {
     write_round(lock);
   } while (health_.fault.empty() && !queue_.empty());

@@ -1,5 +1,5 @@
-// What outlasts the daemon: verdicts, their counts, the watches, and the ids given out. Any thread may use
-// it.
+// Keeps on disk what outlasts the daemon: verdicts, their counts, the watches, and the ids given out. Any
+// thread may use it.
 //
 // A thread of its own writes in batches. A verdict has an id, and can be read, only once it is on disk. While
 // the disk fails, verdicts wait in a bounded queue; those that do not fit are counted, and the count is
@@ -49,7 +49,7 @@ class Store {
   Store(const std::string& folder, const Retention& retention, const QueueLimits& limits = {});
   ~Store();
 
-  // As the last daemon left it.
+  // The state as the last daemon left it.
   const State& initial_state() const { return initial_state_; }
   std::int64_t last_alive_unix_ns() const { return folder_.last_alive_unix_ns(); }
 
@@ -65,14 +65,14 @@ class Store {
   void reserve_ids(WatchId watch, ProcessId process);
   void set_retention(const Retention& retention);
 
-  // A ticket stands for the verdicts, watches and marks handed over so far. It is settled once they are on
-  // disk, or there is no use in waiting for that.
+  // A ticket stands for the verdicts, watches and reserved ids handed over so far. The wait for it is done
+  // once they are on disk, or as soon as the disk fails or stalls.
   std::uint64_t ticket() const;
   bool done_waiting_for(std::uint64_t ticket) const;
 
   // For ids in (after, last], where `last` is at most last_id().
   Page read(const Filter& filter, std::uint64_t after, std::uint64_t last);
-  // A message that was read makes no sense.
+  // The caller could not parse a message that read() gave it, so the database is damaged.
   void report_damage(const std::string& cause);
 
   std::uint64_t last_id() const;
@@ -97,7 +97,7 @@ class Store {
   const QueueLimits limits_;
   State initial_state_;
   Hooks hooks_;
-  std::vector<std::string> warnings_;  // the writer's, as are the next two
+  std::vector<std::string> warnings_;  // only the writing thread uses this and the next two
   std::optional<Connection> writer_;
   std::vector<Row> batch_;
 

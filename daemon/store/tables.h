@@ -22,7 +22,7 @@ void write_batch(Connection& database, std::span<const Row> rows, const State& s
 // Removes the oldest verdicts only, so that those kept have no holes. For size, never the newest.
 void prune(Connection& database, const Retention& retention, std::int64_t unix_ns);
 
-// The start of the ids in (after, last].
+// Searches the first part of the ids in (after, last]. Page::end says how far it got.
 Page read_page(Connection& database, const Filter& filter, std::uint64_t after, std::uint64_t last);
 
 }  // namespace riarc::store

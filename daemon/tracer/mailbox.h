@@ -1,5 +1,6 @@
-// A tracer's unread messages. Routed and direct ones wait apart, each in arrival order, so that selective
-// reception costs no search. Memory is returned as messages are read. The engine bounds the size.
+// A tracer's unread messages. In priority mode a tracer reads only routed messages, so routed and direct ones
+// wait in separate queues, each in arrival order, and no search is needed. Memory is returned as messages are
+// read. The engine bounds the size.
 #pragma once
 
 #include <cstddef>

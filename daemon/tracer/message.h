@@ -1,4 +1,4 @@
-// All that tracers say to one another, and all that a source says to them.
+// The messages that a tracer gets, from the source or from another tracer.
 #pragma once
 
 #include <cstdint>
@@ -8,8 +8,8 @@
 
 namespace riarc::tracer {
 
-// Every event earlier than this has been put in some mailbox. A tracer reads a tick only in direct mode,
-// when nothing is being routed to it, so by then it has analysed all of its own such events.
+// A tick says that every event earlier than its time has been put in some mailbox. A tracer reads a tick only
+// in direct mode, when nothing is being routed to it, so by then it has analysed all of its own such events.
 struct Tick {
   std::uint64_t time_ns = 0;
 };
@@ -20,7 +20,7 @@ struct Message {
   TracerId dispatcher = 0;
   // For the engine: a fork whose child the source holds back until it knows the child's tracer.
   bool parked = false;
-  // For the engine: about how much memory it holds.
+  // For the engine: about how many bytes of memory the message holds.
   std::uint32_t weight = 0;
 
   bool routed() const { return dispatcher != 0; }

@@ -18,7 +18,7 @@ namespace riarc::tracer {
 
 enum class Mode : std::uint8_t { kPriority, kDirect };
 
-// A tracer's monitors and its links to the others.
+// Connects a tracer to its monitors and to the other tracers. The engine and the tests each implement it.
 class Host {
  public:
   virtual ~Host() = default;

@@ -13,7 +13,7 @@ namespace riarc::explore {
 
 enum class Orders : std::uint8_t {
   kAll,
-  kDistinct,  // of schedules that differ only in when an independent step is taken, one
+  kDistinct,  // only one of the schedules that differ just in when an independent step is taken
 };
 
 struct Outcome {

@@ -6,7 +6,7 @@
 
 namespace riarc::explore {
 
-// For a change, and delivering to this world.
+// The sequencer, ready to be changed: no other world shares it, and it delivers to this one.
 source::Sequencer& World::sequencer() {
   auto& value = sequencer_.value;
   Delivery& delivery = *this;

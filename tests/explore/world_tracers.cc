@@ -7,7 +7,7 @@
 
 namespace riarc::explore {
 
-// For a change.
+// Copies the tracer first if another world shares it.
 tracer::Tracer& World::writable_tracer(TracerId id) {
   Actor& actor = actors_[id];
   if (actor.value.use_count() > 1) actor.value = std::make_shared<tracer::Tracer>(*actor.value);
@@ -24,7 +24,7 @@ void World::step_tracer(TracerId id) {
   if (tracer.collected()) actors_[id] = {};
 }
 
-// The tracer checks its invariants itself. These are the ones that can also be seen from outside.
+// The tracer checks its invariants itself. This checks again, over whole maps, those that show from outside.
 void World::check_maps(const tracer::Tracer& tracer) {
   if (tracer.collected() && !(tracer.routes().empty() && tracer.traced().empty())) {
     fail("I1: collected with entries in its maps");

@@ -41,9 +41,9 @@ void Mailboxes::close(TracerId tracer) {
 }
 
 void Mailboxes::note_spill(MailboxIndex index) {
-  if (index >= mailboxes_.size()) return;  // closed since, and given up
+  if (index >= mailboxes_.size()) return;  // the mailbox has since been closed, and removed by shrink()
   const Mailbox& mailbox = mailboxes_[index];
-  // What spilled just after a change of ring was written before it.
+  // An event that is read just after a change of ring spilled before it, and says nothing about the new ring.
   const bool overflowed = mailbox.ring != RIARC_SPILL_RING && pass_ > mailbox.pass + 1;
   if (overflowed && mailbox.size + 1 < kRingSizes && mailbox.wanted_size != mailbox.size + 1) {
     request_ring(index, mailbox.size + 1);

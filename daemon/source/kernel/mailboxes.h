@@ -1,5 +1,6 @@
-// Gives each tracer a mailbox number for the hand-over word, and points it at a ring of the right size.
-// A tracer never waits for a ring: until it has one, and if the budget is spent, it uses the spill ring.
+// Probes find a process's ring through a mailbox number, which is in the process's hand-over word (see
+// docs/architecture.md). This gives each tracer such a number, and points it at a ring of the right size. A
+// tracer never waits for a ring: until it has one, and if the budget is spent, it uses the spill ring.
 #pragma once
 
 #include <array>
@@ -29,7 +30,8 @@ class Mailboxes {
   void note_spill(MailboxIndex index);
   void note_backlog(RingIndex ring, std::size_t bytes);
 
-  // Hands out the rings that have come, orders more, and takes back those that are too large.
+  // Gives newly made rings to the mailboxes that wait, orders more, and takes back those that are larger than
+  // their mailbox needs.
   void maintain(std::uint64_t now_ns);
   // When maintain() will next have something to take back or drop.
   std::optional<std::uint64_t> next_period_ns() const;

@@ -14,7 +14,7 @@ struct Requirement {
   std::string remedy;
 };
 
-// What the checks go by.
+// The facts about a machine that the checks read. Tests make up their own.
 struct Machine {
   std::string kernel_release;
   bool has_btf = false;

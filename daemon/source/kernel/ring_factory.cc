@@ -10,7 +10,7 @@
 namespace riarc::source {
 namespace {
 
-// Also the longest that shutting down has to wait.
+// How long a batch should take. This is also the longest that shutting down has to wait.
 constexpr std::chrono::milliseconds kBatchTime{80};
 constexpr std::size_t kLargestBatch = 256;
 

@@ -26,7 +26,8 @@ class RingFactory {
     bool done = false;
   };
 
-  // A removed ring's place is given to `placeholder_fd`. `on_done` runs on the factory's thread.
+  // A removed ring is replaced by `placeholder_fd` in the probes' map. `on_done` runs on the factory's
+  // thread.
   RingFactory(int rings_fd, int placeholder_fd, std::function<void()> on_done);
 
   bool idle() const { return idle_; }

@@ -1,5 +1,6 @@
-// The rings that tracers draw on, in three sizes and within one budget. Taking and giving back never wait.
-// The pool grows towards what is asked for, and drops what has lain unused for a whole period.
+// Keeps rings ready for tracers, in three sizes and within one budget. Taking and giving back never wait. The
+// pool grows towards what is asked for, and removes rings that have been unused for a whole period. A `size`
+// here is an index from 0 to kRingSizes - 1, which bytes_of() turns into bytes.
 //
 // A record names its process, so a ring may change hands while probes still write to it.
 #pragma once
@@ -31,7 +32,7 @@ class RingPool {
 
   // Takes in the rings that have been made. `last_drain` gets each removed ring before it is freed.
   void collect(const std::function<void(Ring&)>& last_drain);
-  // Orders what it takes to have `wanted` free rings of each size.
+  // Orders rings from the factory, so as to have `wanted` free ones of each size.
   void order_rings(const RingCounts& wanted);
   // Marks for removal the rings, beyond `spare`, that nobody has taken since the last call.
   void end_period(const RingCounts& spare);

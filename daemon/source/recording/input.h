@@ -19,7 +19,7 @@ class Input {
   // "-" is standard input. Throws Error, as do the methods.
   explicit Input(const std::string& path, Progress progress = {});
 
-  // Safe on a terminal.
+  // The file's name for messages, escaped so that it is safe on a terminal.
   const std::string& name() const { return name_; }
   std::uint64_t offset() const { return offset_; }
 

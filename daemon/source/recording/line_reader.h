@@ -1,4 +1,4 @@
-// The lines of a text file as UTF-8, whatever its encoding (event/encoding.h) and line endings.
+// The lines of a text file as UTF-8, whatever its encoding (base/encoding.h) and line endings.
 #pragma once
 
 #include <cstdint>
@@ -20,9 +20,9 @@ class LineReader {
   // The next line that is not blank, without its ending, valid until the next call. Throws Malformed if it
   // is too long.
   std::optional<std::string_view> next();
-  // Of that line, from 1.
+  // The number of the line that next() last gave, from 1.
   std::uint64_t number() const { return number_; }
-  // The file stops within that line.
+  // True if the file ends within that line.
   bool unfinished() const { return unfinished_; }
 
  private:

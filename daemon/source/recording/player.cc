@@ -27,7 +27,7 @@ void Player::play() {
     }
     sequencer_.take_ended();
   } catch (const Error& error) {
-    // What came before the damage is still played, unless the damage is among that.
+    // What was deferred before the damage is still played, unless playing it is what failed.
     if (std::exchange(playing_deferred_, false)) deferred_.clear();
     failure_ = error;
     read_all_ = true;
@@ -66,7 +66,7 @@ void Player::event(Event&& event) {
   if (defers()) [[unlikely]]
     return defer(std::move(event));
   if (event.starts_process() || !sequencer_.push_if_next(event)) push_checked(std::move(event));
-  // At once, or it would merge with a gap that follows.
+  // Deliver a gap at once, or the sequencer would merge it with a gap that follows.
   if (sequencer_.has_waiting_gaps()) sequencer_.settle(0);
 }
 

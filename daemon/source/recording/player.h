@@ -19,15 +19,15 @@ class Player final : private TraceSink {
   // Gives the mailbox of a new root.
   using StartRoot = std::function<TracerId(ProcessId, Pid)>;
 
-  // Events of JSON Lines that wait for a later line: their fork, or a lower number.
+  // The limit on events of JSON Lines that wait for a later line, which holds their fork or a lower number.
   static constexpr std::size_t kMaxWaitingBytes = std::size_t{256} << 20U;
 
   Player(TraceReader& reader, Sequencer& sequencer, WatchId watch, StartRoot start_root)
       : reader_(reader), sequencer_(sequencer), watch_(watch), start_root_(std::move(start_root)) {}
   ~Player() override = default;
 
-  // Plays the next piece, or as much of it as comes before a parked child.
-  // The sequencer's mailboxes must always have room.
+  // Reads the next piece of the trace and pushes its events. If the sequencer parks a child, the rest of the
+  // piece waits for a later call. The sequencer's mailboxes must always have room.
   void play();
   void stop(const std::string& reason);
 
@@ -52,8 +52,9 @@ class Player final : private TraceSink {
   WatchId watch_;
   StartRoot start_root_;
   Ranges ids_;                     // all that a recording has used
-  std::size_t waiting_bytes_ = 0;  // at most
-  // What the piece at hand held after a fork whose child is parked: roots, events and settled times.
+  std::size_t waiting_bytes_ = 0;  // an upper bound
+  // The roots, events and settled times that were read after the fork of a parked child, and are still to be
+  // played.
   std::deque<std::variant<std::pair<ProcessId, Pid>, Event, std::uint64_t>> deferred_;
   bool playing_deferred_ = false;
   bool read_all_ = false;

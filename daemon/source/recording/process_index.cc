@@ -77,8 +77,8 @@ void ProcessIndex::take_numbers(ProcessEntry& entry, const JsonEvent& line, std:
   entry.last_line = number;
 }
 
-// The forks of a name make its processes in turn. If they are too few and all come after the first has
-// ended, that one is a root.
+// Pairs the forks of a name with its processes, in order. The first process is a root if there are fewer
+// forks than processes, and every fork comes after it has ended.
 void ProcessIndex::match_forks(ProcessId name, ByName& named) {
   std::vector<ProcessEntry*>& entries = named.entries;
   const bool root = named.forks.size() < entries.size() &&
@@ -121,7 +121,7 @@ void ProcessIndex::check_ancestry() {
       below.reaches_root = true;
       below.out_of_order |= below.parent != nullptr && below.parent->out_of_order;
     }
-    // With no number of its own, it cannot wait among the others.
+    // The sequencer orders waiting events by number, so it cannot hold a gap that has no number of its own.
     if (entry.out_of_order && entry.unnumbered_gap_line != 0) {
       throw MalformedAt(entry.unnumbered_gap_line,
                         "a gap with `lost` 0 needs its process and its ancestors to be in order",

@@ -1,5 +1,6 @@
-// The processes of a JSON Lines trace, gathered in a first reading: who forks whom, which are roots, and
-// which numbers each has. Lines may come in any order, so only the whole file can tell.
+// The lines of a JSON Lines trace may come in any order, so only the whole file can tell who forks whom,
+// which processes are roots, and which sequence numbers each has. This index gathers that in a first reading
+// of the file, for use in the second. A "name" is what a line calls its process: an id, or else a pid.
 #pragma once
 
 #include <boost/unordered/unordered_flat_map.hpp>
@@ -12,7 +13,7 @@
 
 namespace riarc::source {
 
-// A fault that shows only later than the line at which it lies.
+// A fault in `line` that is found only once later lines have been read.
 class MalformedAt : public Malformed {
  public:
   MalformedAt(std::uint64_t at, const std::string& cause, std::string remedy = {})
@@ -23,7 +24,7 @@ class MalformedAt : public Malformed {
 
 class ProcessIndex {
  public:
-  // Processes, forks and holes in `seq` together.
+  // The limit on processes, forks and holes in `seq`, all counted together.
   static constexpr std::size_t kMaxEntries = 4'000'000;
 
   struct ProcessEntry {
@@ -42,11 +43,11 @@ class ProcessIndex {
     bool ended = false;
   };
 
-  // The first reading. Both throw Malformed.
+  // The first reading calls count() for each line, and then conclude(). Both throw Malformed.
   void count(const JsonEvent& line, std::uint64_t number);
   void conclude();
 
-  // The second reading, by the id or pid that a line gives. Null if there is none.
+  // For the second reading: the process that has this name at that line, or null.
   ProcessEntry* process_at(ProcessId name, std::uint64_t line);
   // The process that the latest fork of `name` up to that line made.
   ProcessEntry* forked_by(ProcessId name, std::uint64_t line) const;
@@ -58,7 +59,7 @@ class ProcessIndex {
     Pid child_pid = 0;
     ProcessEntry* child = nullptr;
   };
-  // All that goes by one name. A pid can be that of several processes in turn.
+  // The processes and forks that have one name. A pid can be that of several processes in turn.
   struct ByName {
     std::vector<ProcessEntry*> entries;
     std::vector<Fork> forks;

@@ -32,7 +32,7 @@ Recorder::Recorder(const std::string& path, std::int64_t epoch_ns, std::size_t m
       file_(create_private(path)) {
   const SignalsBlocked blocked;
   int number = 0;
-  // On a thread, which takes a SIGXFSZ or SIGPIPE with it.
+  // Written on a short-lived thread, so that a SIGXFSZ or SIGPIPE from the write ends with that thread.
   std::thread([&] { number = write_all(file_, BlockPacker::preamble()); }).join();
   if (number != 0) throw os_error("cannot record to " + name_, number);
   writer_ = std::thread([this] { drain(); });

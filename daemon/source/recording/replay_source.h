@@ -1,5 +1,6 @@
-// Events from a trace. Nothing is ever dropped: while the mailboxes are congested it stops reading, until
-// wake(). That cannot deadlock, because Preempt needs no further event: the edge is the next number.
+// A source that reads its events from a trace. It never drops one: while the mailboxes are congested it stops
+// reading, until wake(). That cannot deadlock, because a detach needs no further event here: the process
+// changes tracers at its next number.
 #pragma once
 
 #include <condition_variable>
@@ -28,7 +29,7 @@ class ReplaySource final : public Source {
   void release(TracerId /*tracer*/) override {}
   void stop(WatchId watch, const std::string& reason) override;
   void forget(WatchId /*watch*/) override {}
-  // The pids of a trace belong to others by now.
+  // Signals nothing, because the pids of a trace may belong to other processes by now.
   bool signal(ProcessId /*process*/, int /*number*/) override { return false; }
   std::int64_t epoch_ns() const override { return reader_.info().epoch_ns; }
   SourceStatus status() const override { return {}; }

@@ -16,7 +16,7 @@ struct Second {
   std::uint64_t events = 0;
 };
 
-// The seconds in which it turns. The last must leave the engine free to sleep.
+// The seconds in which the policy says to trim. After the last second it must leave the engine free to sleep.
 std::vector<std::size_t> trim_times(const std::vector<Second>& seconds) {
   TrimPolicy policy;
   std::vector<std::size_t> times;

@@ -1,4 +1,4 @@
-// A verdict book over a store of its own.
+// A VerdictService with a store of its own, in a temporary folder.
 #pragma once
 
 #include <functional>
