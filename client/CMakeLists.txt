@@ -7,7 +7,7 @@ target_link_libraries(riarc_client PUBLIC riarc_proto)
 add_library(
   riarc_cli STATIC
   commands/inspect.cc commands/live.cc commands/offline.cc commands/ready.cc commands/remote.cc
-  launch/executable.cc launch/paused_command.cc launch/wakeups.cc
+  launch/executable.cc launch/paused_command.cc launch/run_waiter.cc
   view/decode.cc view/events.cc view/json.cc view/junit.cc view/markup.cc
   view/tally.cc view/listings.cc view/output.cc view/progress.cc view/report.cc
   view/style.cc view/times.cc view/tree.cc view/verdicts.cc)

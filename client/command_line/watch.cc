@@ -21,7 +21,7 @@ void add_watch(Parser& parser) {
   };
   Subcommand& watch = parser.add_remote("watch", "Have the daemon watch a service, a process or a command",
                                         "  riarc watch --unit nginx\n"
-                                        "  riarc watch --pid \"$(pidof redis-server)\"\n"
+                                        "  riarc watch --pid \"$(cat /run/nginx.pid)\"\n"
                                         "  riarc watch -- nginx -g 'daemon off;'    becomes the command",
                                         action);
   add_launch_operands(watch, *argv);

@@ -9,7 +9,7 @@
 #include "base/text.h"
 #include "client/commands/commands.h"
 #include "client/launch/paused_command.h"
-#include "client/launch/wakeups.h"
+#include "client/launch/run_waiter.h"
 #include "client/view/times.h"
 #include "engine/monitor_files.h"
 #include "engine/trace.h"
@@ -50,17 +50,17 @@ class RunObserver : public WatchObserver {
           "riarc was ending the tree after a violation, which may be the cause of this: " + verdict.reason;
     }
     report.verdict(std::move(verdict));
-    if (violation && !violated.exchange(true)) wakeups.nudge();
+    if (violation && !violated.exchange(true)) waiter.wake();
   }
 
   void on_finished(WatchId /*watch*/, const std::vector<std::string>& monitors) override {
     unused = monitors;
     finished = true;
-    wakeups.nudge();
+    waiter.wake();
   }
 
   Report report;
-  Wakeups wakeups;
+  RunWaiter waiter;
   std::atomic<bool> muted = false;
   std::atomic<bool> violated = false;
   std::atomic<std::uint64_t> killing_since_ns = UINT64_MAX;
@@ -96,7 +96,7 @@ class LiveRun {
         observer_(std::make_shared<RunObserver>(options.report, epoch_ns_)),
         recorder_(options.record.empty() ? nullptr
                                          : std::make_shared<source::Recorder>(options.record, epoch_ns_)) {
-    observer_->wakeups.catch_signals();
+    observer_->waiter.catch_signals();
     if (spec.monitors) observer_->report.begin(*spec.monitors);
     spec.label = command_ ? command_line(options.command) : fmt::format("pid {}", options.pid);
     spec.observer = observer_;
@@ -122,7 +122,7 @@ class LiveRun {
       if (stopping) kill_tree();
       if (signal_ != 0) wind_up();
       const int signal =
-          observer_->wakeups.wait(stopping || signal_ != 0 ? std::optional(kTick) : std::nullopt);
+          observer_->waiter.wait(stopping || signal_ != 0 ? std::optional(kTick) : std::nullopt);
       if (signal != 0 && signal_ == 0) {
         signal_ = signal;
         signalled_at_ = Clock::now();
@@ -132,7 +132,7 @@ class LiveRun {
     std::optional<int> status;
     if (command_) status = unwatched_ ? command_->poll_status() : command_->wait_status();
     Report& report = observer_->report;
-    observer_->wakeups.release_signals();
+    observer_->waiter.release_signals();
     report.warn_unused(observer_->unused);
     if (unwatched_)
       report.warn(fmt::format("stopped by {}; the processes that are left run on", signal_name(signal_)));
@@ -163,7 +163,7 @@ class LiveRun {
     if ((waited >= kGraceTime || !command_) && !unwatched_) {
       unwatched_ = engine_.unwatch(watch_, "riarc was stopped by " + signal_name(signal_));
     }
-    if (waited >= kPatienceTime) observer_->wakeups.release_signals();
+    if (waited >= kPatienceTime) observer_->waiter.release_signals();
   }
 
   bool stop_on_violation_;

@@ -19,7 +19,7 @@ class ChromeWriter {
     output_.write(R"({"displayTimeUnit":"ns","traceEvents":[)");
   }
 
-  void event(const Event& event, Place place) {
+  void event(const Event& event, ProcessNumber place) {
     number_newcomers();
     const TrackPoint here{place, event.tid, event.time_ns};
     if (event.kind == Kind::kEnd) return;
@@ -38,10 +38,10 @@ class ChromeWriter {
   }
 
   void verdict(const Verdict& verdict) {
-    const Place place = tree_.find(verdict.process);
+    const ProcessNumber place = tree_.find(verdict.process);
     const std::string name =
         printable(fmt::format("{}: {}.{}", to_string(verdict.outcome), verdict.monitor, verdict.rule));
-    begin("i", "verdict", name, {place, 0, verdict.time_ns}).field("s", place != kNowhere ? "p" : "g");
+    begin("i", "verdict", name, {place, 0, verdict.time_ns}).field("s", place != kNoProcess ? "p" : "g");
     json_.key("args").open('{').field("verdict", to_string(verdict.outcome)).field("pid", verdict.pid);
     json_.field("reason", printable(verdict.reason)).close('}');
     end();
@@ -59,7 +59,7 @@ class ChromeWriter {
   }
 
   void finish(const std::vector<std::string>& warnings) {
-    for (Place place = 0; place < pids_.size(); ++place) {
+    for (ProcessNumber place = 0; place < pids_.size(); ++place) {
       const ProcessInfo& info = tree_[place];
       span({place, 0, info.end_ns}, "e");
       for (const char* what : {"process_name", "thread_name"}) {
@@ -76,7 +76,7 @@ class ChromeWriter {
 
  private:
   struct TrackPoint {
-    Place place = 0;
+    ProcessNumber place = 0;
     Pid tid = 0;  // 0: the main thread
     std::uint64_t time_ns = 0;
   };
@@ -93,7 +93,7 @@ class ChromeWriter {
               const TrackPoint& point) {
     json_.open('{').field("ph", phase).field("cat", category).field("name", name);
     json_.key("ts").thousandths(point.time_ns);
-    if (point.place == kNowhere) return json_;
+    if (point.place == kNoProcess) return json_;
     const std::uint64_t pid = pids_[point.place];
     const bool main_thread = point.tid == 0 || point.tid == tree_[point.place].pid;
     return json_.field("pid", pid).field("tid", main_thread ? pid : point.tid);
@@ -147,7 +147,7 @@ class ChromeWriter {
 
 void export_chrome(TraceSummary& summary, Output& output) {
   ChromeWriter writer(summary.tree(), output);
-  summary.run({[&](const Event& event, Place place) { writer.event(event, place); },
+  summary.run({[&](const Event& event, ProcessNumber place) { writer.event(event, place); },
                [&](const Verdict& verdict) { writer.verdict(verdict); }});
   summary.traffic().each_message(summary.tree(), [&](const Message& message) { writer.message(message); });
   writer.finish(summary.warnings());

@@ -76,7 +76,7 @@ std::string graph_json(const Graph& graph, const ProcessTree& tree) {
     if (node.type == Node::Type::kProcess) {
       const ImageText& image = *tree[node.members.front()].image;
       json.field("name", image.name).field("exe", image.path).key("processes").open('[');
-      for (const Place place : node.members)
+      for (const ProcessNumber place : node.members)
         json.open('{').field("process", tree[place].process).field("pid", tree[place].pid).close('}');
       json.close(']');
     } else if (node.type == Node::Type::kAmbiguous) {

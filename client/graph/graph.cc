@@ -15,9 +15,9 @@ class GraphBuilder {
  public:
   GraphBuilder(const ProcessTree& tree, bool fold) : fold_(fold), node_of_(tree.processes().size()) {
     std::map<std::tuple<std::size_t, std::string_view, std::string_view>, std::size_t> alike;
-    for (const Place place : tree.family_order()) {
+    for (const ProcessNumber place : tree.family_order()) {
       const ProcessInfo& info = tree[place];
-      const std::size_t above = info.parent != kNowhere ? node_of_[info.parent] : SIZE_MAX;
+      const std::size_t above = info.parent != kNoProcess ? node_of_[info.parent] : SIZE_MAX;
       std::size_t index = graph_.nodes.size();
       if (fold) index = alike.try_emplace({above, info.image->path, info.image->name}, index).first->second;
       Node& node = index == graph_.nodes.size() ? graph_.nodes.emplace_back() : graph_.nodes[index];
@@ -31,19 +31,19 @@ class GraphBuilder {
 
   void add(const Stream& stream) {
     std::set<std::size_t> targets;
-    for (const Share* share : stream.receivers) targets.insert(node_of_[share->place]);
+    for (const EndUsage* share : stream.receivers) targets.insert(node_of_[share->place]);
     std::size_t middle = 0;
-    const bool certain = !stream.senders.empty() && targets.size() == 1 && !stream.tangled;
+    const bool certain = !stream.senders.empty() && targets.size() == 1 && !stream.ends_ambiguous;
     if (certain) {
       middle = *targets.begin();
     } else if (stream.senders.empty() || targets.empty()) {
       middle = outside(stream, targets.empty());
     } else {
-      middle = ambiguous({targets.begin(), targets.end()}, stream.tangled);
+      middle = ambiguous({targets.begin(), targets.end()}, stream.ends_ambiguous);
     }
-    for (const Share* share : stream.senders) connect(node_of_[share->place], middle, stream, *share);
+    for (const EndUsage* share : stream.senders) connect(node_of_[share->place], middle, stream, *share);
     if (certain) return;
-    for (const Share* share : stream.receivers) connect(middle, node_of_[share->place], stream, *share);
+    for (const EndUsage* share : stream.receivers) connect(middle, node_of_[share->place], stream, *share);
   }
 
   Graph finish() && {
@@ -97,20 +97,20 @@ class GraphBuilder {
     return entry->second;
   }
 
-  std::size_t ambiguous(const std::vector<std::size_t>& candidates, bool tangled) {
-    const auto [entry, fresh] = ambiguous_.try_emplace({candidates, tangled}, graph_.nodes.size());
+  std::size_t ambiguous(const std::vector<std::size_t>& candidates, bool ends_ambiguous) {
+    const auto [entry, fresh] = ambiguous_.try_emplace({candidates, ends_ambiguous}, graph_.nodes.size());
     if (!fresh) return entry->second;
     std::string label;
     for (std::size_t i = 0; i < std::min(candidates.size(), kNamedCandidates); ++i)
       label += (i != 0 ? " or " : "") + graph_.nodes[candidates[i]].label;
     if (candidates.size() > kNamedCandidates)
       label += fmt::format(" or {} more", candidates.size() - kNamedCandidates);
-    if (tangled) label += " or outside";
+    if (ends_ambiguous) label += " or outside";
     graph_.nodes.push_back({.type = Node::Type::kAmbiguous, .label = label, .candidates = candidates});
     return entry->second;
   }
 
-  void connect(std::size_t from, std::size_t to, const Stream& stream, const Share& share) {
+  void connect(std::size_t from, std::size_t to, const Stream& stream, const EndUsage& share) {
     const std::string address = served_at(stream);
     auto& [edge, last_channel] = edges_
                                      .try_emplace({from, to, stream.transport, address},

@@ -21,7 +21,7 @@ struct Node {
 
   Type type = Type::kProcess;
   std::string label;
-  std::vector<Place> members;           // of a process node: one, unless it is folded
+  std::vector<ProcessNumber> members;   // of a process node: one, unless it is folded
   std::vector<std::size_t> candidates;  // of an ambiguous node: the nodes that it stands for
 
   // The label, after the type unless it is a process.

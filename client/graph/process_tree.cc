@@ -28,8 +28,8 @@ std::string ProcessInfo::label() const {
   return fmt::format("{}[{}]", image->name, pid);
 }
 
-Place ProcessTree::add(const Event& event) {
-  const Place place = enter(event.process, event.pid, kNowhere, event.time_ns);
+ProcessNumber ProcessTree::add(const Event& event) {
+  const ProcessNumber place = enter(event.process, event.pid, kNoProcess, event.time_ns);
   if (event.starts_process()) enter(event.child, event.other_pid, place, event.time_ns);
   ProcessInfo& info = processes_[place];
   info.end_ns = std::max(info.end_ns, event.time_ns);
@@ -50,8 +50,8 @@ Place ProcessTree::add(const Event& event) {
   return place;
 }
 
-Place ProcessTree::enter(ProcessId process, Pid pid, Place parent, std::uint64_t time_ns) {
-  if (const Place known = find(process); known != kNowhere) return known;
+ProcessNumber ProcessTree::enter(ProcessId process, Pid pid, ProcessNumber parent, std::uint64_t time_ns) {
+  if (const ProcessNumber known = find(process); known != kNoProcess) return known;
   if (processes_.size() == kMaxProcesses) {
     throw Error(fmt::format("the trace has more than {} processes", kMaxProcesses), "Record a shorter run.");
   }
@@ -59,30 +59,30 @@ Place ProcessTree::enter(ProcessId process, Pid pid, Place parent, std::uint64_t
       {.process = process,
        .pid = pid,
        .parent = parent,
-       .image = parent != kNowhere ? processes_[parent].image : std::make_shared<ImageText>(),
+       .image = parent != kNoProcess ? processes_[parent].image : std::make_shared<ImageText>(),
        .start_ns = time_ns,
        .end_ns = time_ns});
-  return places_[process] = static_cast<Place>(processes_.size() - 1);
+  return places_[process] = static_cast<ProcessNumber>(processes_.size() - 1);
 }
 
-Place ProcessTree::find(ProcessId process) const {
+ProcessNumber ProcessTree::find(ProcessId process) const {
   const auto found = places_.find(process);
-  return found != places_.end() ? found->second : kNowhere;
+  return found != places_.end() ? found->second : kNoProcess;
 }
 
-std::vector<Place> ProcessTree::family_order() const {
-  std::vector<Place> youngest_first(processes_.size());
+std::vector<ProcessNumber> ProcessTree::family_order() const {
+  std::vector<ProcessNumber> youngest_first(processes_.size());
   std::iota(youngest_first.begin(), youngest_first.end(), 0);
-  std::ranges::sort(youngest_first, std::greater{}, [this](Place place) {
+  std::ranges::sort(youngest_first, std::greater{}, [this](ProcessNumber place) {
     return std::pair(processes_[place].start_ns, processes_[place].process);
   });
-  std::vector<std::vector<Place>> children(processes_.size());
-  std::vector<Place> stack;
-  for (const Place place : youngest_first) {
-    const Place parent = processes_[place].parent;
-    (parent != kNowhere ? children[parent] : stack).push_back(place);
+  std::vector<std::vector<ProcessNumber>> children(processes_.size());
+  std::vector<ProcessNumber> stack;
+  for (const ProcessNumber place : youngest_first) {
+    const ProcessNumber parent = processes_[place].parent;
+    (parent != kNoProcess ? children[parent] : stack).push_back(place);
   }
-  std::vector<Place> order;
+  std::vector<ProcessNumber> order;
   while (!stack.empty()) {
     order.push_back(stack.back());
     stack.pop_back();

@@ -12,8 +12,8 @@
 namespace riarc::cli {
 
 // A process's index in ProcessTree::processes(). A parent's is lower than its children's.
-using Place = std::uint32_t;
-inline constexpr Place kNowhere = UINT32_MAX;
+using ProcessNumber = std::uint32_t;
+inline constexpr ProcessNumber kNoProcess = UINT32_MAX;
 
 // The program that a process runs, as text that is safe on a terminal.
 struct ImageText {
@@ -25,7 +25,7 @@ struct ImageText {
 struct ProcessInfo {
   ProcessId process = 0;
   Pid pid = 0;
-  Place parent = kNowhere;
+  ProcessNumber parent = kNoProcess;
   std::shared_ptr<const ImageText> image;  // never null
   std::uint64_t start_ns = 0;
   std::uint64_t end_ns = 0;
@@ -44,19 +44,19 @@ class ProcessTree {
   static constexpr std::size_t kMaxProcesses = 4'000'000;
 
   // Returns the place of the event's process. Throws Error past the limit.
-  Place add(const Event& event);
+  ProcessNumber add(const Event& event);
 
-  Place find(ProcessId process) const;
+  ProcessNumber find(ProcessId process) const;
   const std::vector<ProcessInfo>& processes() const { return processes_; }
-  const ProcessInfo& operator[](Place place) const { return processes_.at(place); }
+  const ProcessInfo& operator[](ProcessNumber place) const { return processes_.at(place); }
   // Depth first, and siblings by age: the same however the processes' events were interleaved.
-  std::vector<Place> family_order() const;
+  std::vector<ProcessNumber> family_order() const;
 
  private:
-  Place enter(ProcessId process, Pid pid, Place parent, std::uint64_t time_ns);
+  ProcessNumber enter(ProcessId process, Pid pid, ProcessNumber parent, std::uint64_t time_ns);
 
   std::vector<ProcessInfo> processes_;
-  std::unordered_map<ProcessId, Place> places_;
+  std::unordered_map<ProcessId, ProcessNumber> places_;
 };
 
 // Safe text, cut between characters to about this many bytes, with "..." if it was.

@@ -74,7 +74,7 @@ TraceSummary::TraceSummary(const std::string& path, const std::vector<std::strin
 void TraceSummary::run(const SummaryHooks& hooks) {
   if (!trace_) return;
   const auto take = [&](const Event& event) {
-    const Place place = tree_.add(event);
+    const ProcessNumber place = tree_.add(event);
     traffic_.add(event, place);
     hooks.event(event, place);
   };

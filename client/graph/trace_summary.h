@@ -21,7 +21,7 @@ namespace riarc::cli {
 
 // Called by one thread at a time.
 struct SummaryHooks {
-  std::function<void(const Event&, Place)> event = [](const Event&, Place) {};
+  std::function<void(const Event&, ProcessNumber)> event = [](const Event&, ProcessNumber) {};
   std::function<void(Verdict)> verdict = [](const Verdict&) {};
 };
 

@@ -18,8 +18,8 @@ auto end_rank(const Address& address) {
 }
 
 // Those that moved something; failing that, and if `or_idle`, those that hold the end.
-std::vector<const Share*> active(const std::map<Place, Share>& shares, bool or_idle) {
-  std::vector<const Share*> found;
+std::vector<const EndUsage*> active(const std::map<ProcessNumber, EndUsage>& shares, bool or_idle) {
+  std::vector<const EndUsage*> found;
   for (const auto& [place, share] : shares) {
     if (share.messages != 0) found.push_back(&share);
   }
@@ -35,9 +35,9 @@ bool reaches(const Address& target, const Address& bound) {
 }
 
 bool can_be_paired(const Stream& stream, const ProcessTree& tree) {
-  if (stream.tangled || stream.senders.size() != 1 || stream.receivers.size() != 1) return false;
-  const Share& sent = *stream.senders.front();
-  const Share& received = *stream.receivers.front();
+  if (stream.ends_ambiguous || stream.senders.size() != 1 || stream.receivers.size() != 1) return false;
+  const EndUsage& sent = *stream.senders.front();
+  const EndUsage& received = *stream.receivers.front();
   const ProcessInfo& sender = tree[sent.place];
   const ProcessInfo& receiver = tree[received.place];
   if (sender.has_gap || receiver.has_gap) return false;
@@ -49,16 +49,16 @@ bool can_be_paired(const Stream& stream, const ProcessTree& tree) {
 
 }  // namespace
 
-void Traffic::add(const Event& event, Place place) {
+void Traffic::add(const Event& event, ProcessNumber place) {
   constexpr KindSet kShowsAnEnd = kTransferKinds | KindSet{Kind::kEof, Kind::kConnect, Kind::kAccept};
   if (!kShowsAnEnd.contains(event.kind)) return;
   static const Addresses unnamed;
   const auto& [local, remote] = event.addresses ? *event.addresses : unnamed;
   const bool known = event.channel != 0;
-  Key key{event.channel, event.transport, kNowhere, ""};
+  Key key{event.channel, event.transport, kNoProcess, ""};
   if (!known) {
     const bool bound = event.transport == Transport::kUdp && remote.family == Address::Family::kNone;
-    key = {0, event.transport, bound ? kNowhere : place, to_string(bound ? local : remote)};
+    key = {0, event.transport, bound ? kNoProcess : place, to_string(bound ? local : remote)};
   }
   Channel& channel = channels_[key];
   const int side = end_rank(local) > end_rank(remote) ? 1 : 0;
@@ -76,7 +76,7 @@ void Traffic::add(const Event& event, Place place) {
     throw Error(fmt::format("the trace has more than {} ends of channels", kMaxShares),
                 "Record a shorter run.");
   }
-  Share& share = entry->second;
+  EndUsage& share = entry->second;
   share.place = place;
   if (!kTransferKinds.contains(event.kind)) return;
   share.fd = event.fd;
@@ -126,16 +126,16 @@ void Traffic::each_stream(const std::function<void(const Stream&)>& visit) const
 
 // The ends of a socket pair have no names, so only who used it can tell the directions apart.
 void Traffic::split_pair(const End& both, Stream stream, const std::function<void(const Stream&)>& visit) {
-  const std::vector<const Share*> senders = active(both.sent, false);
-  const std::vector<const Share*> receivers = active(both.received, true);
-  std::set<Place> users;
+  const std::vector<const EndUsage*> senders = active(both.sent, false);
+  const std::vector<const EndUsage*> receivers = active(both.received, true);
+  std::set<ProcessNumber> users;
   std::uint64_t sent_bytes = 0;
-  for (const Share* share : senders) {
+  for (const EndUsage* share : senders) {
     users.insert(share->place);
     sent_bytes += share->bytes;
   }
-  for (const Share* share : receivers) users.insert(share->place);
-  const auto tell = [&](std::vector<const Share*> from, std::vector<const Share*> to) {
+  for (const EndUsage* share : receivers) users.insert(share->place);
+  const auto tell = [&](std::vector<const EndUsage*> from, std::vector<const EndUsage*> to) {
     stream.senders = std::move(from);
     stream.receivers = std::move(to);
     visit(stream);
@@ -143,7 +143,7 @@ void Traffic::split_pair(const End& both, Stream stream, const std::function<voi
   if (senders.empty() || receivers.empty()) return tell(senders, receivers);
 
   // Nobody can have read more than the others wrote, unless a peer is outside or there is more to it.
-  const bool adds_up = std::ranges::all_of(receivers, [&](const Share* share) {
+  const bool adds_up = std::ranges::all_of(receivers, [&](const EndUsage* share) {
     const auto own = both.sent.find(share->place);
     return share->bytes <= sent_bytes - (own != both.sent.end() && users.size() > 1 ? own->second.bytes : 0);
   });
@@ -153,22 +153,22 @@ void Traffic::split_pair(const End& both, Stream stream, const std::function<voi
     return tell({}, receivers);
   }
   if (adds_up && users.size() == 2) {
-    for (const Share* sender : senders) {
-      std::vector<const Share*> other = receivers;
-      std::erase_if(other, [&](const Share* share) { return share->place == sender->place; });
+    for (const EndUsage* sender : senders) {
+      std::vector<const EndUsage*> other = receivers;
+      std::erase_if(other, [&](const EndUsage* share) { return share->place == sender->place; });
       tell({sender}, other);
     }
     return;
   }
-  stream.tangled = !adds_up || receivers.size() > 1 || both.sent.contains(receivers.front()->place);
+  stream.ends_ambiguous = !adds_up || receivers.size() > 1 || both.sent.contains(receivers.front()->place);
   tell(senders, receivers);
 }
 
 void Traffic::each_message(const ProcessTree& tree, const std::function<void(const Message&)>& visit) const {
   each_stream([&](const Stream& stream) {
     if (!can_be_paired(stream, tree)) return;
-    const Share& from = *stream.senders.front();
-    const Share& to = *stream.receivers.front();
+    const EndUsage& from = *stream.senders.front();
+    const EndUsage& to = *stream.receivers.front();
     auto receive = to.transfers.begin();
     std::uint64_t sent_before = 0;
     std::uint64_t received_before = 0;

@@ -24,8 +24,8 @@ struct Transfer {
 };
 
 // What one process sent, or received, at one end of a channel.
-struct Share {
-  Place place = 0;
+struct EndUsage {
+  ProcessNumber place = 0;
   int fd = -1;  // the latest
   std::uint64_t messages = 0;
   std::uint64_t bytes = 0;
@@ -38,16 +38,16 @@ struct Stream {
   std::uint64_t channel = 0;  // 0: not known
   Address source;
   Address target;
-  bool to_server = false;  // the target is the end that was connected to, or else the likelier one
-  bool tangled = false;    // a socket pair whose ends cannot be told apart: both directions are in here
-  std::vector<const Share*> senders;
-  std::vector<const Share*> receivers;
+  bool to_server = false;       // the target is the end that was connected to, or else the likelier one
+  bool ends_ambiguous = false;  // a socket pair whose ends cannot be told apart: both directions are in here
+  std::vector<const EndUsage*> senders;
+  std::vector<const EndUsage*> receivers;
 };
 
 // A send, and the receive that got its first byte.
 struct Message {
-  Place from = 0;
-  Place to = 0;
+  ProcessNumber from = 0;
+  ProcessNumber to = 0;
   Transfer sent;
   Transfer received;
 };
@@ -61,7 +61,7 @@ class Traffic {
   explicit Traffic(bool keep_transfers) : room_(keep_transfers ? kMaxTransfers : 0) {}
 
   // Throws Error past kMaxShares. Transfers past their limit are still counted.
-  void add(const Event& event, Place place);
+  void add(const Event& event, ProcessNumber place);
 
   // In an order that does not depend on how the processes' events were interleaved.
   void each_stream(const std::function<void(const Stream&)>& visit) const;
@@ -69,7 +69,7 @@ class Traffic {
   std::uint64_t sends() const { return sends_; }
 
  private:
-  using Shares = std::map<Place, Share>;
+  using Shares = std::map<ProcessNumber, EndUsage>;
   struct End {
     Address address;
     Shares sent;
@@ -81,7 +81,7 @@ class Traffic {
     bool two_ends = false;
   };
   // A channel's id and transport. Where the id is not known, the process and the address keep channels apart.
-  using Key = std::tuple<std::uint64_t, Transport, Place, std::string>;
+  using Key = std::tuple<std::uint64_t, Transport, ProcessNumber, std::string>;
 
   static void split_pair(const End& both, Stream stream, const std::function<void(const Stream&)>& visit);
 

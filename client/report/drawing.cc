@@ -37,22 +37,22 @@ class DrawingWriter {
 
  private:
   void choose_lanes() {
-    const std::vector<Place> order = tree_.family_order();
-    std::set<Place> chosen;
-    const auto choose = [&](Place place) {
-      if (place != kNowhere && chosen.size() < kMaxLanes) chosen.insert(place);
+    const std::vector<ProcessNumber> order = tree_.family_order();
+    std::set<ProcessNumber> chosen;
+    const auto choose = [&](ProcessNumber place) {
+      if (place != kNoProcess && chosen.size() < kMaxLanes) chosen.insert(place);
     };
     for (const Verdict* verdict : verdicts_) choose(tree_.find(verdict->process));
     for (const Verdict* verdict : verdicts_) {
       for (const Event& event : verdict->evidence) choose(tree_.find(event.process));
     }
-    std::vector<Place> by_weight = order;
-    std::ranges::sort(by_weight, {}, [this](Place place) {
+    std::vector<ProcessNumber> by_weight = order;
+    std::ranges::sort(by_weight, {}, [this](ProcessNumber place) {
       const ProcessInfo& info = tree_[place];
       return std::tuple(!info.has_gap, UINT64_MAX - info.events, info.start_ns, info.process);
     });
     std::ranges::for_each(by_weight, choose);
-    for (const Place place : order) {
+    for (const ProcessNumber place : order) {
       if (!chosen.contains(place)) continue;
       lane_of_[place] = static_cast<int>(lanes_.size());
       lanes_.push_back(place);
@@ -64,12 +64,12 @@ class DrawingWriter {
   }
 
   std::uint64_t since_start(std::uint64_t time_ns) const { return time_ns - std::min(time_ns, start_ns_); }
-  int lane_of(Place place) const { return place != kNowhere ? lane_of_[place] : -1; }
+  int lane_of(ProcessNumber place) const { return place != kNoProcess ? lane_of_[place] : -1; }
 
   void write_lanes() {
     std::uint64_t marked = 0;
     json_.key("lanes").open('[');
-    for (const Place place : lanes_) {
+    for (const ProcessNumber place : lanes_) {
       const ProcessInfo& info = tree_[place];
       json_.open('{')
           .field("name", info.image->name)
@@ -98,7 +98,7 @@ class DrawingWriter {
   }
 
   // Returns how many there are, gaps aside.
-  std::uint64_t write_marks(Place place) {
+  std::uint64_t write_marks(ProcessNumber place) {
     std::uint64_t count = 0;
     json_.key("marks").open('[');
     for (const Event* event : sample_.events(place)) {
@@ -155,7 +155,7 @@ class DrawingWriter {
   }
 
   void write_graph(const Graph& graph) {
-    std::set<Place> violators;
+    std::set<ProcessNumber> violators;
     for (const Verdict* verdict : verdicts_) {
       if (verdict->outcome == Outcome::kViolated) violators.insert(tree_.find(verdict->process));
     }
@@ -172,8 +172,9 @@ class DrawingWriter {
     for (const std::size_t id : ends) {
       const Node& node = graph.nodes[id];
       json_.open('{').field("id", id).field("type", to_string(node.type)).field("label", node.label);
-      json_.field("violated",
-                  std::ranges::any_of(node.members, [&](Place place) { return violators.contains(place); }));
+      json_.field("violated", std::ranges::any_of(node.members, [&](ProcessNumber place) {
+                    return violators.contains(place);
+                  }));
       json_.close('}');
     }
     json_.close(']');
@@ -185,8 +186,8 @@ class DrawingWriter {
   const std::vector<const Verdict*>& verdicts_;
   std::uint64_t start_ns_;
   std::vector<int> lane_of_;  // by place; -1 for none
-  std::vector<Place> lanes_;
-  std::set<std::pair<Place, std::uint64_t>> marked_sends_;
+  std::vector<ProcessNumber> lanes_;
+  std::set<std::pair<ProcessNumber, std::uint64_t>> marked_sends_;
   Json json_;
   Drawing drawing_;
 };

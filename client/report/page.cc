@@ -96,7 +96,7 @@ std::string report_page(TraceSummary& summary, const std::string& source) {
   const ProcessTree& tree = summary.tree();
   Tally tally(summary.monitors().monitors());
   EventSample sample(tree);
-  summary.run({[&](const Event& event, Place place) { sample.add(event, place); },
+  summary.run({[&](const Event& event, ProcessNumber place) { sample.add(event, place); },
                [&](const Verdict& verdict) {
                  if (tally.add(verdict)) sample.pin_recent(tree.find(verdict.process));
                }});

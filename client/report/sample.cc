@@ -24,7 +24,7 @@ EventSample::Position position(const Event& event) {
 
 }  // namespace
 
-void EventSample::add(const Event& event, Place place) {
+void EventSample::add(const Event& event, ProcessNumber place) {
   lanes_.resize(tree_.processes().size());
   // A process's recent events stay until the next process ends, because an exit's verdicts come after it.
   if (event.is_last()) recent_.erase(std::exchange(last_ended_, place));
@@ -75,18 +75,18 @@ void EventSample::keep(const Event& event, Lane& lane) {
   }
 }
 
-void EventSample::pin_recent(Place place) {
+void EventSample::pin_recent(ProcessNumber place) {
   const auto recent = recent_.find(place);
   if (recent == recent_.end() || pinned_ >= kMaxPinned) return;
   for (const Event& event : recent->second) pin(event, place);
 }
 
-void EventSample::pin(const Event& event, Place place) {
+void EventSample::pin(const Event& event, ProcessNumber place) {
   if (place >= lanes_.size()) return;
   if (lanes_[place].pinned.try_emplace(position(event), abridged(event)).second) ++pinned_;
 }
 
-std::vector<const Event*> EventSample::events(Place place) const {
+std::vector<const Event*> EventSample::events(ProcessNumber place) const {
   std::map<Position, const Event*> ordered;
   for (const std::vector<Event>& group : lanes_.at(place).first) {
     for (const Event& event : group) ordered.try_emplace(position(event), &event);

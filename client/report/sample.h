@@ -35,14 +35,14 @@ class EventSample {
   explicit EventSample(const ProcessTree& tree) : tree_(tree) {}
 
   // The event must have been added to the process tree first.
-  void add(const Event& event, Place place);
+  void add(const Event& event, ProcessNumber place);
   // Keeps the latest events of this process, whatever else has to go.
-  void pin_recent(Place place);
-  void pin(const Event& event, Place place);
+  void pin_recent(ProcessNumber place);
+  void pin(const Event& event, ProcessNumber place);
 
   // In their order. Payloads are cut short.
-  std::vector<const Event*> events(Place place) const;
-  const std::vector<Burst>& bursts(Place place) const { return lanes_.at(place).bursts; }
+  std::vector<const Event*> events(ProcessNumber place) const;
+  const std::vector<Burst>& bursts(ProcessNumber place) const { return lanes_.at(place).bursts; }
 
  private:
   static constexpr std::array<std::size_t, 3> kMaxKept{2'000, 10'000, 10'000};  // gaps, life cycle, channels
@@ -64,8 +64,8 @@ class EventSample {
   const ProcessTree& tree_;
   std::vector<Lane> lanes_;
   std::array<KeepLimit, kMaxKept.size()> limits_;
-  std::unordered_map<Place, std::deque<Event>> recent_;  // of live processes, and the last to end
-  Place last_ended_ = kNowhere;
+  std::unordered_map<ProcessNumber, std::deque<Event>> recent_;  // of live processes, and the last to end
+  ProcessNumber last_ended_ = kNoProcess;
   std::size_t pinned_ = 0;
   std::size_t bursts_ = 0;
   unsigned burst_bits_ = 0;  // events in the same 2^grain_ nanoseconds are one burst

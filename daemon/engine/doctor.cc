@@ -16,7 +16,7 @@
 namespace riarc {
 namespace {
 
-class Witness final : public WatchObserver {
+class SelfTestObserver final : public WatchObserver {
  public:
   void on_event(const Event& event, TracerId /*tracer*/) override {
     if (event.kind != Kind::kSend || event.data.starts_with("riarc")) seen |= {event.kind};
@@ -62,20 +62,20 @@ class TrialProcess {
 
 Finding trace_trial() {
   const KindSet expected = kLifecycleKinds | kTransferKinds;
-  const auto witness = std::make_shared<Witness>();
+  const auto observer = std::make_shared<SelfTestObserver>();
   std::uint64_t events = 0;
   {
     TrialProcess trial;
     Engine engine({.threads = 1, .buffer_bytes = std::size_t{1} << 20U});
-    engine.watch(trial.pid(), {.observer = witness,
+    engine.watch(trial.pid(), {.observer = observer,
                                .placement = Placement::kOne,
                                .capture = {kProbeKinds, 8},
                                .observe_events = true});
     trial.release();
-    witness->finished.get_future().wait_for(std::chrono::seconds(30));
+    observer->finished.get_future().wait_for(std::chrono::seconds(30));
     events = engine.counters().events;
   }
-  if ((witness->seen | expected) != witness->seen) {
+  if ((observer->seen | expected) != observer->seen) {
     return {"probes", false, "the probes loaded, but missed events of a trial pipeline",
             "Check that /bin/sh runs. If it does, please report this with the kernel's version."};
   }

@@ -52,7 +52,7 @@ void require_recorded(KindSet wanted, const source::TraceInfo& info) {
 
 }  // namespace
 
-// The source, the sequencer, the courier and `watches` belong to the pump's thread.
+// The source, the sequencer, the writer and `watches` belong to the source loop's thread.
 class Engine::Impl final : public engine::SourceLinks {
   std::shared_ptr<Trace> trace_;  // null if live; outlives the source
   WatchId next_watch_;
@@ -137,7 +137,7 @@ class Engine::Impl final : public engine::SourceLinks {
     source_loop.call([&] { watches.add_monitors(monitors); });
   }
 
-  void relieved() override { source->wake(); }
+  void congestion_ended() override { source->wake(); }
 
   void detach(const std::shared_ptr<engine::MonitorGeneration>& generation, const Detach& request,
               TracerId dispatcher) override {

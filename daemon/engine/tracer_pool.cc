@@ -48,7 +48,7 @@ void TracerPool::send(TracerId to, Batch batch) {
 
 void TracerPool::reduce_backlog(std::size_t bytes) {
   const std::size_t before = backlog_bytes_.fetch_sub(bytes);
-  if (before > max_backlog_bytes_ && before - bytes <= max_backlog_bytes_) links_.relieved();
+  if (before > max_backlog_bytes_ && before - bytes <= max_backlog_bytes_) links_.congestion_ended();
 }
 
 void TracerPool::wake_all() {

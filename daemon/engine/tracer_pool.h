@@ -23,7 +23,7 @@ class SourceLinks {
   // Asks for one tick, once every event before `time_ns` is delivered. Replaces the tracer's earlier request.
   virtual void tick_at(TracerId tracer, std::uint64_t time_ns) = 0;
   // The mailboxes together have come back within their limit.
-  virtual void relieved() = 0;
+  virtual void congestion_ended() = 0;
   virtual void collected(TracerId tracer) = 0;
   // Follows collected() for the watch's last tracer.
   virtual void finished(WatchId watch) = 0;

@@ -13,7 +13,7 @@ struct Uncertainty {
   std::string reason;
   std::optional<Event> evidence;
 };
-// Null where there is no doubt.
+// Null for something that is certain.
 using UncertaintyPtr = std::shared_ptr<const Uncertainty>;
 
 inline UncertaintyPtr make_uncertainty(std::string reason, std::optional<Event> evidence = std::nullopt) {

@@ -89,7 +89,7 @@ Answer Service::watch(const v1::StartWatch& request, const Peer& peer) {
   if (request.has_unit()) saved = {"unit", request.unit(), watch.label};
   if (request.has_cgroup()) saved = {"cgroup", request.cgroup(), watch.label};
   watch.id = watchlist_.add(target, std::move(saved));
-  summarise();
+  update_summary();
   v1::Reply reply;
   *reply.mutable_watch() = encode(watch, store::now_unix_ns());
   return verdicts_.once_stored(answer_once(std::move(reply)));
@@ -144,7 +144,7 @@ Answer Service::monitors() const {
 }
 
 Answer Service::status() {
-  summarise();
+  update_summary();
   v1::Reply reply;
   *reply.mutable_status() = current_status();
   if (metrics_) reply.mutable_status()->set_metrics(metrics_->address());

@@ -38,7 +38,7 @@ Service::Service(DaemonOptions options, Config config, Server& server)
       observer_(std::make_shared<DaemonObserver>(
           *engine_, verdicts_, [this](WatchId id) { server_.post([this, id] { finished(id); }); })),
       watchlist_(*engine_, store_, {.observer = observer_, .monitors = config_.monitors}) {
-  summarise();
+  update_summary();
   heartbeat_.emplace([this] { return engine_->lag_ns(); },
                      [this] {
                        if (!beat_posted_.exchange(true)) server_.post([this] { on_heartbeat(); });
@@ -57,7 +57,7 @@ Service::Service(DaemonOptions options, Config config, Server& server)
                     },
                 .warn = [](const std::string& text) { log(Level::kWarning, text); }});
   watchlist_.restore(config_.watches);
-  summarise();
+  update_summary();
 }
 
 Service::~Service() {
@@ -89,7 +89,7 @@ void Service::reload() {
     engine_->prepare(*next.monitors);
   } catch (const Error& error) {
     reload_fault_ = error.what();
-    summarise();
+    update_summary();
     log(Level::kWarning, "the reload changed nothing: " + reload_fault_);
     throw;
   }
@@ -97,7 +97,7 @@ void Service::reload() {
   reload_fault_.clear();
   store_.set_retention(config_.retention);
   watchlist_.reload(config_.watches, config_.monitors);
-  summarise();
+  update_summary();
   log(Level::kInfo, fmt::format("reloaded; monitors from {}: {}", config_.monitors_folder,
                                 config_.monitors->monitors().size()));
 }
@@ -116,7 +116,7 @@ void Service::on_heartbeat() {
   reserve_process_ids();
   watchlist_.save_roots();
   if (++beats_ % kBeatsPerRetry == 0) watchlist_.retry_waiting();
-  summarise();
+  update_summary();
   journal_.report_held_if_due();
   server_.wake();  // calls that wait for the store get no other wake-up if the disk hangs
 }
@@ -127,7 +127,7 @@ void Service::reserve_process_ids() {
   store_.reserve_ids(0, ((used + kProcessIdBlock / 2) / kProcessIdBlock + 1) * kProcessIdBlock);
 }
 
-void Service::summarise() {
+void Service::update_summary() {
   Summary summary{config_.monitors, engine_->watches().size(), watchlist_.waiting().size(), reload_fault_};
   const bool busy = summary.watches + summary.waiting != 0 || !store_.done_waiting_for(store_.ticket());
   if (heartbeat_) heartbeat_->set_period(busy ? kBusyBeat : kIdleBeat);

@@ -56,7 +56,7 @@ class Service : public Handler {
   void finished(WatchId id);
   void on_heartbeat();
   void reserve_process_ids();
-  void summarise();
+  void update_summary();
   v1::Status current_status() const;
   std::string metrics_text() const;
   void shut_down();

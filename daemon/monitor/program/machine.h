@@ -1,6 +1,9 @@
-// What every rule form compiles to: states with parameters, and for each state and kind of event the cases
-// to try in order. A case's equalities with the parameters are a key, which finds the waiting states that
-// it can match without a look at the others.
+// Every rule form compiles to a state machine. A state has parameters, and for each kind of event a list of
+// cases that are tried in order.
+//
+// Many copies of a state can be waiting, one for each open request, say. If a case compares fields with
+// parameters, as in `channel == c`, the copies are indexed by those parameters. An event then visits only the
+// copies that it can match.
 #pragma once
 
 #include <array>
@@ -17,7 +20,7 @@ namespace riarc::monitor {
 
 inline constexpr std::size_t kMaxStates = 256;
 inline constexpr std::size_t kMaxAlternatives = 64;
-// In a state. Cases that would need more look at every waiting state.
+// For each state. A case that would need a further index visits every waiting copy instead.
 inline constexpr std::size_t kMaxIndexes = 16;
 
 // No rule can match an end, so its number is free to stand for `start`.
@@ -38,7 +41,7 @@ enum class Effect : std::uint8_t {
   kFail,
   kCount,             // fails if the rule's window is full
   kMeetPrecondition,  // excuses this event from the kNeedPrecondition of the same transition
-  kNeedPrecondition,  // fails unless a state has vouched
+  kNeedPrecondition,  // fails unless a kMeetPrecondition has excused this event
 };
 
 // A bound name stands for its expression.
@@ -57,13 +60,13 @@ struct MessagePart {
   ExprPtr value;  // follows the text; may be null
 };
 
-// Stands for the list of all the waiting states of one name, where an index is expected.
+// In place of an index: visit every waiting copy of the state.
 inline constexpr std::size_t kNoIndex = SIZE_MAX;
 
 // One alternative of a transition.
 struct Case {
-  std::size_t transition =
-      0;  // of kMeetPrecondition and kNeedPrecondition: the alternative, as each binds values of its own
+  // For the two precondition effects this numbers the alternative instead, as each binds values of its own.
+  std::size_t transition = 0;
   std::vector<ExprPtr> guards;  // the conditions that read no parameter
   std::vector<ExprPtr> checks;  // the others
   std::size_t index = kNoIndex;
@@ -85,7 +88,7 @@ struct State {
   std::vector<std::string> parameters;
   bool always = false;
   bool witness = false;     // remembers an event for `requires`
-  bool obligation = false;  // has to be left. Only these are kept once for each time that they are entered
+  bool obligation = false;  // must be left in time. Entering it twice makes two copies; other states merge
   std::optional<Duration> within;
   std::string awaited;  // "`send()` did not follow"
 
@@ -94,7 +97,7 @@ struct State {
   PerKind<std::vector<Case>> cases;
   PerKind<std::vector<Case>> oldest_only;  // `expect one`; tried first
 
-  // What a lost event of these kinds could have done.
+  // For each of three things, the kinds of event that could have done it if they were lost.
   KindSet leaves;                 // ended this state
   KindSet can_lead_to_failure;    // failed, or entered a state that can
   KindSet can_meet_precondition;  // entered a witness state

@@ -31,13 +31,14 @@ class Instance {
  public:
   Instance(const CompiledMonitor& monitor, VerdictSink& sink, ImagePtr first);
 
-  // Shows the rules `start`. `doubt`: the monitor may not really have selected the process.
+  // Shows the rules `start`. `uncertainty` is set if the monitor may not really have selected the process.
   void begin(const Event& cause, const UncertaintyPtr& uncertainty);
   // Before begin(): it may be only a part of the real instance.
   void assume_unseen_events(const UncertaintyPtr& why);
   // After the fork that makes the new member.
   void join() { ++members_; }
-  // `doubt`: the process may not be a member. It finishes when the last one leaves.
+  // `uncertainty` is set if the process may not be a member. The instance finishes when its last member
+  // leaves.
   void offer(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty,
              const Change& change);
   // The same for one of kChannelKinds, which are most events and change nothing.

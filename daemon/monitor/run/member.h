@@ -1,5 +1,5 @@
 // A process of a partition, and which instances it belongs to. Where a selector's answer is unknown, the
-// process belongs in doubt: its events can then neither violate a rule nor satisfy it.
+// membership is uncertain. The process's events can then neither violate a rule nor satisfy it.
 #pragma once
 
 #include <memory>
@@ -18,7 +18,8 @@ struct Membership {
   bool guessed = false;                // the whole tree may not have been selected
   bool maybe_excepted = false;
 
-  // Whether the process belongs to the instance with this image, which `cause` gave it. Updates the doubt.
+  // Whether the process belongs to the instance with this image, which `cause` gave it. Updates
+  // `uncertainty`.
   bool keeps(const CompiledMonitor& compiled, const Event& cause, const Image& image);
 };
 

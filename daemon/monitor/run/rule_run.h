@@ -1,8 +1,8 @@
 // Runs one rule's machine for one instance.
 //
-// Where the trace leaves it open whether a transition is taken, both outcomes are kept, as states in doubt.
-// The certain states are then among those of the true run, and those are among all that are kept. Only a
-// certain state can violate the rule; one in doubt that would do so keeps it from being satisfied.
+// If the trace does not show whether a transition is taken, both outcomes are kept and marked as uncertain.
+// So each certain state is really active, and each state that is really active is kept. Only a certain state
+// can violate the rule. An uncertain state that would violate it makes the rule inconclusive.
 #pragma once
 
 #include <cstdint>
@@ -33,7 +33,7 @@ class RuleRun {
   ~RuleRun();
 
   bool reads(Kind kind) const { return rule_.kinds.contains(kind) && !record_.closed(); }
-  // Only for a kind that it heeds.
+  // Only for a kind that it reads.
   void step(const Step& step);
   // Events of these kinds may have been missed just now.
   void miss(KindSet kinds, const UncertaintyPtr& why);

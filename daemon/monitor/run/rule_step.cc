@@ -118,7 +118,7 @@ class RuleRun::Pass {
     }
   }
 
-  // If the oldest that matches is in doubt, the answer may have gone to a later one, up to the first that is
+  // If the oldest that matches is uncertain, the answer may have gone to a later one, up to the first that is
   // certain to have been there to take it.
   [[gnu::noinline]] void answer_oldest(std::size_t id, Cases cases) {
     UncertaintyPtr earlier;
@@ -137,7 +137,8 @@ class RuleRun::Pass {
     }
   }
 
-  // `from` is null for `always`. A case that may match is taken in doubt, and so is whatever comes after it.
+  // `from` is null for `always`. If a case only may match, its outcome and that of each later case are
+  // uncertain.
   void take_first(Cases cases, Waiting* from) {
     const bool was_certain = from == nullptr || !from->uncertainty;
     const Case* undecided = nullptr;

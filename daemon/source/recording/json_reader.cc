@@ -97,13 +97,13 @@ class JsonReader final : public TraceReader {
   void check_and_index() {
     lines_.emplace(input_);
     const auto note = [this](const JsonEvent& line) {
-      index_.count(line, lines_->number());
+      index_.add_line(line, lines_->number());
       latest_time_ns_ = std::max(latest_time_ns_, line.event.time_ns);
       from_riarc_ |= line.from_riarc;
       info_.epoch_ns = line.epoch_ns.value_or(info_.epoch_ns);
     };
     for (Piece piece; (piece = read_piece(kPieceEvents, note)).events > 0;) pieces_.push_back(piece);
-    index_.conclude();
+    index_.finish();
     for (std::size_t i = pieces_.size(); i-- > 1;)
       pieces_[i - 1].least_time_ns = std::min(pieces_[i - 1].least_time_ns, pieces_[i].least_time_ns);
   }

@@ -37,7 +37,7 @@ ProcessIndex::ProcessEntry& ProcessIndex::process_for(const JsonEvent& line, std
       &processes_.emplace_back(ProcessEntry{.pid = event.pid, .first_line = number}));
 }
 
-void ProcessIndex::count(const JsonEvent& line, std::uint64_t number) {
+void ProcessIndex::add_line(const JsonEvent& line, std::uint64_t number) {
   const Event& event = line.event;
   ProcessEntry& entry = process_for(line, number);
   entry.least_time_ns = std::min(entry.least_time_ns, event.time_ns);
@@ -130,7 +130,7 @@ void ProcessIndex::check_ancestry() {
   }
 }
 
-void ProcessIndex::conclude() {
+void ProcessIndex::finish() {
   // In a fixed order, as new ids are given out.
   std::vector<ProcessId> names;
   names.reserve(names_.size());

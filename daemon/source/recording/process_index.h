@@ -44,8 +44,8 @@ class ProcessIndex {
   };
 
   // The first reading calls count() for each line, and then conclude(). Both throw Malformed.
-  void count(const JsonEvent& line, std::uint64_t number);
-  void conclude();
+  void add_line(const JsonEvent& line, std::uint64_t number);
+  void finish();
 
   // For the second reading: the process that has this name at that line, or null.
   ProcessEntry* process_at(ProcessId name, std::uint64_t line);

@@ -20,7 +20,7 @@ iovec piece(const char* text) {
 }
 
 // Room for a message, cut in two after its second byte.
-struct Landing {
+struct ReceiveBuffers {
   std::array<char, 2> head{};
   std::array<char, 64> rest{};
   std::array<iovec, 2> vector{{{head.data(), head.size()}, {rest.data(), rest.size()}}};
@@ -33,25 +33,25 @@ Ends interrupted_pipe;
 
 SCENARIO(vectors) {
   const Ends pipe = make_pipe();
-  Landing landing;
+  ReceiveBuffers target;
   const std::array pieces{piece("sca"), piece(""), piece("ttered")};
   must(writev(pipe.out, pieces.data(), pieces.size()));
-  must(readv(pipe.in, landing.vector.data(), 2));
+  must(readv(pipe.in, target.vector.data(), 2));
   must(pwritev2(pipe.out, pieces.data(), 1, -1, 0));
-  must(preadv2(pipe.in, landing.vector.data(), 2, -1, 0));
+  must(preadv2(pipe.in, target.vector.data(), 2, -1, 0));
 
   const Ends pair = make_pair(SOCK_DGRAM);
   must(send(pair.out, "plain", 5, 0));
-  must(recv(pair.in, landing.rest.data(), 64, 0));
+  must(recv(pair.in, target.rest.data(), 64, 0));
   std::array first{piece("fir"), piece("st")};
   std::array second{piece("second")};
   std::array<mmsghdr, 2> many{
       {{{.msg_iov = first.data(), .msg_iovlen = 2}}, {{.msg_iov = second.data(), .msg_iovlen = 1}}}};
   must(sendmsg(pair.out, &many[0].msg_hdr, 0));
-  must(recvmsg(pair.in, &landing.message, 0));
+  must(recvmsg(pair.in, &target.message, 0));
   check(sendmmsg(pair.out, many.data(), 2, 0) == 2);
-  std::array<Landing, 3> landings;
-  std::array<mmsghdr, 3> headers{{{landings[0].message}, {landings[1].message}, {landings[2].message}}};
+  std::array<ReceiveBuffers, 3> targets;
+  std::array<mmsghdr, 3> headers{{{targets[0].message}, {targets[1].message}, {targets[2].message}}};
   check(recvmmsg(pair.in, headers.data(), 3, MSG_DONTWAIT, nullptr) == 2);
 
   put(pipe.out, "a payload that is longer than the 32 bytes kept");
@@ -67,8 +67,8 @@ SCENARIO(splices) {
   must(tee(first.in, second.out, 7, 0));
   must(splice(first.in, nullptr, pair.out, nullptr, 4, 0));
   must(splice(first.in, nullptr, file, nullptr, 64, 0));
-  Landing landing;
-  must(vmsplice(second.in, landing.vector.data(), 2, 0));
+  ReceiveBuffers target;
+  must(vmsplice(second.in, target.vector.data(), 2, 0));
   off_t start = 0;
   must(sendfile(pair.out, file, &start, 64));
   close(first.out);

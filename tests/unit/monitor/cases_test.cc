@@ -34,7 +34,7 @@ std::vector<std::string> split(const std::string& text, std::string_view separat
 void check_verdicts(const std::string& monitors, const std::string& events, const std::string& expected) {
   const auto set = compile(monitors);
   const Trace trace = parse_trace(events);
-  const std::vector<std::string> found = explanations(Rig(set).play(trace).verdicts);
+  const std::vector<std::string> found = explanations(MonitorRunner(set).play(trace).verdicts);
   std::vector<testing::Matcher<std::string>> wanted;
   for (const std::string& line : split(expected, "\n")) {
     const std::vector<std::string> parts = split(line, " | ");
@@ -46,7 +46,7 @@ void check_verdicts(const std::string& monitors, const std::string& events, cons
   EXPECT_THAT(found, testing::UnorderedElementsAreArray(wanted));
   for (std::uint64_t seed = 0; seed < 20; ++seed) {
     Random random(seed);
-    ASSERT_EQ(explanations(Rig(set).play(trace, &random).verdicts), found) << "seed " << seed;
+    ASSERT_EQ(explanations(MonitorRunner(set).play(trace, &random).verdicts), found) << "seed " << seed;
   }
 }
 

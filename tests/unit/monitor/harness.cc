@@ -135,24 +135,24 @@ Trace completed(Trace trace) {
   return trace;
 }
 
-Rig::Rig(std::shared_ptr<const MonitorSet> monitors, ProcessId root) {
+MonitorRunner::MonitorRunner(std::shared_ptr<const MonitorSet> monitors, ProcessId root) {
   homes[root] = partitions.emplace_back(std::make_unique<Partition>(std::move(monitors), *this, root)).get();
 }
 
-void Rig::observe(const Event& event) {
+void MonitorRunner::observe(const Event& event) {
   Partition* home = homes.at(event.process);
   if (std::unique_ptr<Partition> fresh = home->observe(event))
     home = partitions.emplace_back(std::move(fresh)).get();
   if (const std::optional<Subject> spawned = event.spawned()) homes[spawned->process] = home;
 }
 
-void Rig::advance(std::uint64_t time_ns) {
+void MonitorRunner::advance(std::uint64_t time_ns) {
   for (const std::unique_ptr<Partition>& partition : partitions) {
     if (partition->wake_time_ns().value_or(UINT64_MAX) <= time_ns) partition->advance(time_ns);
   }
 }
 
-Rig& Rig::play(const Trace& trace, Random* random) {
+MonitorRunner& MonitorRunner::play(const Trace& trace, Random* random) {
   if (random == nullptr) {
     for (const Event& event : trace) observe(event);
     return *this;

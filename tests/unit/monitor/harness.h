@@ -32,15 +32,15 @@ Trace parse_trace(const std::string& text);
 // Numbers the events, and lets the processes that are left exit with the last of them.
 Trace completed(Trace trace);
 
-class Rig : public VerdictSink {
+class MonitorRunner : public VerdictSink {
  public:
-  explicit Rig(std::shared_ptr<const MonitorSet> monitors, ProcessId root = 1);
+  explicit MonitorRunner(std::shared_ptr<const MonitorSet> monitors, ProcessId root = 1);
 
   void observe(const Event& event);
   void observe(std::string_view line) { observe(parse_event(line)); }
   void advance(std::uint64_t time_ns);
   // In the order of the trace with no advance(), or with `random` in any order and with any that are allowed.
-  Rig& play(const Trace& trace, Random* random = nullptr);
+  MonitorRunner& play(const Trace& trace, Random* random = nullptr);
 
   Partition& partition_of(ProcessId process) { return *homes.at(process); }
 

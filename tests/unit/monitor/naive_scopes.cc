@@ -42,11 +42,11 @@ NaiveSelector random_selector(Random& random) {
 }
 
 // Deals the events of a trace out to the instances of a monitor.
-class Dealer {
+class InstanceSplitter {
  public:
-  explicit Dealer(const NaiveMonitor& monitor) : monitor_(monitor) {}
+  explicit InstanceSplitter(const NaiveMonitor& monitor) : monitor_(monitor) {}
 
-  std::list<std::vector<Seen>> deal(Trace trace) && {
+  std::list<std::vector<Seen>> split(Trace trace) && {
     std::map<ProcessId, int> depths;
     for (const Event& event : trace) {
       if (event.kind == Kind::kFork) depths[event.child] = depths[event.process] + 1;
@@ -109,7 +109,7 @@ std::string NaiveMonitor::text() const {
 
 std::vector<std::string> NaiveMonitor::judge(const Trace& trace) const {
   std::vector<std::string> lines;
-  for (const std::vector<Seen>& view : Dealer(*this).deal(trace)) {
+  for (const std::vector<Seen>& view : InstanceSplitter(*this).split(trace)) {
     for (std::size_t i = 0; i < rules.size(); ++i) {
       const std::string rule = name + std::to_string(i);
       const std::vector<Violation> violations = rules[i].meaning(view);

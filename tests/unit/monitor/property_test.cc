@@ -87,7 +87,8 @@ TEST(Property, AgreesWithTheNaiveEvaluatorInAnyArrivalOrder) {
   for_seeds(1500, [&](Random& random) {
     const NaiveMonitor monitor = random_monitor(random, "m");
     const Trace trace = random_trace(random);
-    const std::vector<Verdict> verdicts = Rig(compile(monitor.text())).play(trace, &random).verdicts;
+    const std::vector<Verdict> verdicts =
+        MonitorRunner(compile(monitor.text())).play(trace, &random).verdicts;
     ASSERT_EQ(headlines(verdicts), monitor.judge(trace)) << monitor.text() << listing(trace);
     for (const Verdict& verdict : verdicts) ++outcomes[verdict.outcome];
   });
@@ -103,14 +104,15 @@ TEST(Property, DamageNeverContradictsTheWholeTrace) {
     const Trace whole = random_trace(random);
     const bool lifecycle = below(random, 2) == 0;
     const Trace trace = damaged(whole, random, lifecycle);
-    const std::vector<Verdict> truth = Rig(set).play(whole).verdicts;
-    const std::vector<Verdict> verdicts = Rig(set).play(trace).verdicts;
+    const std::vector<Verdict> truth = MonitorRunner(set).play(whole).verdicts;
+    const std::vector<Verdict> verdicts = MonitorRunner(set).play(trace).verdicts;
     const auto context = [&] {
       return text + listing(whole) + "\n" + listing(trace) + testing::PrintToString(headlines(truth)) + "\n" +
              testing::PrintToString(headlines(verdicts));
     };
     ASSERT_TRUE(std::ranges::includes(claims(truth, !lifecycle), claims(verdicts, !lifecycle))) << context();
-    ASSERT_EQ(explanations(Rig(set).play(trace, &random).verdicts), explanations(verdicts)) << context();
+    ASSERT_EQ(explanations(MonitorRunner(set).play(trace, &random).verdicts), explanations(verdicts))
+        << context();
 
     // Only a process that is no longer traced can hide a violation in silence.
     const bool stopped = std::ranges::find(trace, Kind::kEnd, &Event::kind) != trace.end();
@@ -134,7 +136,7 @@ std::vector<Verdict> verdicts_on_capture(const std::string& text, Trace trace, R
   std::erase_if(trace, [&](const Event& event) { return !kinds.contains(event.kind); });
   for (Event& event : trace)
     event.data.resize(std::min<std::size_t>(event.data.size(), set->capture().payload_bytes));
-  return Rig(set).play(trace, &random).verdicts;
+  return MonitorRunner(set).play(trace, &random).verdicts;
 }
 
 TEST(Property, OneMoreMonitorChangesNoVerdict) {
@@ -208,7 +210,7 @@ TEST(Property, MessagesDoNotDependOnHowAStreamIsCut) {
         stream += lines ? message + (below(random, 2) == 0 ? "\n" : "\r\n")
                         : std::string{static_cast<char>(message.size()), '\0'} + message;
       }
-      Rig rig(set);
+      MonitorRunner rig(set);
       for (Event event = parse_event("1 1 recv 1"); !stream.empty(); stream.erase(0, event.bytes)) {
         event.data = stream.substr(0, 1 + below(random, 8));
         event.bytes = event.data.size();
@@ -236,7 +238,8 @@ TEST(Property, AMangledFileLoadsOrGetsAPlacedAndPrintableFault) {
     ASSERT_TRUE(is_utf8(faults) &&
                 std::ranges::none_of(faults, [](char c) { return c >= 0 && c < ' ' && c != '\n'; }))
         << quote(faults);
-    if (faults.find(": error: ") == std::string::npos) Rig(compile(text)).play(random_trace(random));
+    if (faults.find(": error: ") == std::string::npos)
+      MonitorRunner(compile(text)).play(random_trace(random));
   });
 }
 

@@ -41,7 +41,7 @@ TEST(Loading, FilesAsEditorsSaveThemLoadAlike) {
        {clean, "\xef\xbb\xbf" + clean, utf16, crlf, tabs, pasted, "\n\ufeff" + clean,
         "# caf\xe9 \x93\n" + clean, clean.substr(0, clean.size() - 1)}) {
     ASSERT_EQ(faults_of(text), "");
-    Rig rig(compile(text));
+    MonitorRunner rig(compile(text));
     rig.play(parse_trace("0 1 exec /a\n1 1 exec /sh"));
     ASSERT_THAT(headlines(rig.verdicts), ElementsAre("violated r 1 1"));
     EXPECT_EQ(rig.verdicts[0].rule_text, "never exec(name == \"sh\")");
@@ -126,11 +126,12 @@ TEST(Placement, AProcessGetsATracerIfItIsSelectedAndNoInstanceHoldsIt) {
       {with_rule("never kill") + "monitor n for tree root except name \"b\" { rule r: never kill }", 2},
   };
   for (const auto& [text, tracers] : cases)
-    EXPECT_EQ(Rig(compile(text)).play(trace).partitions.size(), tracers) << text;
+    EXPECT_EQ(MonitorRunner(compile(text)).play(trace).partitions.size(), tracers) << text;
 }
 
 TEST(Timers, ADeadlineFiresWithNoFurtherEventButOnlyOnceItIsPast) {
-  Rig rig(compile(with_rule("after recv expect send within 10ms then signal SIGUSR1", "process not root")));
+  MonitorRunner rig(
+      compile(with_rule("after recv expect send within 10ms then signal SIGUSR1", "process not root")));
   for (const char* line : {"0 1 exec /a", "1 1 fork 2"}) rig.observe(line);
   Partition& child = rig.partition_of(2);
   EXPECT_EQ(child.wake_time_ns(), std::nullopt);
@@ -148,7 +149,7 @@ TEST(Timers, ADeadlineFiresWithNoFurtherEventButOnlyOnceItIsPast) {
 }
 
 TEST(Timers, ATreeHoldsEventsUntilTheirTimeIsSettled) {
-  Rig rig(compile(with_rule("never send", "tree root")));
+  MonitorRunner rig(compile(with_rule("never send", "tree root")));
   for (const char* line : {"0 1 exec /a", "1 1 fork 2", "5 2 send 1"}) rig.observe(line);
   EXPECT_THAT(rig.verdicts, IsEmpty());
   EXPECT_EQ(rig.partition_of(1).wake_time_ns(), 5 * kMsNs + 1);
@@ -157,7 +158,7 @@ TEST(Timers, ATreeHoldsEventsUntilTheirTimeIsSettled) {
 }
 
 TEST(Abort, EndsOpenRulesButNotLaterInstances) {
-  Rig rig(compile(with_rule("after start expect send within 1ms")));
+  MonitorRunner rig(compile(with_rule("after start expect send within 1ms")));
   rig.observe("0 1 exec /a");
   rig.partition_of(1).abort("invariant I3 is broken");
   EXPECT_EQ(rig.partition_of(1).wake_time_ns(), std::nullopt);
@@ -167,7 +168,7 @@ TEST(Abort, EndsOpenRulesButNotLaterInstances) {
 }
 
 TEST(Limits, RepeatsAreCountedAndStillReact) {
-  Rig rig(compile(with_rule("never send then signal SIGKILL")));
+  MonitorRunner rig(compile(with_rule("never send then signal SIGKILL")));
   rig.play(parse_trace("0 1 exec /a\n" + repeated("1 1 send 1\n", 250)));
   ASSERT_EQ(rig.verdicts.size(), kMaxViolations + 1);
   EXPECT_EQ(rig.verdicts.back().outcome, Outcome::kViolated);
@@ -176,7 +177,7 @@ TEST(Limits, RepeatsAreCountedAndStillReact) {
 }
 
 // Feeds one event on ever new channels until there is a verdict.
-std::size_t flood(Rig& rig, Event event) {
+std::size_t flood(MonitorRunner& rig, Event event) {
   for (event.channel = 1; rig.verdicts.empty() && event.channel < 1'000'000; ++event.channel)
     rig.observe(event);
   return event.channel - 1;
@@ -188,7 +189,7 @@ Event large_recv() {
 
 // It would also take hours if an event looked at every waiting state.
 TEST(Limits, TooManyWaitingStatesEndOnlyThatRule) {
-  Rig rig(compile(
+  MonitorRunner rig(compile(
       with_rule("after recv(channel: c) expect recv(channel + 2000000 == c) rule other: never send")));
   EXPECT_EQ(flood(rig, parse_event("1 1 recv 1")), kMaxWaitingStates + 1);
   rig.observe("2 1 exit");
@@ -198,8 +199,8 @@ TEST(Limits, TooManyWaitingStatesEndOnlyThatRule) {
 }
 
 TEST(Limits, TooManyHeldEventsEndOnlyThatInstance) {
-  Rig rig(compile(with_rule("never recv(fd == 1) payload 16384", "tree root") +
-                  "monitor n for process root { rule other: never send }"));
+  MonitorRunner rig(compile(with_rule("never recv(fd == 1) payload 16384", "tree root") +
+                            "monitor n for process root { rule other: never send }"));
   for (const char* line : {"0 1 exec /a", "1 1 fork 2"}) rig.observe(line);
   flood(rig, large_recv());
   rig.observe("3 1 exit");
@@ -208,14 +209,14 @@ TEST(Limits, TooManyHeldEventsEndOnlyThatInstance) {
 }
 
 TEST(Limits, UnfinishedMessagesAreCapped) {
-  Rig rig(compile(with_rule("never recv messages lines")));
+  MonitorRunner rig(compile(with_rule("never recv messages lines")));
   flood(rig, large_recv());
   EXPECT_THAT(explanations(rig.verdicts), ElementsAre(HasSubstr("unfinished messages reached the limit")));
 }
 
 TEST(Limits, ALongChainOfForksKeepsItsNearestAncestors) {
   constexpr Pid kLast = 100'000;
-  Rig rig(compile(with_rule("never send", "tree under under root")));
+  MonitorRunner rig(compile(with_rule("never send", "tree under under root")));
   rig.observe("0 1 exec /a");
   for (Pid pid = 1; pid < kLast; ++pid) {
     rig.observe(

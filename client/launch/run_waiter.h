@@ -10,9 +10,9 @@
 
 namespace riarc::cli {
 
-class Wakeups {
+class RunWaiter {
  public:
-  Wakeups();
+  RunWaiter();
 
   // Takes over SIGINT, SIGTERM, SIGHUP and SIGQUIT, except those that riarc was told to ignore, as by
   // nohup. Call it after the fork, so that the command does not inherit the change.
@@ -21,7 +21,7 @@ class Wakeups {
   void release_signals();
 
   // Makes wait() return. Any thread may call it.
-  void nudge() const;
+  void wake() const;
   // Returns the signal that asks riarc to stop, or 0 if something else ended the wait.
   int wait(std::optional<std::chrono::milliseconds> limit) const;
 
@@ -30,7 +30,7 @@ class Wakeups {
 
   sigset_t stop_signals_{};
   proto::Fd signals_;
-  proto::Fd nudges_;
+  proto::Fd wakes_;
 };
 
 }  // namespace riarc::cli

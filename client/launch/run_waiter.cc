@@ -1,4 +1,4 @@
-#include "client/launch/wakeups.h"
+#include "client/launch/run_waiter.h"
 
 #include <poll.h>
 #include <sys/eventfd.h>
@@ -11,12 +11,12 @@
 
 namespace riarc::cli {
 
-Wakeups::Wakeups() : nudges_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {
-  if (!nudges_) throw os_error("cannot make an eventfd", errno);
+RunWaiter::RunWaiter() : wakes_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {
+  if (!wakes_) throw os_error("cannot make an eventfd", errno);
   sigemptyset(&stop_signals_);
 }
 
-void Wakeups::catch_signals() {
+void RunWaiter::catch_signals() {
   for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGQUIT}) {
     struct sigaction action {};
     sigaction(number, nullptr, &action);
@@ -31,25 +31,25 @@ void Wakeups::catch_signals() {
   if (!signals_) throw os_error("cannot make a signalfd", errno);
 }
 
-void Wakeups::release_signals() {
+void RunWaiter::release_signals() {
   take_signals();
   pthread_sigmask(SIG_UNBLOCK, &stop_signals_, nullptr);
 }
 
-void Wakeups::nudge() const {
-  eventfd_write(nudges_.get(), 1);
+void RunWaiter::wake() const {
+  eventfd_write(wakes_.get(), 1);
 }
 
-int Wakeups::wait(std::optional<std::chrono::milliseconds> limit) const {
+int RunWaiter::wait(std::optional<std::chrono::milliseconds> limit) const {
   std::array<pollfd, 2> sources{
-      {{.fd = signals_.get(), .events = POLLIN}, {.fd = nudges_.get(), .events = POLLIN}}};
+      {{.fd = signals_.get(), .events = POLLIN}, {.fd = wakes_.get(), .events = POLLIN}}};
   poll(sources.data(), sources.size(), limit ? static_cast<int>(limit->count()) : -1);
   eventfd_t count = 0;
-  eventfd_read(nudges_.get(), &count);
+  eventfd_read(wakes_.get(), &count);
   return take_signals();
 }
 
-int Wakeups::take_signals() const {
+int RunWaiter::take_signals() const {
   int stop = 0;
   for (signalfd_siginfo info{}; read(signals_.get(), &info, sizeof info) == sizeof info;) {
     if (info.ssi_signo != SIGCHLD) stop = static_cast<int>(info.ssi_signo);
