@@ -49,7 +49,9 @@ int on_exit(const __u64* context) {
 
 SEC("tp_btf/signal_generate")
 int on_signal(const __u64* context) {
-  trace_signal((int)context[0], AS(kernel_siginfo, context[1]), AS(task_struct, context[2]), (int)context[4]);
+  __u64 info = 0;  // the verifier takes a pointer argument never to be null, and this one can be
+  bpf_probe_read_kernel(&info, sizeof info, &context[1]);
+  trace_signal((int)context[0], AS(kernel_siginfo, info), AS(task_struct, context[2]), (int)context[4]);
   return 0;
 }
 

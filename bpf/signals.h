@@ -7,11 +7,12 @@
 
 enum { SI_TIMER = -2, SI_SIGIO = -5, TRACE_SIGNAL_IGNORED = 1 };
 
-// The tracepoint also fires in interrupts, on top of whatever was running. Those signals come with no
-// information, or with a code of the kernel's, so a bystander that is in a kill call is not blamed.
+// The tracepoint also fires in interrupts, on top of whatever was running. Those signals are marked as
+// the kernel's, by their code or by an `info` of 1, so a bystander that is in a kill call is not blamed.
+// Newer kernels give an `info` of 0 for a plain kill.
 static __always_inline bool sent_by_call(struct task_struct* task, struct kernel_siginfo* info) {
   int code = 0;
-  if (bpf_probe_read_kernel(&code, sizeof code, &info->si_code) != 0) return false;
+  if (info && bpf_probe_read_kernel(&code, sizeof code, &info->si_code) != 0) return false;
   if (code > 0 || (code <= SI_TIMER && code >= SI_SIGIO)) return false;
   return call_of(task, call_number(AS(pt_regs, bpf_task_pt_regs(task)))) == CALL_KILL;
 }
