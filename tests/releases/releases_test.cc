@@ -48,8 +48,9 @@ std::vector<json> comparable_replay(const std::string& output) {
     line.erase("id");
     if (line.contains("summary")) line["summary"].erase("routed");
   }
-  std::ranges::stable_sort(lines, {}, [](const json& line) {
-    return std::pair(line.value("process", 0), line.value("rule", ""));
+  std::ranges::sort(lines, {}, [](const json& line) {
+    return std::tuple(line.value("process", 0), line.value("rule", ""), line.value("time_ns", 0UL),
+                      line.dump());
   });
   return lines;
 }

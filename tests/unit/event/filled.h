@@ -14,7 +14,7 @@ Owner filled_members(Kind kind) {
     if (!Stored::kRow.kinds.contains(kind)) return;
     const std::string text = "value of " + std::string(Stored::kRow.name);
     auto& member = owner.*Stored::kMember;
-    if constexpr (Stored::template kIs<std::string> || Stored::template kIs<std::vector<std::string>>) {
+    if constexpr (std::ranges::range<typename Stored::Type> && !Stored::template kIs<KindSet>) {
       member = {text};
     } else if constexpr (Stored::template kIs<Address>) {
       member = parse_address(fmt::format("10.0.0.1:{}", Stored::kRow.numbers.key));
@@ -24,7 +24,7 @@ Owner filled_members(Kind kind) {
       member = Transport::kUdp;
     } else {
       // Another number for each field, so that two which are mixed up show.
-      member = static_cast<typename Stored::Type>(20 + Stored::kRow.numbers.protobuf);
+      member = static_cast<typename Stored::Type>(20L + Stored::kRow.numbers.protobuf);
     }
   });
   return owner;
