@@ -45,13 +45,26 @@ static const __u8 native_calls[CALL_NUMBERS] = {
     [__NR_dup3] = CALL_DUP2,
     [__NR_close_range] = CALL_CLOSE_RANGE,
     [__NR_execve] = CALL_EXEC,
-    [__NR_execveat] = CALL_EXEC,
-#ifdef __NR_dup2
+    [__NR_execveat] = CALL_EXEC_AT,
+    [__NR_getsockopt] = CALL_GETSOCKOPT,
+    [__NR_openat] = CALL_OPEN_AT,
+    [__NR_openat2] = CALL_OPEN_AT,
+    [__NR_ppoll] = CALL_POLL,
+    [__NR_pselect6] = CALL_POLL,
+#ifdef __NR_dup2  // newer architectures lack all of these
     [__NR_dup2] = CALL_DUP2,
+    [__NR_open] = CALL_OPEN,
+    [__NR_creat] = CALL_OPEN,
+    [__NR_poll] = CALL_POLL,
+    [__NR_select] = CALL_POLL,
 #endif
 };
 
-static __always_inline enum call call_of(struct task_struct* task, __u64 number) {
+static __always_inline enum call call_numbered(bool compat, __u64 number) {
   if (number >= CALL_NUMBERS) return CALL_NONE;
-  return in_compat_call(task) ? compat_calls[number] : native_calls[number];
+  return compat ? compat_calls[number] : native_calls[number];
+}
+
+static __always_inline enum call call_of(struct task_struct* task, __u64 number) {
+  return call_numbered(in_compat_call(task), number);
 }

@@ -17,17 +17,19 @@ struct pt_regs {
 } __attribute__((preserve_access_index));
 
 static const __u8 compat_calls[CALL_NUMBERS] = {
-    [3] = CALL_READ,          [4] = CALL_WRITE,    [6] = CALL_CLOSE,      [11] = CALL_EXEC,
-    [37] = CALL_KILL,         [63] = CALL_DUP2,    [114] = CALL_WAIT4,    [145] = CALL_READV,
-    [146] = CALL_WRITEV,      [178] = CALL_KILL,   [187] = CALL_SENDFILE, [238] = CALL_KILL,
-    [239] = CALL_SENDFILE,    [246] = CALL_AIO,    [268] = CALL_KILL,     [280] = CALL_WAITID,
-    [283] = CALL_CONNECT,     [284] = CALL_LISTEN, [285] = CALL_ACCEPT,   [289] = CALL_SEND,
-    [290] = CALL_SENDTO,      [291] = CALL_RECV,   [292] = CALL_RECVFROM, [296] = CALL_SENDMSG,
-    [297] = CALL_RECVMSG,     [340] = CALL_SPLICE, [342] = CALL_TEE,      [343] = CALL_VMSPLICE,
-    [358] = CALL_DUP2,        [363] = CALL_KILL,   [365] = CALL_RECVMMSG, [366] = CALL_ACCEPT,
-    [374] = CALL_SENDMMSG,    [387] = CALL_EXEC,   [392] = CALL_READV,    [393] = CALL_WRITEV,
-    [417] = CALL_RECVMMSG,    [424] = CALL_KILL,   [425] = CALL_IO_URING, [426] = CALL_IO_URING,
-    [436] = CALL_CLOSE_RANGE,
+    [3] = CALL_READ,          [4] = CALL_WRITE,        [6] = CALL_CLOSE,      [11] = CALL_EXEC,
+    [37] = CALL_KILL,         [63] = CALL_DUP2,        [114] = CALL_WAIT4,    [145] = CALL_READV,
+    [146] = CALL_WRITEV,      [178] = CALL_KILL,       [187] = CALL_SENDFILE, [238] = CALL_KILL,
+    [239] = CALL_SENDFILE,    [246] = CALL_AIO,        [268] = CALL_KILL,     [280] = CALL_WAITID,
+    [283] = CALL_CONNECT,     [284] = CALL_LISTEN,     [285] = CALL_ACCEPT,   [289] = CALL_SEND,
+    [290] = CALL_SENDTO,      [291] = CALL_RECV,       [292] = CALL_RECVFROM, [296] = CALL_SENDMSG,
+    [297] = CALL_RECVMSG,     [340] = CALL_SPLICE,     [342] = CALL_TEE,      [343] = CALL_VMSPLICE,
+    [358] = CALL_DUP2,        [363] = CALL_KILL,       [365] = CALL_RECVMMSG, [366] = CALL_ACCEPT,
+    [374] = CALL_SENDMMSG,    [387] = CALL_EXEC_AT,    [392] = CALL_READV,    [393] = CALL_WRITEV,
+    [417] = CALL_RECVMMSG,    [424] = CALL_KILL,       [425] = CALL_IO_URING, [426] = CALL_IO_URING,
+    [436] = CALL_CLOSE_RANGE, [295] = CALL_GETSOCKOPT, [5] = CALL_OPEN,       [8] = CALL_OPEN,
+    [322] = CALL_OPEN_AT,     [437] = CALL_OPEN_AT,    [142] = CALL_POLL,     [168] = CALL_POLL,
+    [335] = CALL_POLL,        [336] = CALL_POLL,       [413] = CALL_POLL,     [414] = CALL_POLL,
 };
 
 static __always_inline bool in_compat_call(struct task_struct* task) {
@@ -36,6 +38,11 @@ static __always_inline bool in_compat_call(struct task_struct* task) {
 
 static __always_inline __u64 call_number(struct pt_regs* regs) {
   return regs->syscallno;
+}
+
+// The same for another thread, whose registers are known only by their address.
+static __always_inline __u64 call_number_at(__u64 regs) {
+  return BPF_CORE_READ(AS(pt_regs, regs), syscallno);
 }
 
 // The result has taken the place of the first argument.

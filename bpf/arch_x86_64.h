@@ -12,23 +12,27 @@ struct pt_regs {
 } __attribute__((preserve_access_index));
 
 static const __u8 compat_calls[CALL_NUMBERS] = {
-    [3] = CALL_READ,       [4] = CALL_WRITE,         [6] = CALL_CLOSE,        [7] = CALL_WAIT4,
-    [37] = CALL_KILL,      [63] = CALL_DUP2,         [102] = CALL_SOCKETCALL, [114] = CALL_WAIT4,
-    [145] = CALL_READV,    [146] = CALL_WRITEV,      [178] = CALL_KILL,       [187] = CALL_SENDFILE,
-    [238] = CALL_KILL,     [239] = CALL_SENDFILE,    [248] = CALL_AIO,        [270] = CALL_KILL,
-    [284] = CALL_WAITID,   [313] = CALL_SPLICE,      [315] = CALL_TEE,        [316] = CALL_VMSPLICE,
-    [330] = CALL_DUP2,     [335] = CALL_KILL,        [337] = CALL_RECVMMSG,   [345] = CALL_SENDMMSG,
-    [362] = CALL_CONNECT,  [363] = CALL_LISTEN,      [364] = CALL_ACCEPT,     [369] = CALL_SENDTO,
-    [370] = CALL_SENDMSG,  [371] = CALL_RECVFROM,    [372] = CALL_RECVMSG,    [378] = CALL_READV,
-    [379] = CALL_WRITEV,   [417] = CALL_RECVMMSG,    [424] = CALL_KILL,       [425] = CALL_IO_URING,
-    [426] = CALL_IO_URING, [436] = CALL_CLOSE_RANGE, [11] = CALL_EXEC,        [358] = CALL_EXEC,
+    [3] = CALL_READ,         [4] = CALL_WRITE,         [6] = CALL_CLOSE,        [7] = CALL_WAIT4,
+    [37] = CALL_KILL,        [63] = CALL_DUP2,         [102] = CALL_SOCKETCALL, [114] = CALL_WAIT4,
+    [145] = CALL_READV,      [146] = CALL_WRITEV,      [178] = CALL_KILL,       [187] = CALL_SENDFILE,
+    [238] = CALL_KILL,       [239] = CALL_SENDFILE,    [248] = CALL_AIO,        [270] = CALL_KILL,
+    [284] = CALL_WAITID,     [313] = CALL_SPLICE,      [315] = CALL_TEE,        [316] = CALL_VMSPLICE,
+    [330] = CALL_DUP2,       [335] = CALL_KILL,        [337] = CALL_RECVMMSG,   [345] = CALL_SENDMMSG,
+    [362] = CALL_CONNECT,    [363] = CALL_LISTEN,      [364] = CALL_ACCEPT,     [369] = CALL_SENDTO,
+    [370] = CALL_SENDMSG,    [371] = CALL_RECVFROM,    [372] = CALL_RECVMSG,    [378] = CALL_READV,
+    [379] = CALL_WRITEV,     [417] = CALL_RECVMMSG,    [424] = CALL_KILL,       [425] = CALL_IO_URING,
+    [426] = CALL_IO_URING,   [436] = CALL_CLOSE_RANGE, [11] = CALL_EXEC,        [358] = CALL_EXEC_AT,
+    [365] = CALL_GETSOCKOPT, [5] = CALL_OPEN,          [8] = CALL_OPEN,         [295] = CALL_OPEN_AT,
+    [437] = CALL_OPEN_AT,    [82] = CALL_POLL,         [142] = CALL_POLL,       [168] = CALL_POLL,
+    [308] = CALL_POLL,       [309] = CALL_POLL,        [413] = CALL_POLL,       [414] = CALL_POLL,
 };
 
 // Longer than it need be: clang 14 puts a table of 32 bytes in a section that its BTF gets wrong.
 static const __u8 socketcalls[64] = {
-    [3] = CALL_CONNECT,  [4] = CALL_LISTEN,  [5] = CALL_ACCEPT,    [9] = CALL_SEND,
-    [10] = CALL_RECV,    [11] = CALL_SENDTO, [12] = CALL_RECVFROM, [16] = CALL_SENDMSG,
-    [17] = CALL_RECVMSG, [18] = CALL_ACCEPT, [19] = CALL_RECVMMSG, [20] = CALL_SENDMMSG,
+    [3] = CALL_CONNECT,     [4] = CALL_LISTEN,  [5] = CALL_ACCEPT,    [9] = CALL_SEND,
+    [10] = CALL_RECV,       [11] = CALL_SENDTO, [12] = CALL_RECVFROM, [16] = CALL_SENDMSG,
+    [17] = CALL_RECVMSG,    [18] = CALL_ACCEPT, [19] = CALL_RECVMMSG, [20] = CALL_SENDMMSG,
+    [15] = CALL_GETSOCKOPT,
 };
 
 // Per call, not per program: 64-bit code can make 32-bit calls.
@@ -38,6 +42,11 @@ static __always_inline bool in_compat_call(struct task_struct* task) {
 
 static __always_inline __u64 call_number(struct pt_regs* regs) {
   return regs->orig_ax;
+}
+
+// The same for another thread, whose registers are known only by their address.
+static __always_inline __u64 call_number_at(__u64 regs) {
+  return BPF_CORE_READ(AS(pt_regs, regs), orig_ax);
 }
 
 // The argument registers still hold their values when the call returns. Gives the call, as socketcall

@@ -44,13 +44,33 @@ static __always_inline int cgroup_watch(struct scratch* scratch, struct task_str
   return watch_above(scratch, (__u64)BPF_CORE_READ(task, cgroups, dfl_cgrp));
 }
 
+// `literal` has fewer than 24 bytes.
+#define RUNS_FILE_NAMED(task, literal)                                                         \
+  ({                                                                                           \
+    __u64 found[3] = {};                                                                       \
+    const union {                                                                              \
+      char text[sizeof found];                                                                 \
+      __u64 words[3];                                                                          \
+    } wanted = {literal};                                                                      \
+    bpf_probe_read_kernel_str(found, sizeof found,                                             \
+                              BPF_CORE_READ(task, mm, exe_file, f_path.dentry, d_name.name));  \
+    found[0] == wanted.words[0] && found[1] == wanted.words[1] && found[2] == wanted.words[2]; \
+  })
+
+// From version 256, systemd starts a helper inside the unit's cgroup, which sets the process up and then
+// execs the unit's program. That second exec is the unit's first, as it is with earlier versions.
+static __always_inline bool is_systemd_executor(struct task_struct* task) {
+  struct task_struct* parent = BPF_CORE_READ(task, real_parent);
+  return RUNS_FILE_NAMED(task, "systemd-executor") && RUNS_FILE_NAMED(parent, "systemd");
+}
+
 // Makes an untraced process that is in a watched cgroup a root, as if it had been launched.
 static __always_inline void enter_by_cgroup(struct task_struct* task, __u32 pid) {
   if (pid == 0 || bpf_map_lookup_elem(&processes, &pid)) return;
   __u64* busy = open_section();
   const int found = cgroup_watch(scratch_of(SCRATCH_EXEC), task);
   struct riarc_watch* watch = watch_at(found);
-  if (found != NO_WATCH && READ_ONCE(watch->kinds)) {
+  if (found != NO_WATCH && READ_ONCE(watch->kinds) && !is_systemd_executor(task)) {
     const __u32 index = take_slot(pid);
     struct riarc_slot* root = slot_at(index);
     if (root)

@@ -15,6 +15,14 @@ struct list_head {
   struct list_head* next;
 };
 
+struct hlist_node {
+  struct hlist_node* next;
+};
+
+struct callback_head {
+  struct callback_head* next;
+};
+
 struct ns_common {
   unsigned int inum;
 };
@@ -33,7 +41,15 @@ struct pid {
   struct upid numbers[1];
 };
 
+struct sigpending {
+  struct {
+    unsigned long sig[1];
+  } signal;
+};
+
 struct signal_struct {
+  struct list_head thread_head;
+  struct sigpending shared_pending;
   struct {
     int counter;
   } live;
@@ -89,11 +105,35 @@ struct inode {
   __u32 i_generation;
 };
 
+struct pipe_inode_info {
+  unsigned int readers;
+  unsigned int writers;
+};
+
 struct file {
   struct path f_path;
   struct inode* f_inode;
   unsigned int f_mode;
   void* private_data;
+};
+
+// A file's references were counted from 1 until Linux 6.12, and are from 0 since.
+struct file___counted_from_1 {
+  struct {
+    long counter;
+  } f_count;
+};
+
+struct file___counted_from_0 {
+  struct {
+    struct {
+      long counter;
+    } refcnt;
+  } f_ref;
+};
+
+struct fs_struct {
+  struct path pwd;
 };
 
 struct fdtable {
@@ -103,12 +143,16 @@ struct fdtable {
 };
 
 struct files_struct {
+  struct {
+    int counter;
+  } count;
   struct fdtable* fdt;
 };
 
 struct mm_struct {
   unsigned long arg_start;
   unsigned long arg_end;
+  unsigned long env_start;
   unsigned long env_end;
   struct file* exe_file;
 };
@@ -152,6 +196,10 @@ struct bpf_iter__task {
   struct task_struct* task;
 };
 
+struct seccomp {
+  int mode;
+};
+
 struct task_struct {
   struct thread_info thread_info;
   unsigned int __state;
@@ -172,68 +220,19 @@ struct task_struct {
   struct files_struct* files;
   struct signal_struct* signal;
   struct sighand_struct* sighand;
+  struct {
+    unsigned long sig[1];
+  } blocked;
+  struct sigpending pending;
+  struct seccomp seccomp;
+  struct fs_struct* fs;
+  struct list_head thread_node;
+  struct callback_head* task_works;
+  void* stack;
+  int on_cpu;
+  unsigned long nvcsw;
+  unsigned long nivcsw;
 };
-
-struct in6_addr {
-  __u8 unused;
-};
-
-struct sock_common {
-  __be32 skc_daddr;
-  __be32 skc_rcv_saddr;
-  __be16 skc_dport;
-  unsigned short skc_family;
-  unsigned char skc_state;
-  struct in6_addr skc_v6_daddr;
-  struct in6_addr skc_v6_rcv_saddr;
-  unsigned long skc_flags;
-};
-
-struct socket {
-  struct file* file;
-  struct sock* sk;
-};
-
-struct sock {
-  struct sock_common __sk_common;
-  __u16 sk_type;
-  __u16 sk_protocol;
-  __u8 sk_shutdown;
-  struct socket* sk_socket;
-};
-
-struct ipv6_pinfo {
-  int mcast_oif;
-};
-
-struct inet_sock {
-  struct ipv6_pinfo* pinet6;
-  __be16 inet_sport;
-  int mc_index;
-};
-
-struct tcp_sock {
-  __u64 bytes_received;
-  __u64 bytes_acked;
-  __u32 rcv_nxt;
-  __u32 snd_una;
-};
-
-struct sockaddr_un {
-  unsigned short sun_family;
-};
-
-struct unix_address {
-  int len;
-  struct sockaddr_un name[0];
-};
-
-struct unix_sock {
-  struct unix_address* addr;
-  struct sock* peer;
-};
-
-enum sock_flags { SOCK_DEAD };
 
 #pragma clang attribute pop
 
@@ -249,26 +248,32 @@ enum {
   S_IFSOCK = 0140000,
   FMODE_WRITE = 0x2,
   FMODE_PATH = 0x4000,
-  AF_UNIX = 1,
-  AF_INET = 2,
-  AF_INET6 = 10,
-  SOCK_STREAM = 1,
-  SOCK_DGRAM = 2,
-  SOCK_SEQPACKET = 5,
-  IPPROTO_UDP = 17,
-  IPPROTO_TCP = 6,
-  IPPROTO_MPTCP = 262,
-  RCV_SHUTDOWN = 1,
-  MSG_PEEK = 0x2,
-  MSG_TRUNC = 0x20,
-  MSG_ERRQUEUE = 0x2000,
-  MSG_FASTOPEN = 0x20000000,
   UIO_MAXIOV = 1024,
   MAX_NAME = 256,
-  EEXIST = 17,
-  EINPROGRESS = 115,
+  AT_FDCWD = -100,
   SIGCHLD = 17,
+  SIGSYS = 31,
   SA_NOCLDWAIT = 0x2,
+  SA_RESTART = 0x10000000,
+};
+
+enum {
+  EINTR = 4,
+  EIO = 5,
+  EBADF = 9,
+  EAGAIN = 11,
+  EEXIST = 17,
+  EPIPE = 32,
+  ENOSYS = 38,
+  ECONNABORTED = 103,
+  ECONNRESET = 104,
+  EISCONN = 106,
+  EALREADY = 114,
+  EINPROGRESS = 115,
+  // A signal interrupted the call. The program never sees these: it gets EINTR, or the call is made again.
+  ERESTARTSYS = 512,
+  ERESTART_RESTARTBLOCK = 516,
+  MAX_ERRNO = 4095,
 };
 
 // Kernel addresses travel as plain numbers, because that is all that a global function may be given.

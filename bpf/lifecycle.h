@@ -14,8 +14,10 @@ static __always_inline void flag_slot(struct riarc_slot* slot, __u32 index, enum
 }
 
 // The child has not run yet, so it is in the table before its first event.
-static __always_inline void trace_fork(struct section* parent, __u32 tid, __u32 child_pid) {
+static __always_inline void trace_fork(struct section* parent, __u32 tid, __u32 child_pid, bool sibling) {
   struct riarc_record record = new_record(parent, tid);
+  record.amount = record.flags =
+      sibling ? RIARC_SIBLING : 0;  // the moment keeps the flags in place of a status
   if (!take_number(parent->slot, &record, false)) return;
 
   const __u32 index = take_slot(child_pid);

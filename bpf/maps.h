@@ -47,12 +47,15 @@ struct zombie {
   __u64 process;
   __u32 pid;
   __u32 debugger;  // whose wait only passes the zombie on to its parent
+  __u64 parent;    // the process that counts it among its zombies, if one does
 };
+
+enum { MAX_ZOMBIES = 1 << 15 };
 
 // Nothing says when an untraced parent reaps, so old entries make way for new ones.
 struct {
   __uint(type, BPF_MAP_TYPE_LRU_HASH);
-  __uint(max_entries, 1 << 15);
+  __uint(max_entries, MAX_ZOMBIES);
   __type(key, struct zombie_key);
   __type(value, struct zombie);
 } zombies SEC(".maps");
@@ -62,11 +65,19 @@ struct connection {
   __u64 peer;   // Unix: the peer's address in the kernel. TCP: the two ports
   __u32 inode;  // tells a new socket at the same address; 0 until the socket is accepted
   __u32 peer_inode;
-  __u32 connect_reported;
+  __s32 empty_messages;  // Unix: how many the peer has sent that this end has not read
+
+  // A TCP connect that was still under way when its call returned (connect.h).
+  __u32 outcome;  // enum connect_outcome, or the errno that has been reported
+  __u64 process;
+  __u32 pid;
+  __u32 tid;
+  __u32 fd;
   __u32 unused;
 };
 
-// By the socket's address in the kernel. A cache: an evicted channel is worked out again.
+// By the socket's address in the kernel, which for UDP is mixed with the remote port. A cache: an evicted
+// channel is worked out again.
 struct {
   __uint(type, BPF_MAP_TYPE_LRU_HASH);
   __uint(max_entries, 1 << 15);
@@ -82,7 +93,7 @@ struct {
   __type(value, __u32);
 } cgroups SEC(".maps");
 
-enum scratch_user { SCRATCH_EXEC, SCRATCH_CALL_ENTRY, SCRATCH_CALL_EXIT };
+enum scratch_user { SCRATCH_EXEC, SCRATCH_CALL_ENTRY, SCRATCH_CALL_EXIT, SCRATCH_SOCKET_ERROR };
 
 enum {
   MAX_SOCKADDR = 127,
@@ -96,7 +107,27 @@ struct closing_key {
 };
 enum { CLOSING_COUNT = -1, MAX_CLOSING = 1024 };
 
+// What describe() learns about a descriptor besides the fields of its record.
+struct descriptor_facts {
+  __u64 file;
+  __u64 socket;
+  __u64 net;
+  __u32 inode;
+  __u16 socket_type;
+  __u16 family;
+
+  // These are set only for a descriptor that is being closed.
+  __u64 closer;           // the call_token() of the call that closes it
+  __u32 serial;           // riarc_slot.closes, counting this close
+  __u32 previous_serial;  // that of the close of this descriptor before it, or 0
+  __u8 is_channel;
+  __u8 shut;  // for reading
+  __u8 unused[6];
+};
+
+// A copy of what describe() left in the scratch, for use after the descriptor has gone.
 struct closing {
+  struct descriptor_facts facts;
   struct riarc_record record;
   __u8 names[2 * MAX_SOCKADDR + 2];
 };
@@ -109,42 +140,150 @@ struct {
   __type(value, struct closing);
 } closings SEC(".maps");
 
+struct descriptor_key {
+  __u64 process;
+  __u64 fd;
+};
+
+// The latest close of each descriptor, in processes whose threads share theirs (used_descriptor.h).
+struct {
+  __uint(type, BPF_MAP_TYPE_LRU_HASH);
+  __uint(max_entries, 1 << 12);
+  __type(key, struct descriptor_key);
+  __type(value, struct closing);
+} closed_descriptors SEC(".maps");
+
+// A file that is being closed while something else refers to it too (final_close.h).
+struct shared_file {
+  __u64 closer;  // the call_token() of the latest call that closes a descriptor of it
+  __u64 exec;    // the same for an exec
+  __u32 inode;
+  __u32 own;      // how many of its descriptors that latest call closes
+  __u32 others;   // how many those calls close that were still running when it began
+  __u32 exec_fd;  // the last of its descriptors that the exec closes
+  __u32 final_reported;
+  __u32 unused;
+};
+
+struct {
+  __uint(type, BPF_MAP_TYPE_LRU_HASH);
+  __uint(max_entries, 1 << 12);
+  __type(key, __u64);
+  __type(value, struct shared_file);
+} shared_files SEC(".maps");
+
+// What a thread's latest call found when it began (call_note.h).
+struct call_note {
+  __u64 process;
+  __u64 files[2];           // behind the call's descriptors. Only splice and its like have a second
+  __u64 restarted_connect;  // the socket of a connect that the kernel will make again
+  __u32 inodes[2];
+  __u32 second_fd;
+  __u32 epoch;
+  __u32 serial;        // counts the thread's noted calls
+  __u32 closes;        // riarc_slot.closes
+  __u32 sleeps;        // how often the thread had given up its CPU
+  __u32 preemptions;   // how often that had been taken from it
+  __u32 address_room;  // the size of the buffer for a sender's address
+  __u32 next_bytes;    // of the first message that was waiting on the socket
+  __u8 running;        // the call has not returned
+  __u8 every_call;     // each call of this thread gets a note, so one without a note never began
+  __u8 on_channel;     // one of the files is a pipe or a socket
+  __u8 connecting;     // an earlier connect on the socket had begun
+  __u8 corked;         // the family of a datagram that was being built on the socket, else 0
+  __u8 unused[3];
+};
+
+// By the thread's id in the first pid namespace.
+struct {
+  __uint(type, BPF_MAP_TYPE_LRU_HASH);
+  __uint(max_entries, 1 << 14);
+  __type(key, __u32);
+  __type(value, struct call_note);
+} call_notes SEC(".maps");
+
+// IPv4 is held in its mapped form.
+struct ip {
+  __u32 words[4];
+};
+
+struct route_key {
+  __u64 net;
+  __u32 ipv4_changes;  // these two make an entry void when an address is added or removed
+  __u32 ipv6_changes;
+  struct ip destination;
+};
+
+struct route {
+  struct ip source;  // what a socket that is bound to no address sends from
+  __u16 own;         // one of the devices has this very address
+  __u16 stays;       // packets for it do not leave the machine
+  __u32 match;       // enum address_match
+};
+
+// A cache for route.h.
+struct {
+  __uint(type, BPF_MAP_TYPE_LRU_HASH);
+  __uint(max_entries, 1 << 12);
+  __type(key, struct route_key);
+  __type(value, struct route);
+} routes SEC(".maps");
+
 // A socket's entry in `connections`, as one CPU last saw it.
 struct recent_socket {
   __u64 socket;
   __u64 channel;
   __u32 inode;
   __u32 ports;
+  __u32 same_host;
+  __u32 unused;
 };
 enum { RECENT_SOCKET_BITS = 9 };
 
 // One probe run's state and the record that it is building. What lies in a map costs the verifier nothing.
 struct scratch {
   __u64 args[6];
-  __u64 buffer;   // in the process: the bytes, or their iovecs
-  __u64 length;   // of `buffer`: bytes, or the number of iovecs
-  __u64 address;  // in the process: the sockaddr given to the call
+  struct connection connection;  // an entry being made, for which the stack has no room
+  __u64 index;                   // its own, in `scratches`
+  __u64 buffer;                  // in the process: the bytes, or their iovecs
+  __u64 length;                  // of `buffer`: bytes, or the number of iovecs
+  __u64 address;                 // in the process: the sockaddr given to the call
+  __u64 header;                  // in the process: the msghdr, if the call has one
   __u64 room;
-  __u64 file;
-  __u64 socket;
+  __u64 skip;     // payload bytes to pass over
+  __u64 control;  // in the process: the call's control messages
+  __u64 control_end;
   __u64 dentry;
   __u64 mount;
   __u64 cursor;  // of a loop over ancestors, cgroups or descriptors
+  __u64 device;  // these two are of the loops over a namespace's addresses and sockets
+  __u64 link;
   __u64 key;
   __u64 kinds;
   __s32 found;
   __u32 count;
   __u32 address_bytes;
   __u32 call_flags;
-  __u32 socket_type;
   __u32 payload_bytes;
+  __u32 message_bytes;
+  __u32 segment_bytes;  // of each datagram, if one call moves several
+  __u32 sure;           // these two count the threads that hold a file in a call
+  __u32 maybe;
   __u32 wanted;  // payload bytes still to copy
   __u32 used;    // of `tail`
   __u8 compat;
   __u8 vector;
   __u8 direction;
-  __u8 socket_call;  // as against read and write, which treat a length of 0 differently
+  __u8 socket_call;       // as against read and write, which treat a length of 0 differently
+  __u8 corked;            // as in the note, but before the message at hand
+  __u8 check_descriptor;  // another thread may have closed it during the call
+  struct call_note note;  // `running` is false if there is none
+  struct route_key route_key;
+  struct route route;
+  struct ip peer;
   struct recent_socket recent[1 << RECENT_SOCKET_BITS];  // kept from run to run
+  // These three are laid out as a struct closing.
+  struct descriptor_facts facts;
   struct riarc_record record;
   __u8 tail[SCRATCH_BYTES];
 };
@@ -159,6 +298,14 @@ struct {
 
 static __always_inline struct scratch* scratch_of(enum scratch_user user) {
   const __u32 index = 1 + bpf_get_smp_processor_id() * RIARC_SCRATCHES_PER_CPU + user;
+  struct scratch* scratch = bpf_map_lookup_elem(&scratches, &index);
+  if (scratch) scratch->index = index;
+  return scratch;
+}
+
+// Linux 6.1 does not let a function store part of an argument in a map, so this finds the same scratch again.
+static __always_inline const struct scratch* as_map_value(const struct scratch* scratch) {
+  const __u32 index = scratch->index;
   return bpf_map_lookup_elem(&scratches, &index);
 }
 
@@ -173,6 +320,14 @@ static __always_inline void repeat(__u32 times, long (*step)(__u32, struct scrat
 }
 
 #define READ_ONCE(value) (*(volatile typeof(value)*)&(value))
+
+// Keeps the compiler from turning a choice between two loads into one load at an offset that it works out.
+#define OPAQUE(value)       \
+  ({                        \
+    __u64 loaded = (value); \
+    barrier_var(loaded);    \
+    loaded;                 \
+  })
 
 // Hides what the compiler knows of a value, so that it keeps the bound that the verifier needs.
 #define AT_MOST(value, limit)                 \

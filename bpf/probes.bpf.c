@@ -1,14 +1,13 @@
 // The probes' entry points. Each first rejects, as cheaply as it can, what no watch has asked for.
 #include "arch.h"
+#include "call_return.h"
 #include "cgroup.h"
 #include "close.h"
-#include "connection.h"
+#include "connect.h"
 #include "exec.h"
 #include "lifecycle.h"
-#include "reap.h"
 #include "search.h"
 #include "signals.h"
-#include "transfer.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
@@ -18,7 +17,8 @@ int on_fork(const __u64* context) {
   struct task_struct* child = AS(task_struct, context[1]);
   struct section section;
   if (child->pid != child->tgid || !enter(&section, pid_of(parent))) return 0;
-  if (wants(section.kinds, RIARC_FORK)) trace_fork(&section, tid_of(parent), pid_of(child));
+  if (wants(section.kinds, RIARC_FORK))
+    trace_fork(&section, tid_of(parent), pid_of(child), child->real_parent->tgid != parent->tgid);
   leave(&section);
   return 0;
 }
@@ -55,36 +55,18 @@ int on_signal(const __u64* context) {
   return 0;
 }
 
-// Its reads and writes make no call that could be traced, so say once that the trace is incomplete.
-static __always_inline void trace_asynchronous_io(struct scratch* scratch, enum riarc_blind_spot spot) {
-  struct riarc_slot* slot = slot_at(scratch->record.slot);
-  if (!slot || slot->flags & RIARC_BLIND) return;
-  __sync_fetch_and_or(&slot->flags, RIARC_BLIND);
-  emit_blind_spot(scratch, spot);
-}
-
-static __always_inline void trace_return(struct scratch* scratch, enum call call, long result) {
-  if (call == CALL_NONE || (result < 0 && call != CALL_CONNECT)) return;
-  if (call <= CALL_SENDFILE) {
-    trace_transfer(scratch, call, result);
-  } else if (call == CALL_LISTEN) {
-    trace_connection(scratch, RIARC_LISTEN, scratch->args[0]);
-  } else if (call == CALL_CONNECT) {
-    trace_connection(scratch, RIARC_CONNECT, scratch->args[0]);
-  } else if (call == CALL_ACCEPT) {
-    trace_connection(scratch, RIARC_ACCEPT, result);
-  } else if (call == CALL_IO_URING || call == CALL_AIO) {
-    trace_asynchronous_io(scratch, call == CALL_AIO ? RIARC_AIO : RIARC_IO_URING);
-  } else if (wants(scratch->kinds, RIARC_REAP)) {
-    if (call == CALL_WAIT4) trace_wait4(scratch, result);
-    if (call == CALL_WAITID) trace_waitid(scratch);
-  }
+SEC("tp_btf/inet_sk_error_report")
+int on_socket_error(const __u64* context) {
+  __u64 sock = 0;  // read so, it is a plain number to the verifier
+  bpf_probe_read_kernel(&sock, sizeof sock, context);
+  trace_socket_error(sock);
+  return 0;
 }
 
 // Null if the process is not traced. Otherwise leave() must follow.
 static __always_inline struct scratch* enter_call(struct section* section, enum scratch_user user,
-                                                  struct task_struct* task) {
-  if (!enter(section, pid_of(task))) return NULL;
+                                                  struct task_struct* task, __u32 pid) {
+  if (!enter_slot(section, pid)) return NULL;
   struct scratch* scratch = scratch_of(user);
   if (!scratch) {
     leave(section);
@@ -92,7 +74,33 @@ static __always_inline struct scratch* enter_call(struct section* section, enum 
   }
   open_scratch(scratch, section, tid_of(task));
   scratch->compat = in_compat_call(task);
+  scratch->note.running = false;
+  scratch->check_descriptor = (section->slot->flags & RIARC_NOTES_CALLS) != 0;
   return scratch;
+}
+
+SEC("tp_btf/sys_enter")
+int on_call_entry(const __u64* context) {
+  struct task_struct* task = bpf_get_current_task_btf();
+  enum call call = call_of(task, context[1]);
+  if (call == CALL_NONE || call > CALL_LAST_TRACED) return 0;
+  const __u32 pid = pid_of(task);
+  struct section section;
+  struct riarc_slot* slot = section.slot = find_slot(pid, &section.index);
+  if (!slot) return 0;
+  const bool shared = shares_descriptors(task);
+  if (!(slot->flags & RIARC_NOTES_CALLS) && (shared || may_skip_calls(task)))
+    __sync_fetch_and_or(&slot->flags, RIARC_NOTES_CALLS);
+  if (!(slot->flags & RIARC_NOTES_CALLS) && !may_need_note(AS(pt_regs, context[0]), task, call)) return 0;
+
+  struct scratch* scratch = enter_call(&section, SCRATCH_CALL_ENTRY, task, pid);
+  if (!scratch) return 0;
+  call = read_arguments(AS(pt_regs, context[0]), call, scratch->compat, scratch->args);
+  if (call != CALL_NONE) note_call(scratch, call, slot->flags, READ_ONCE(slot->closes));
+  scratch->check_descriptor = shared;
+  if (call >= CALL_EXEC && (shared || wants(section.kinds, RIARC_CLOSE))) trace_close(scratch, call);
+  leave(&section);
+  return 0;
 }
 
 SEC("tp_btf/sys_exit")
@@ -100,29 +108,23 @@ int on_call_exit(const __u64* context) {
   struct pt_regs* regs = AS(pt_regs, context[0]);
   const long result = (long)context[1];
   struct task_struct* task = bpf_get_current_task_btf();
-  const enum call call = call_of(task, call_number(regs));
-  if (call == CALL_NONE || call > CALL_LAST_AT_EXIT || (result < 0 && result != -EINPROGRESS)) return 0;
-
+  enum call call = call_of(task, call_number(regs));
+  if (call == CALL_NONE || call > CALL_LAST_TRACED) {
+    if (may_skip_calls(task)) begin_noting_calls(task);
+    return 0;
+  }
+  const __u32 pid = pid_of(task);
   struct section section;
-  struct scratch* scratch = enter_call(&section, SCRATCH_CALL_EXIT, task);
-  if (!scratch) return 0;
-  trace_return(scratch, read_arguments(regs, call, scratch->compat, scratch->args), result);
-  leave(&section);
-  return 0;
-}
+  const struct riarc_slot* slot = section.slot = find_slot(pid, &section.index);
+  if (!slot) return 0;
+  const bool noted =
+      slot->flags & RIARC_NOTES_CALLS || may_skip_calls(task) || may_need_note(regs, task, call);
+  if (!noted && (result == -EAGAIN || (result >= 0 && (call == CALL_OPEN || call == CALL_OPEN_AT)))) return 0;
 
-// Attached only while a watch wants close events.
-SEC("tp_btf/sys_enter")
-int on_call_entry(const __u64* context) {
-  struct task_struct* task = bpf_get_current_task_btf();
-  const enum call call = call_of(task, context[1]);
-  if (call < CALL_FIRST_AT_ENTRY) return 0;
-
-  struct section section;
-  struct scratch* scratch = enter_call(&section, SCRATCH_CALL_ENTRY, task);
+  struct scratch* scratch = enter_call(&section, SCRATCH_CALL_EXIT, task, pid);
   if (!scratch) return 0;
-  read_arguments(AS(pt_regs, context[0]), call, scratch->compat, scratch->args);
-  if (wants(section.kinds, RIARC_CLOSE)) trace_close(scratch, call);
+  call = read_arguments(regs, call, scratch->compat, scratch->args);
+  if (call != CALL_NONE && (!noted || take_note(scratch))) trace_return(scratch, call, (int)result);
   leave(&section);
   return 0;
 }

@@ -77,13 +77,11 @@ static __always_inline struct riarc_slot* find_slot(__u32 pid, __u32* index) {
   return slot;
 }
 
-// True if the process is traced, and then leave() must follow. Once user space has seen a CPU outside any
-// section, it knows that all which that CPU numbered before is published or noted as lost. The same keeps
-// it from reusing a slot that a probe still holds.
-static __always_inline bool enter(struct section* section, __u32 pid) {
-  struct riarc_slot* slot = section->slot = find_slot(pid, &section->index);
-  if (!slot) return false;
-
+// For a section whose slot has been found. True if the process is traced, and then leave() must follow. Once
+// user space has seen a CPU outside any section, it knows that all which that CPU numbered before is
+// published or noted as lost. The same keeps it from reusing a slot that a probe still holds.
+static __always_inline bool enter_slot(struct section* section, __u32 pid) {
+  const struct riarc_slot* slot = section->slot;
   section->busy = open_section();
   const struct riarc_watch* watch = watch_at(slot->watch);
   section->kinds = READ_ONCE(slot->pid) == pid ? READ_ONCE(watch->kinds) : 0;
@@ -92,6 +90,11 @@ static __always_inline bool enter(struct section* section, __u32 pid) {
   if (section->kinds) return true;
   leave(section);
   return false;
+}
+
+static __always_inline bool enter(struct section* section, __u32 pid) {
+  section->slot = find_slot(pid, &section->index);
+  return section->slot && enter_slot(section, pid);
 }
 
 static __always_inline bool wants(__u64 kinds, enum riarc_kind kind) {

@@ -69,7 +69,7 @@ static __always_inline int emit_sized(struct riarc_record* record, __u64 size) {
   struct riarc_slot* slot = slot_at(record->slot);
   if (!slot || !take_number(slot, record, false)) return 0;
   if (!publish(slot, record, size)) note_loss(slot, record->slot, RIARC_BIT(record->kind));
-  record->flags = 0;
+  record->flags &= ~RIARC_SPILLED;
   return 0;
 }
 
@@ -86,11 +86,14 @@ __noinline int emit_scratch(struct scratch* scratch) {
   return scratch ? emit_scratch_inline(scratch) : 0;
 }
 
-static __always_inline void emit_blind_spot(const struct scratch* scratch, enum riarc_blind_spot spot) {
+// Says that events of these kinds may be missing, unless the watch wants none of them.
+__noinline int emit_blind_spot(const struct scratch* scratch, enum riarc_blind_spot spot, __u64 kinds) {
+  if (!scratch || !(scratch->kinds & kinds)) return 0;
   struct riarc_record gap = {.process = scratch->record.process,
+                             .object = kinds,
                              .slot = scratch->record.slot,
                              .tid = scratch->record.tid,
                              .amount = spot,
                              .kind = RIARC_GAP};
-  emit(&gap);
+  return emit(&gap);
 }

@@ -4,7 +4,7 @@
 // each a plain load, which gives 0 if it faults, just as the helper does.
 #pragma once
 
-#include "kernel.h"
+#include "kernel_net.h"
 #include "records.h"
 
 const volatile struct riarc_config config = {};

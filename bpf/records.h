@@ -19,7 +19,7 @@ enum {
   RIARC_MAX_ARGV = 1 << 14,
   RIARC_MAX_PATH = 1 << 12,
   RIARC_SPILL_RING = 0,  // also what a mailbox with no ring of its own points to
-  RIARC_SCRATCHES_PER_CPU = 3,
+  RIARC_SCRATCHES_PER_CPU = 4,
   RIARC_PID_BUCKETS = 1 << 14,
 };
 
@@ -49,6 +49,7 @@ enum riarc_kind {
   RIARC_OBSTACLE,  // only from a search
   RIARC_ADOPT,
   RIARC_ATTACH,
+  RIARC_FAILURE,
 };
 
 // A set of kinds has this bit for each.
@@ -66,20 +67,42 @@ enum riarc_obstacle {
 
 enum riarc_transport { RIARC_NO_TRANSPORT, RIARC_PIPE, RIARC_UNIX, RIARC_TCP, RIARC_UDP };
 
+// The call that a failure is about.
+enum riarc_call {
+  RIARC_NO_CALL,
+  RIARC_CALL_CONNECT,
+  RIARC_CALL_SEND,
+  RIARC_CALL_RECV,
+  RIARC_CALL_ACCEPT,
+  RIARC_CALL_EXEC,
+  RIARC_CALL_OPEN,
+};
+
 // What a probe knows that it cannot see.
 enum riarc_blind_spot {
   RIARC_IO_URING,
   RIARC_AIO,
   RIARC_DESCRIPTOR_GONE,
   RIARC_UNNAMED_CHILD,
-  RIARC_CLOSED_ON_EXEC
+  RIARC_CLOSED_ON_EXEC,
+  RIARC_FORGOTTEN_CHILD,
 };
 
+// But for the first, each flag belongs to certain kinds, so flags of different kinds can share a bit.
 enum riarc_record_flag {
   RIARC_SPILLED = 1 << 0,  // counted in the slot's spill_bytes
-  RIARC_DISCARDED = 1 << 1,
-  RIARC_PATH_CUT = 1 << 2,
+
+  RIARC_DISCARDED = 1 << 1,  // reap
+  RIARC_SIBLING = 1 << 2,    // fork
+
+  RIARC_PATH_CUT = 1 << 2,  // exec, attach, and a failure with a path
   RIARC_ARGV_CUT = 1 << 3,
+  RIARC_TITLE = 1 << 4,  // the arguments have been overwritten by one text, which ends at the first NUL
+
+  RIARC_SAME_HOST = 1 << 1,      // events on a channel
+  RIARC_SENDER_UNSEEN = 1 << 2,  // the reader of a datagram did not learn where it came from
+  RIARC_FINAL = 1 << 3,
+  RIARC_FINAL_UNKNOWN = 1 << 4,
 };
 
 // Three runs of bytes follow it: two of `part_bytes`, then the rest of the record.
@@ -90,13 +113,16 @@ enum riarc_record_flag {
 //   exit               wait status
 //   reap      child                 its pid
 //   signals            signal       the other pid
-//   channels  (2)      bytes        fd       local sockaddr  remote sockaddr  payload
-//   gap                blind spot
+//   channels  (2)      bytes (4)    fd       local sockaddr  remote sockaddr  payload
+//   failure (5)        errno                 folder (1)                       the path as it was given
+//   gap       kinds    blind spot
 //   obstacle  watch    which        pid
 //
 // (1) Its names from the last to the first, each ended by NUL.
-// (2) The channel, or 0 for datagrams, whose channel follows from the two addresses.
+// (2) The channel. It is 0 for Unix datagrams, whose channel follows from the two addresses.
 // (3) An adopt is laid out as a fork, and an attach as an exec.
+// (4) For a connect or a failure, the errno.
+// (5) Of an exec or an open. Other failures are on a channel.
 struct riarc_record {
   __u64 process;
   __u64 word;  // as it was when this event took its number
@@ -110,7 +136,7 @@ struct riarc_record {
   __u8 kind;
   __u8 transport;
   __u8 flags;
-  __u8 unused;
+  __u8 call;  // of a failure
 };
 RIARC_ASSERT_SIZE(struct riarc_record, 56);
 
@@ -120,8 +146,11 @@ enum riarc_slot_flag {
   RIARC_EXIT_LOST = 1 << 2,  // likewise: see `exit`
   RIARC_ABANDONED = 1 << 3,  // taken for a child that could not be entered in the table
   RIARC_EXITING = 1 << 4,
-  RIARC_BLIND = 1 << 5,     // this image has been reported as using asynchronous I/O
-  RIARC_NEW_ROOT = 1 << 6,  // a probe entered it with no traced parent, so it needs a tracer
+  RIARC_USES_IO_URING = 1 << 5,  // this image has had a gap that says so
+  RIARC_NEW_ROOT = 1 << 6,       // a probe entered it with no traced parent, so it needs a tracer
+  RIARC_USES_AIO = 1 << 7,       // as RIARC_USES_IO_URING
+  RIARC_NOTES_CALLS = 1 << 8,    // the start of each of its calls is noted (call_note.h)
+  RIARC_CORKS = 1 << 9,          // it has built a datagram from several sends
 };
 
 // In riarc_slot.lost, beside a bit for each kind. The bit of RIARC_GAP there means that a gap was lost.
@@ -144,12 +173,14 @@ struct riarc_slot {
   __s32 spill_bytes;  // in the spill ring now
   __u64 lost;
   __u32 parent_slot;
-  __u32 unused;
+  __u32 closes;         // counts the descriptors that it has closed while it shared them with other threads
+  __u32 zombies;        // children that have ended and are not reaped yet
+  __u32 zombies_since;  // riarc_control.zombies_noted when that last rose from 0
   __u64 parent;
   struct riarc_moment fork;  // in the parent's sequence
   struct riarc_moment exit;
 };
-RIARC_ASSERT_SIZE(struct riarc_slot, 104);
+RIARC_ASSERT_SIZE(struct riarc_slot, 112);
 
 struct riarc_watch {
   __u64 kinds;  // a bit for each; 0 stops the watch
@@ -185,11 +216,15 @@ struct riarc_control {
   __u32 sleeping;     // user space waits for the doorbell
   __u64 cgroup_root;  // the id of the cgroup that watched paths start from; 0 while none is watched
   struct riarc_search search;
-  __u64 unused[4];
+  // Rises whenever the start of a call may have been missed, which makes all earlier notes of calls void.
+  __u32 call_epoch;
+  __u32 unused_word;
+  __u64 unused[3];
   __u64 last_process;
   __s64 free_count;
   __u64 free_head;
-  __u64 unused_too[5];
+  __u64 zombies_noted;
+  __u64 unused_too[4];
   __u32 free_slots[RIARC_MAX_PROCESSES];  // a circular queue of slot + 1; 0 where one has been taken
   struct riarc_watch watches[RIARC_MAX_WATCHES];
   __u16 mailbox_ring[RIARC_MAX_MAILBOXES];

@@ -74,16 +74,28 @@ static __always_inline void read_file_name_of(struct scratch* scratch, struct ta
   scratch->used = used + PAGE_BYTES;
 }
 
+// A server can write a title over its arguments and on into its environment. As for /proc/PID/cmdline, that
+// shows in the last byte of the arguments, which is otherwise NUL.
+static __always_inline __u64 arguments_end(struct scratch* scratch, struct task_struct* task) {
+  const struct mm_struct* memory = task->mm;
+  char last = 0;
+  bpf_copy_from_user_task(&last, sizeof last, POINTER(memory->arg_end - 1), task, 0);
+  if (last == 0 || memory->env_start != memory->arg_end || memory->env_end < memory->arg_end)
+    return memory->arg_end;
+  scratch->record.flags |= RIARC_TITLE;
+  return memory->env_end;
+}
+
 static __always_inline void write_attach(struct seq_file* out, struct scratch* scratch,
                                          struct task_struct* task) {
   scratch->used = 0;
   scratch->record.kind = RIARC_ATTACH;
   scratch->record.amount = task->real_cred->uid.val;
-  read_path(scratch, BPF_CORE_READ(task, mm, exe_file));
+  read_path(scratch, path_of(BPF_CORE_READ(task, mm, exe_file)));
   read_file_name_of(scratch, task);
 
   const __u64 start = task->mm->arg_start;
-  const __u64 whole = task->mm->arg_end - start;
+  const __u64 whole = arguments_end(scratch, task) - start;
   const __u64 used = AT_MOST(scratch->used, 2ULL * RIARC_MAX_PATH);
   __u64 length = AT_MOST(whole, RIARC_MAX_ARGV);
   if (bpf_copy_from_user_task(&scratch->tail[used], length, POINTER(start), task, 0) != 0) length = 0;
@@ -154,9 +166,10 @@ static __always_inline void search_task(struct seq_file* out, struct scratch* sc
   if (control.search.pid != 0) {
     if (!parent && pid != control.search.pid) return;
   } else {
-    if (cgroup_watch(scratch, task) != watch) return;
+    if (cgroup_watch(scratch, task) != watch || (!parent && is_systemd_executor(task))) return;
     parent_is_due = !parent && parent_pid != 0 && parent_pid != config.own_pid && parent_task->mm &&
-                    !slot_of(parent_pid, &index) && cgroup_watch(scratch, parent_task) == watch;
+                    !slot_of(parent_pid, &index) && cgroup_watch(scratch, parent_task) == watch &&
+                    !is_systemd_executor(parent_task);
   }
   // The fork probe of a new task may be yet to run, and would enter it a second time.
   if (task->__state & TASK_NEW || parent_is_due) {

@@ -5,7 +5,7 @@
 #include "arch.h"
 #include "publish.h"
 
-enum { SI_TIMER = -2, SI_SIGIO = -5, TRACE_SIGNAL_IGNORED = 1 };
+enum { SI_TIMER = -2, SI_SIGIO = -5, TRACE_SIGNAL_IGNORED = 1, TRACE_SIGNAL_OVERFLOW_FAIL = 3 };
 
 // The tracepoint also fires in interrupts, on top of whatever was running. Those signals are marked as
 // the kernel's, by their code or by an `info` of 1, so a bystander that is in a kill call is not blamed.
@@ -31,6 +31,7 @@ static __always_inline void report_signal(enum riarc_kind kind, struct task_stru
 
 static __always_inline void trace_signal(int signal, struct kernel_siginfo* info, struct task_struct* target,
                                          int result) {
+  if (result == TRACE_SIGNAL_OVERFLOW_FAIL) return;  // the queue was full, and the call fails
   struct task_struct* sender = bpf_get_current_task_btf();
   if (sent_by_call(sender, info)) {
     report_signal(RIARC_KILL, sender, signal, pid_of(target));

@@ -50,6 +50,7 @@ void add_run(Parser& parser) {
       ->transform(whole_number(0, kMaxPayloadBytes))
       ->needs("--record")
       ->option_text("BYTES");
+  add_with(run.app, live->report.with, "Record")->needs("--record");
 }
 
 void add_trace(Parser& parser) {
@@ -71,6 +72,7 @@ void add_trace(Parser& parser) {
                                         "A tracer for each process (default), or one for all")
       ->check(CLI::IsMember({"each", "one"}))
       ->option_text("each|one");
+  add_with(trace.app, live->report.with, "Show");
   add_live_options(trace, *live);
 }
 

@@ -40,13 +40,16 @@ void add_events(Parser& parser) {
   struct Options {
     std::string trace;
     bool json = false;
+    KindSet with;
   };
   const auto options = std::make_shared<Options>();
-  Subcommand& events = parser.add(kLocalGroup, "events", "Show the events of a recording, or of JSON Lines",
-                                  "  riarc events build.rec | less\n"
-                                  "  riarc events --json build.rec | jq 'select(.kind == \"exec\") | .argv'",
-                                  [options] { return events_command(options->trace, options->json); });
+  Subcommand& events =
+      parser.add(kLocalGroup, "events", "Show the events of a recording, or of JSON Lines",
+                 "  riarc events build.rec | less\n"
+                 "  riarc events --json build.rec | jq 'select(.kind == \"exec\") | .argv'",
+                 [options] { return events_command(options->trace, options->json, options->with); });
   add_json(events.app, options->json);
+  add_with(events.app, options->with, "Show");
   add_trace_operand(events, options->trace);
 }
 

@@ -1,6 +1,6 @@
 #include "client/command_line/options.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/types.h>
 
 #include <algorithm>
@@ -10,7 +10,9 @@
 #include <system_error>
 #include <utility>
 
+#include "base/suggest.h"
 #include "base/text.h"
+#include "event/schema.h"
 
 namespace riarc::cli {
 namespace {
@@ -68,6 +70,25 @@ void add_output(CLI::App& command, std::string& path, const std::string& stream)
   command.add_option("-o,--output", path, "Write to this file instead of " + stream)
       ->check(not_empty())
       ->option_text("FILE");
+}
+
+CLI::Option* add_with(CLI::App& command, KindSet& kinds, const char* verb) {
+  const std::string all = fmt::format("{}", fmt::join(with_words(), ", "));
+  const auto check = [all](const std::string& word) {
+    if (!kinds_asked_with(word).empty()) return std::string();
+    return fmt::format("{} is not known; {}", quote(word),
+                       suggest(word, with_words(), "the choices are: " + all));
+  };
+  const auto add = [&kinds](const std::vector<std::string>& words) {
+    for (const std::string& word : words) kinds |= kinds_asked_with(word);
+  };
+  return command
+      .add_option_function<std::vector<std::string>>("--with", add,
+                                                     fmt::format("{} these events too: {}", verb, all))
+      ->delimiter(',')
+      ->allow_extra_args(false)
+      ->check(CLI::Validator(check, ""))
+      ->option_text("LIST");
 }
 
 void add_engine_options(CLI::App& command, EngineOptions& engine, ReportOptions& report,

@@ -29,6 +29,8 @@ void add_output(CLI::App& command, std::string& path, const std::string& stream)
 // --json, --output and --threads.
 void add_engine_options(CLI::App& command, EngineOptions& engine, ReportOptions& report,
                         const std::string& stream);
+// --with, which asks for optional kinds of event. `verb` begins its help.
+CLI::Option* add_with(CLI::App& command, KindSet& kinds, const char* verb);
 void add_monitor_files(CLI::App& command, std::vector<std::string>& monitors);
 // --monitor, --all and --junit.
 void add_monitor_options(CLI::App& command, std::vector<std::string>& monitors, ReportOptions& report);

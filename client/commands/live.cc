@@ -187,7 +187,7 @@ int run_command(const LiveOptions& live, const RunOptions& options) {
   refuse_overwriting("--record", live.record, "the report", {live.report.output});
   refuse_overwriting("--junit", live.report.junit, "the monitor file", options.monitors);
   refuse_overwriting("--junit", live.report.junit, "the output", {live.report.output, live.record});
-  const Capture capture{.payload_bytes = live.record.empty() ? 0 : options.payload_bytes};
+  const Capture capture{live.report.with, live.record.empty() ? 0 : options.payload_bytes};
   return LiveRun(live, {.monitors = load_monitors(options.monitors), .capture = capture},
                  options.stop_on_violation)
       .follow();
@@ -195,7 +195,7 @@ int run_command(const LiveOptions& live, const RunOptions& options) {
 
 int trace_command(const LiveOptions& live, const TraceOptions& options) {
   refuse_overwriting("--record", live.record, "the report", {live.report.output});
-  const Capture capture{kProbeKinds, options.payload_bytes};
+  const Capture capture{kDefaultKinds | live.report.with, options.payload_bytes};
   return LiveRun(live, {.placement = options.placement, .capture = capture, .observe_events = true}, false)
       .follow();
 }

@@ -5,9 +5,11 @@
 #include <future>
 
 #include "client/commands/commands.h"
+#include "client/view/kind_filter.h"
 #include "client/view/progress.h"
 #include "engine/monitor_files.h"
 #include "engine/trace.h"
+#include "event/schema.h"
 #include "monitor/run/verdict.h"
 
 namespace riarc::cli {
@@ -67,14 +69,18 @@ int replay_command(const std::string& path, const std::vector<std::string>& moni
   return report.exit_status(0);
 }
 
-int events_command(const std::string& path, bool json) {
+int events_command(const std::string& path, bool json, KindSet with) {
   constexpr std::size_t kBatchBytes = 65536;
   ProgressBar bar(output_goes_to_a_file());
   Trace trace(path, [&bar](double share) { bar.show(share); });
   EventLines lines(Style::of(STDOUT_FILENO));
-  JsonTrace json_lines(trace.info().epoch_ns);
+  JsonTrace json_lines(trace.info().epoch_ns, with & trace.info().capture.kinds);
+  KindFilter filter(kOptionalKinds - with);
   std::string batch;
-  trace.read([&](const Event& event) {
+  trace.read([&](Event event) {
+    const std::optional<std::uint64_t> seq = filter.number(event);
+    if (!seq) return;
+    event.seq = *seq;
     batch += json ? json_lines.line(event, 0) : lines.line(event, 0);
     if (batch.size() < kBatchBytes) return;
     print(batch);
@@ -82,6 +88,10 @@ int events_command(const std::string& path, bool json) {
   });
   print(batch);
   bar.erase();
+  for (const std::string_view word : with_words(with - trace.info().capture.kinds))
+    print_warning(fmt::format("the trace was made without `--with {}`, so it has none", word));
+  for (const std::string_view word : with_words(json ? KindSet{} : filter.met()))
+    print_warning(fmt::format("the trace also has {0}; `--with {0}` shows them", word));
   if (!trace.cut().empty()) print_warning(trace.cut());
   trace.check();
   return 0;

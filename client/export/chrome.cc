@@ -21,6 +21,7 @@ class ChromeWriter {
 
   void event(const Event& event, ProcessNumber place) {
     number_newcomers();
+    choose_origin(event.time_ns);
     const TrackPoint here{place, event.tid, event.time_ns};
     if (event.kind == Kind::kEnd) return;
     slice(here, to_string(event.kind), describe(event));
@@ -38,6 +39,7 @@ class ChromeWriter {
   }
 
   void verdict(const Verdict& verdict) {
+    choose_origin(verdict.time_ns);
     const ProcessNumber place = tree_.find(verdict.process);
     const std::string name =
         printable(fmt::format("{}: {}.{}", to_string(verdict.outcome), verdict.monitor, verdict.rule));
@@ -69,7 +71,9 @@ class ChromeWriter {
         end();
       }
     }
-    json_.open('{').field("version", "riarc " RIARC_VERSION).key("warnings").open('[');
+    json_.open('{').field("version", "riarc " RIARC_VERSION);
+    if (origin_ns_.value_or(0) != 0) json_.field("origin_ns", std::to_string(*origin_ns_));
+    json_.key("warnings").open('[');
     for (const std::string& warning : warnings) json_.value(printable(warning));
     output_.write(fmt::format("{}\n],\"otherData\":{}}}\n", batch_, json_.close(']').close('}').line()));
   }
@@ -80,6 +84,13 @@ class ChromeWriter {
     Pid tid = 0;  // 0: the main thread
     std::uint64_t time_ns = 0;
   };
+
+  // Viewers read `ts` as a double, which stops holding nanoseconds after some weeks. So on a machine that has
+  // been up for long, whole days are taken off. One is left, since events are not sorted by time.
+  void choose_origin(std::uint64_t time_ns) {
+    constexpr std::uint64_t kDayNs = 86'400'000'000'000;
+    if (!origin_ns_) origin_ns_ = time_ns < 25 * kDayNs ? 0 : (time_ns / kDayNs - 1) * kDayNs;
+  }
 
   void number_newcomers() {
     while (pids_.size() < tree_.processes().size()) {
@@ -92,7 +103,7 @@ class ChromeWriter {
   Json& begin(std::string_view phase, std::string_view category, std::string_view name,
               const TrackPoint& point) {
     json_.open('{').field("ph", phase).field("cat", category).field("name", name);
-    json_.key("ts").thousandths(point.time_ns);
+    json_.key("ts").thousandths(point.time_ns - std::min(point.time_ns, origin_ns_.value_or(0)));
     if (point.place == kNoProcess) return json_;
     const std::uint64_t pid = pids_[point.place];
     const bool main_thread = point.tid == 0 || point.tid == tree_[point.place].pid;
@@ -140,6 +151,7 @@ class ChromeWriter {
   std::vector<std::uint64_t> pids_;                      // by place
   std::vector<std::shared_ptr<const ImageText>> spans_;  // by place: the bar that is open
   std::unordered_set<Pid> used_pids_;
+  std::optional<std::uint64_t> origin_ns_;
   std::uint64_t last_flow_ = 0;
 };
 

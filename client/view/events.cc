@@ -13,6 +13,7 @@ namespace {
 struct FieldWriter {
   Json& json;
   std::string_view name;
+  KindSet shown;  // the kinds that a gap may name
 
   void operator()(std::monostate /*absent*/) const {}
   void operator()(const std::vector<std::string>* list) const { json.field(name, *list); }
@@ -20,7 +21,7 @@ struct FieldWriter {
   void operator()(const Address* address) const { json.field(name, to_string(*address)); }
   void operator()(KindSet kinds) const {
     json.key(name).open('[');
-    for (const Kind kind : kinds& kProbeKinds) json.value(to_string(kind));
+    for (const Kind kind : kinds& shown) json.value(to_string(kind));
     json.close(']');
   }
   void operator()(const auto& plain) const { json.field(name, plain); }
@@ -28,12 +29,12 @@ struct FieldWriter {
 
 Colour kind_colour(Kind kind) {
   if (kind == Kind::kGap) return Colour::kRed;
-  if (kind == Kind::kKill || kind == Kind::kSignal) return Colour::kYellow;
+  if (kind == Kind::kFailure || kind == Kind::kKill || kind == Kind::kSignal) return Colour::kYellow;
   return kChannelKinds.contains(kind) ? Colour::kCyan : Colour::kGreen;
 }
 
-void write_fields(Json& json, const Event& event, std::span<const Field* const> fields) {
-  for (const Field* field : fields) std::visit(FieldWriter{json, field->name}, field->read(event));
+void write_fields(Json& json, const Event& event, std::span<const Field* const> fields, KindSet shown = {}) {
+  for (const Field* field : fields) std::visit(FieldWriter{json, field->name, shown}, field->read(event));
 }
 
 void open_event(Json& json, const Event& event, TracerId tracer) {
@@ -53,8 +54,12 @@ std::string JsonTrace::line(const Event& event, TracerId tracer) {
   Json json;
   open_event(json, event, tracer);
   if (event.kind == Kind::kEnd) json.field("last", true);
-  write_fields(json, event, replay_fields_of(event.kind));
-  if (!begun_.test() && !begun_.test_and_set()) json.field("epoch_ns", epoch_ns_);
+  write_fields(json, event, replay_fields_of(event.kind), kDefaultKinds | (with_ & kProbeKinds));
+  if (!begun_.test() && !begun_.test_and_set()) {
+    json.field("epoch_ns", epoch_ns_);
+    const std::vector<std::string_view> words = with_words(with_);
+    if (!words.empty()) json.field("with", std::vector<std::string>(words.begin(), words.end()));
+  }
   return std::string(json.close('}').line());
 }
 

@@ -20,13 +20,15 @@ void write_event(Json& json, const Event& event, TracerId tracer = 0);
 // A trace as JSON Lines, with all that replaying it needs. May be used by several threads at once.
 class JsonTrace {
  public:
-  explicit JsonTrace(std::int64_t epoch_ns) : epoch_ns_(epoch_ns) {}
+  // `with`: the optional kinds that the trace has.
+  explicit JsonTrace(std::int64_t epoch_ns, KindSet with = {}) : epoch_ns_(epoch_ns), with_(with) {}
 
   // An end event gives a gap that is its process's last.
   std::string line(const Event& event, TracerId tracer);
 
  private:
   std::int64_t epoch_ns_;
+  KindSet with_;
   std::atomic_flag begun_;
 };
 

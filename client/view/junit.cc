@@ -11,10 +11,14 @@
 namespace riarc::cli {
 namespace {
 
+std::ptrdiff_t rules_with(std::span<const RuleTally> rules, Outcome outcome) {
+  return std::ranges::count(rules, outcome, &RuleTally::worst);
+}
+
+// Without `skipped`, which Jenkins's schema does not allow on the root element.
 std::string junit_counts(std::span<const RuleTally> rules) {
-  const auto with = [&](Outcome outcome) { return std::ranges::count(rules, outcome, &RuleTally::worst); };
-  return fmt::format(R"(tests="{}" failures="{}" errors="{}" skipped="{}")", rules.size(),
-                     with(Outcome::kViolated), with(Outcome::kInconclusive), with(Outcome::kPending));
+  return fmt::format(R"(tests="{}" failures="{}" errors="{}")", rules.size(),
+                     rules_with(rules, Outcome::kViolated), rules_with(rules, Outcome::kInconclusive));
 }
 
 std::string junit_result(const RuleTally& rule, std::int64_t unix_offset_ns) {
@@ -45,7 +49,8 @@ std::string junit_xml(const Tally& tally, std::int64_t unix_offset_ns) {
     const auto end = std::find_if(first, rules.end(),
                                   [&](const RuleTally& rule) { return rule.monitor != first->monitor; });
     const std::string monitor = markup(first->monitor);
-    out += fmt::format("  <testsuite name=\"{}\" {}>\n", monitor, junit_counts({first, end}));
+    out += fmt::format("  <testsuite name=\"{}\" {} skipped=\"{}\">\n", monitor, junit_counts({first, end}),
+                       rules_with({first, end}, Outcome::kPending));
     for (; first != end; ++first) {
       const std::string result = junit_result(*first, unix_offset_ns);
       out += fmt::format(R"(    <testcase classname="{}" name="{}" time="0")", monitor, markup(first->rule));

@@ -22,7 +22,7 @@ Report::Report(const ReportOptions& options, std::int64_t unix_offset_ns)
       unix_offset_ns_(unix_offset_ns),
       output_(options.output, options.standard_stream),
       lines_(output_.style()),
-      json_lines_(unix_offset_ns) {
+      json_lines_(unix_offset_ns, options.with) {
   if (!options.junit.empty()) junit_.emplace(options.junit);
 }
 

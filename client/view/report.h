@@ -27,6 +27,7 @@ struct ReportOptions {
   int standard_stream = STDERR_FILENO;
   std::string verdict_prefix;  // makes room on a terminal that shows a progress bar
   std::string junit;           // a file, if the rules are also to be written as tests
+  KindSet with;                // the optional kinds of event that were asked for
 };
 
 std::string unused_warning(const std::string& monitor);

@@ -1,6 +1,6 @@
 #include "engine/engine.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <condition_variable>
@@ -47,7 +47,10 @@ void require_recorded(KindSet wanted, const source::TraceInfo& info) {
   if (missing.empty()) return;
   throw Error(fmt::format("a monitor reads {} events, which this recording was made without",
                           to_string(*missing.begin())),
-              "Record the command again.");
+              (missing & kOptionalKinds).empty()
+                  ? "Record the command again."
+                  : fmt::format("Record the command again, adding `--with {}`.",
+                                fmt::join(with_words(missing), ",")));
 }
 
 }  // namespace

@@ -31,7 +31,7 @@ namespace {
 WatchSpec completed(WatchSpec spec) {
   if (!spec.observer) spec.observer = std::make_shared<WatchObserver>();
   if (spec.placement != Placement::kByMonitors) spec.monitors.reset();
-  if (spec.recorder) spec.capture.kinds = kProbeKinds;
+  if (spec.recorder) spec.capture.kinds |= kDefaultKinds;
   return spec;
 }
 

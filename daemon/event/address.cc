@@ -29,6 +29,12 @@ bool is_v4(const Ip& ip) {
   return std::equal(kV4Prefix.begin(), kV4Prefix.end(), ip.begin());
 }
 
+bool is_loopback_or_any(const Ip& ip) {
+  const auto zero = [](std::uint8_t byte) { return byte == 0; };
+  if (is_v4(ip)) return ip[12] == 127 || std::all_of(ip.begin() + 12, ip.end(), zero);
+  return std::all_of(ip.begin(), ip.end() - 1, zero) && ip.back() <= 1;
+}
+
 std::string to_string(const Ip& ip) {
   std::array<char, INET6_ADDRSTRLEN> text{};
   const bool v4 = is_v4(ip);

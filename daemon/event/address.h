@@ -31,6 +31,8 @@ struct Addresses {
 };
 
 bool is_v4(const Ip& ip);
+// 127.0.0.0/8, ::1, 0.0.0.0 or ::, all of which lead to the machine itself.
+bool is_loopback_or_any(const Ip& ip);
 std::string to_string(const Ip& ip);
 std::optional<Ip> parse_ip(std::string_view text);
 

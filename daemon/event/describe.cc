@@ -14,11 +14,12 @@ namespace {
 // The members that the phrases below cover. Any other field follows the phrase as `name=value`, so a new kind
 // or field is shown without a change here.
 constexpr auto kWorded = std::to_array<FieldMember>(
-    {&Event::process, &Event::pid,       &Event::tid,       &Event::seq,       &Event::time_ns,
-     &Event::child,   &Event::other_pid, &Event::discarded, &Event::code,      &Event::signal,
-     &Event::core,    &Event::transport, &Event::channel,   &Event::fd,        &Event::bytes,
-     &Event::data,    &Event::lost,      &Event::ongoing,   &Addresses::local, &Addresses::remote,
-     &Program::path,  &Program::file,    &Program::name,    &Program::argv,    &Program::uid});
+    {&Event::process,   &Event::pid,        &Event::tid,       &Event::seq,    &Event::time_ns,
+     &Event::child,     &Event::other_pid,  &Event::discarded, &Event::code,   &Event::signal,
+     &Event::core,      &Event::transport,  &Event::channel,   &Event::fd,     &Event::bytes,
+     &Event::data,      &Event::lost,       &Event::ongoing,   &Event::call,   &Event::same_host,
+     &Addresses::local, &Addresses::remote, &Program::path,    &Program::file, &Program::name,
+     &Program::argv,    &Program::uid});
 
 std::string describe_exec(const Program& program) {
   return fmt::format("{}{}  {}{}", program.path_truncated ? "..." : "", escape(program.path),
@@ -51,8 +52,14 @@ std::string describe_exit(const Event& event) {
   return signal_name(event.signal) + (event.core ? " (core dumped)" : "");
 }
 
+std::string describe_failure(const Event& event) {
+  return fmt::format("{} {}", to_string(event.call),
+                     event.is_about_path() ? escape(event.data) : describe_channel(event));
+}
+
 std::string phrase(const Event& event) {
   const Kind kind = event.kind;
+  if (kind == Kind::kFailure) return describe_failure(event);
   if (kChannelKinds.contains(kind)) return describe_channel(event);
   if (kProgramKinds.contains(kind)) return describe_exec(*event.program);
   if (kChildKinds.contains(kind))
@@ -64,7 +71,7 @@ std::string phrase(const Event& event) {
 }
 
 // Empty for a field that is absent or false.
-struct NamedValue {
+struct FieldAsText {
   std::string_view name;
 
   std::string operator()(std::monostate /*absent*/) const { return {}; }
@@ -94,7 +101,7 @@ std::string describe(const Event& event) {
   std::string text = phrase(event);
   for (const Field* field : unworded) {
     if (!field->kinds.contains(event.kind)) continue;
-    const std::string value = std::visit(NamedValue{field->name}, field->read(event));
+    const std::string value = std::visit(FieldAsText{field->name}, field->read(event));
     text += text.empty() || value.empty() ? value : ' ' + value;
   }
   return text;

@@ -8,7 +8,6 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
-#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -16,6 +15,7 @@
 #include "event/address.h"
 #include "event/identity.h"
 #include "event/kind_set.h"
+#include "event/named_values.h"
 
 namespace riarc {
 
@@ -40,10 +40,8 @@ enum class Kind : std::uint8_t {
   // were not seen, and no rule matches them.
   kAdopt,   // in the parent
   kAttach,  // the process's first event
+  kFailure,
 };
-
-enum class Transport : std::uint8_t { kNone, kPipe, kUnix, kTcp, kUdp };
-inline constexpr Transport kLastTransport = Transport::kUdp;
 
 inline constexpr std::uint32_t kMaxPayloadBytes = 16384;
 
@@ -76,9 +74,14 @@ struct Event {
   Kind kind = Kind::kGap;
   Transport transport = Transport::kNone;
 
-  bool core = false;       // exit
-  bool discarded = false;  // reap: the kernel collected the child, because its parent ignores SIGCHLD
-  bool ongoing = false;    // gap: such events stay unseen from here on, with no further gap
+  bool core = false;             // exit
+  bool discarded = false;        // reap: the kernel collected the child, because its parent ignores SIGCHLD
+  bool ongoing = false;          // gap: such events stay unseen from here on, with no further gap
+  bool sibling = false;          // fork: the child belongs to the caller's parent, as with CLONE_PARENT
+  bool same_host = false;        // the remote address is one of the machine's own
+  std::optional<bool> is_final;  // close: no other descriptor holds this end. Empty if that is not known
+  Call call = Call::kNone;       // failure
+  Errno error = Errno::kNone;    // failure, connect
 
   KindSet lost_kinds;      // gap: what the missing events may have been
   std::uint64_t lost = 0;  // gap: how many numbers are missing from `seq` on
@@ -91,7 +94,7 @@ struct Event {
   int fd = -1;
   std::uint64_t channel = 0;  // below 2^53, so that JSON readers keep it exact; 0 if not known
   std::uint64_t bytes = 0;
-  std::string data;  // send, recv: the first bytes of those moved. gap, end: the reason
+  std::string data;  // send, recv: the first bytes moved. gap, end: the reason. failure: the path
 
   std::shared_ptr<const Addresses> addresses;  // null if neither end has a name
   std::shared_ptr<const Program> program;      // exec, attach: never null
@@ -99,6 +102,8 @@ struct Event {
   Subject subject() const { return {process, image}; }
   bool truncated() const { return data.size() < bytes; }
   const std::string& reason() const { return data; }
+  // A failure that has a path, and no channel.
+  bool is_about_path() const { return call == Call::kExec || call == Call::kOpen; }
   // The process's last event.
   bool is_last() const { return kind == Kind::kExit || kind == Kind::kEnd; }
   bool starts_process() const { return kind == Kind::kFork || kind == Kind::kAdopt; }
@@ -112,12 +117,9 @@ struct Event {
 };
 
 std::string_view to_string(Kind kind);
-std::string_view to_string(Transport transport);
 // Lower case only. "end" is no kind that users see, so it does not parse.
 std::optional<Kind> parse_kind(std::string_view name);
-std::optional<Transport> parse_transport(std::string_view name);
 std::vector<std::string_view> names_of(KindSet kinds);
-std::span<const std::string_view> transport_names();
 
 // "SIGTERM", or "SIG34" for a signal with no name.
 std::string signal_name(int number);

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <cstdint>
 #include <limits>
+#include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <type_traits>
@@ -30,7 +32,8 @@ enum class Privacy : std::uint8_t { kPublic, kPrivate };
 // The member that holds a field. These are the types that the codecs can handle. A field that is computed
 // from others has std::monostate.
 using FieldMember = std::variant<std::monostate, std::uint64_t Event::*, std::uint32_t Event::*, int Event::*,
-                                 bool Event::*, std::string Event::*, Transport Event::*, KindSet Event::*,
+                                 bool Event::*, std::string Event::*, Transport Event::*, Call Event::*,
+                                 Errno Event::*, std::optional<bool> Event::*, KindSet Event::*,
                                  Address Addresses::*, std::uint32_t Program::*, bool Program::*,
                                  std::string Program::*, std::vector<std::string> Program::*>;
 
@@ -57,6 +60,10 @@ struct Field {
   std::int64_t most = 0;
   // Only a replay needs it. So `trace --json` writes it, but rules cannot read it and verdicts leave it out.
   bool replay_only = false;
+  // Whether an event that lacks the field really had a value, which riarc did not see. Null if none can.
+  bool (*is_unknown)(const Event&) = nullptr;
+  // The values that it can have, if they are a fixed set.
+  std::span<const std::string_view> (*choices)() = nullptr;
 
   constexpr Field between(std::int64_t low, std::int64_t high) const {
     Field row = *this;
@@ -67,6 +74,17 @@ struct Field {
   constexpr Field for_replay() const {
     Field row = *this;
     row.replay_only = true;
+    return row;
+  }
+  constexpr Field unknown_if(bool (*test)(const Event&)) const {
+    Field row = *this;
+    row.is_unknown = test;
+    return row;
+  }
+  // For a field whose value is more than what its member holds.
+  constexpr Field read_by(FieldValue (*reader)(const Event&)) const {
+    Field row = *this;
+    row.read = reader;
     return row;
   }
 
@@ -93,7 +111,7 @@ namespace field_rows {
 
 template <typename Type>
 constexpr FieldType field_type() {
-  if (std::is_same_v<Type, bool>) return FieldType::kBool;
+  if (std::is_same_v<Type, bool> || std::is_same_v<Type, std::optional<bool>>) return FieldType::kBool;
   if (std::is_same_v<Type, Address>) return FieldType::kAddress;
   if (std::is_same_v<Type, KindSet>) return FieldType::kKinds;
   if (std::is_same_v<Type, std::vector<std::string>>) return FieldType::kTextList;
@@ -104,9 +122,11 @@ template <typename Type>
 FieldValue field_value(const Type& value) {
   if constexpr (std::is_same_v<Type, bool> || std::is_same_v<Type, KindSet>) {
     return value;
+  } else if constexpr (std::is_same_v<Type, std::optional<bool>>) {
+    return value ? FieldValue(*value) : FieldValue{};
   } else if constexpr (std::is_integral_v<Type>) {
     return static_cast<std::int64_t>(value);
-  } else if constexpr (std::is_enum_v<Type>) {
+  } else if constexpr (NamedValue<Type>) {
     return to_string(value);
   } else if constexpr (std::is_same_v<Type, std::string>) {
     return std::string_view(value);
@@ -156,6 +176,7 @@ constexpr Field stored(std::string_view name, KindSet kinds, Privacy privacy, Fi
     row.most = static_cast<std::int64_t>(
         std::min<std::uint64_t>(std::numeric_limits<Type>::max(), kNumberLimit - 1));
   }
+  if constexpr (NamedValue<Type>) row.choices = [] { return value_names(Type{}); };
   return row;
 }
 

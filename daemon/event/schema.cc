@@ -24,6 +24,8 @@ static_assert(members_with_a_row<Addresses>() == boost::pfr::tuple_size_v<Addres
               "each member of Addresses needs a row in event/schema.h");
 
 static_assert(std::popcount(kEveryKind.bits()) == kKindCount, "kinds are numbered without holes");
+static_assert(((kRuleKinds - kOptionalKinds).bits() >> static_cast<unsigned>(Kind::kAttach)) == 0,
+              "a new kind needs a word for --with");
 
 template <typename Test>
 constexpr bool every_pair(Test test) {
@@ -78,6 +80,14 @@ const Field* find_field(Kind kind, std::string_view name) {
   const auto fields = fields_of(kind);
   const auto found = std::ranges::find(fields, name, &Field::name);
   return found != fields.end() ? *found : nullptr;
+}
+
+std::vector<std::string_view> with_words(KindSet kinds) {
+  std::vector<std::string_view> words;
+  for (const Kind kind : kinds& kOptionalKinds) {
+    if (std::ranges::count(words, kind_info(kind).with) == 0) words.push_back(kind_info(kind).with);
+  }
+  return words;
 }
 
 }  // namespace riarc

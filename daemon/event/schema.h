@@ -32,6 +32,9 @@ struct KindInfo {
   std::string_view name;
   Origin origin = Origin::kRiarc;
   unsigned traits = 0;
+  // The word after --with that asks for it. Kinds that came after the first release have one, so that no
+  // reader meets a kind that it has not asked for.
+  std::string_view with;
 };
 
 // A kind's number, in recordings and in the probes, is its value in `Kind`. The socket carries its name.
@@ -56,6 +59,7 @@ constexpr KindInfo kind_info(Kind kind) {
     case Kind::kEnd: return {"end", kRiarc};
     case Kind::kAdopt: return {"adopt", kRiarc, kNamesChild};
     case Kind::kAttach: return {"attach", kRiarc, kNamesProgram};
+    case Kind::kFailure: return {"failure", kProbe, kOnChannel, "failures"};
   }
   return {};
 }
@@ -80,6 +84,10 @@ inline constexpr KindSet kEveryKind = kinds_where([](const KindInfo& /*info*/) {
 inline constexpr unsigned kKindCount = std::bit_width(kEveryKind.bits());
 inline constexpr KindSet kProbeKinds = kinds_from(Origin::kProbe);
 inline constexpr KindSet kDecodedKinds = kinds_from(Origin::kDecoder);
+inline constexpr KindSet kOptionalKinds =
+    kinds_where([](const KindInfo& info) { return !info.with.empty(); });
+// What a trace or a recording has if nobody asks for more.
+inline constexpr KindSet kDefaultKinds = kProbeKinds - kOptionalKinds;
 // The kinds that a rule can match.
 inline constexpr KindSet kRuleKinds = kProbeKinds | kDecodedKinds;
 inline constexpr KindSet kLifecycleKinds = kinds_with(KindInfo::kAlwaysCaptured);
@@ -87,6 +95,7 @@ inline constexpr KindSet kChildKinds = kinds_with(KindInfo::kNamesChild);
 inline constexpr KindSet kProgramKinds = kinds_with(KindInfo::kNamesProgram);
 inline constexpr KindSet kChannelKinds = kinds_with(KindInfo::kOnChannel);
 inline constexpr KindSet kTransferKinds = kinds_with(KindInfo::kMovesBytes);
+inline constexpr KindSet kSameHostKinds{Kind::kSend, Kind::kConnect, Kind::kAccept};
 // What decoders need besides the sends or receives themselves: where streams begin and end.
 inline constexpr KindSet kStreamBoundaryKinds{Kind::kEof, Kind::kConnect, Kind::kAccept, Kind::kClose};
 
@@ -119,6 +128,26 @@ template <auto End>
 FieldValue port_of(const Event& event) {
   return has_ip<End>(event) ? field_value(member_of<End>(event).port) : FieldValue{};
 }
+inline bool should_have_channel(const Event& event) {
+  return !event.is_about_path();
+}
+inline bool should_have_path(const Event& event) {
+  return event.is_about_path();
+}
+// The program read a datagram without asking where it came from.
+inline bool sender_unseen(const Event& event) {
+  return event.kind == Kind::kRecv && event.channel == 0 && event.addresses &&
+         (event.transport == Transport::kUdp || event.transport == Transport::kUnix);
+}
+inline bool sender_ip_unseen(const Event& event) {
+  return sender_unseen(event) && event.transport == Transport::kUdp;
+}
+// Typed traces and those of the first release do not say, but their addresses often show it.
+inline FieldValue is_same_host(const Event& event) {
+  if (!has_ip<&Addresses::remote>(event)) return {};
+  const auto& [local, remote] = *event.addresses;
+  return event.same_host || is_loopback_or_any(remote.ip) || remote.ip == local.ip;
+}
 
 // In the order of JSON output. Fields of different kinds may share a member, and then share its key too.
 constexpr auto rows() {
@@ -138,6 +167,7 @@ constexpr auto rows() {
       optional<&Event::child>("child", kChildKinds, kPublic, {.key = 10, .protobuf = 7}).between(1, kMostId),
       stored<&Event::other_pid>("child_pid", kChildKinds, kPublic, kOtherPid),
       stored<&Event::discarded>("discarded", {kReap}, kPublic, {.key = 4, .bit = 1, .protobuf = 9}),
+      stored<&Event::sibling>("sibling", {kFork}, kPublic, {.key = 4, .bit = 5, .protobuf = 24}),
 
       stored<&Program::path>("path", kProgramKinds, kPublic, {.key = 13, .protobuf = 1}),
       stored<&Program::file>("file", kProgramKinds, kPublic, {.key = 15, .protobuf = 2}),
@@ -159,18 +189,29 @@ constexpr auto rows() {
       stored<&Event::other_pid>("target_pid", {kKill}, kPublic, kOtherPid),
       stored<&Event::other_pid>("sender_pid", {kSignal}, kPublic, kOtherPid),
 
+      optional<&Event::call>("call", {kFailure}, kPublic, {.key = 36, .protobuf = 25}),
+      optional<&Event::error>("error", {kConnect, kFailure}, kPublic, {.key = 38, .protobuf = 26}),
+      optional<&Event::data>("path", {kFailure}, kPublic, {.key = 1, .protobuf = 27})
+          .unknown_if(should_have_path),
       optional<&Event::transport>("transport", kChannelKinds, kPublic, {.key = 2, .protobuf = 14}),
-      optional<&Event::channel>("channel", kChannelKinds, kPublic, {.key = 20, .protobuf = 15}),
+      optional<&Event::channel>("channel", kChannelKinds, kPublic, {.key = 20, .protobuf = 15})
+          .unknown_if(should_have_channel),
       optional<&Event::fd>("fd", kChannelKinds, kPublic, {.key = 18, .protobuf = 16}),
       stored<&Event::bytes>("bytes", kTransferKinds, kPublic, {.key = 22, .protobuf = 17}),
       stored<&Event::data>("data", kTransferKinds, kPrivate, {.key = 1, .protobuf = 18}),
       computed("truncated", kTransferKinds, kPublic, kBool, payload_truncated),
       optional<&Addresses::local>("local", kChannelKinds, kPublic, {.key = 7, .protobuf = 19}),
-      optional<&Addresses::remote>("remote", kChannelKinds, kPublic, {.key = 9, .protobuf = 20}),
+      optional<&Addresses::remote>("remote", kChannelKinds, kPublic, {.key = 9, .protobuf = 20})
+          .unknown_if(sender_unseen),
       computed("local_ip", kChannelKinds, kPublic, kIp, ip_of<&Addresses::local>),
       computed("local_port", kChannelKinds, kPublic, kInt, port_of<&Addresses::local>),
-      computed("remote_ip", kChannelKinds, kPublic, kIp, ip_of<&Addresses::remote>),
-      computed("remote_port", kChannelKinds, kPublic, kInt, port_of<&Addresses::remote>),
+      computed("remote_ip", kChannelKinds, kPublic, kIp, ip_of<&Addresses::remote>)
+          .unknown_if(sender_ip_unseen),
+      computed("remote_port", kChannelKinds, kPublic, kInt, port_of<&Addresses::remote>)
+          .unknown_if(sender_ip_unseen),
+      stored<&Event::same_host>("same_host", kSameHostKinds, kPublic, {.key = 4, .bit = 6, .protobuf = 28})
+          .read_by(is_same_host),
+      stored<&Event::is_final>("final", {kClose}, kPublic, {.key = 40, .protobuf = 29}).unknown_if(always),
 
       stored<&Event::lost>("lost", kGaps, kPublic, {.key = 8, .protobuf = 21}),
       stored<&Event::data>("reason", kGaps, kPublic, {.key = 1, .protobuf = 22}),
@@ -189,5 +230,11 @@ std::span<const Field* const> fields_of(Kind kind);
 std::span<const Field* const> replay_fields_of(Kind kind);
 // Looks among fields_of(). Null if the kind has no such field.
 const Field* find_field(Kind kind, std::string_view name);
+
+// The words that can follow --with and stand for one of these kinds, and the reverse.
+std::vector<std::string_view> with_words(KindSet kinds = kOptionalKinds);
+constexpr KindSet kinds_asked_with(std::string_view word) {
+  return kinds_where([=](const KindInfo& info) { return info.with == word; }) & kOptionalKinds;
+}
 
 }  // namespace riarc

@@ -56,8 +56,10 @@ void write_value(CodedOutputStream& out, const typename Stored::Type& value) {
     write_bytes(out, kNumber, value);
   } else if constexpr (Stored::template kIs<std::vector<std::string>>) {
     for (const std::string& item : value) write_bytes(out, kNumber, item);
-  } else if constexpr (Stored::template kIs<Transport>) {
+  } else if constexpr (NamedValue<typename Stored::Type>) {
     write_bytes(out, kNumber, to_string(value));
+  } else if constexpr (Stored::template kIs<std::optional<bool>>) {
+    if (value) write_number(out, kNumber, *value ? 1 : 0);
   } else if constexpr (Stored::template kIs<Address>) {
     if (value.family != Address::Family::kNone) write_bytes(out, kNumber, serialised(value));
   } else if (value != static_cast<typename Stored::Type>(default_value<Stored::kMember>())) {
@@ -108,8 +110,8 @@ void read_value(const WireField& field, typename Stored::Type& value) {
     value = field.bytes;
   } else if constexpr (Stored::template kIs<std::vector<std::string>>) {
     value.push_back(field.bytes);
-  } else if constexpr (Stored::template kIs<Transport>) {
-    value = parse_transport(field.bytes).value_or(Transport::kNone);
+  } else if constexpr (NamedValue<typename Stored::Type>) {
+    value = parse_value<typename Stored::Type>(field.bytes).value_or(Stored::Type::kNone);
   } else if constexpr (Stored::template kIs<Address>) {
     value = parsed_address(field.bytes);
   } else {

@@ -23,6 +23,7 @@ constexpr auto kProgramMessage = std::to_array<Declared>({
 template <typename Stored>
 constexpr std::string_view protobuf_type() {
   if (Stored::template kIs<bool>) return "bool";
+  if (Stored::template kIs<std::optional<bool>>) return "optional bool";
   if (Stored::template kIs<std::uint64_t>) return "uint64";
   if (Stored::template kIs<std::uint32_t>) return "uint32";
   if (Stored::template kIs<int>) return default_value<Stored::kMember>() == 0 ? "int32" : "optional int32";

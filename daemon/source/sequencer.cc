@@ -64,7 +64,8 @@ void Sequencer::hold(Event&& event) {
   process.early.emplace_hint(process.early.end(), event.seq, std::move(event));
 }
 
-void Sequencer::write_off(ProcessId id, std::uint64_t seq, KindSet kinds, std::string_view reason) {
+void Sequencer::write_off(ProcessId id, std::uint64_t seq, KindSet kinds, std::string_view reason,
+                          bool ongoing) {
   Process& process = processes_[id];
   process.id = id;
   std::uint64_t next = process.next_seq;
@@ -72,7 +73,8 @@ void Sequencer::write_off(ProcessId id, std::uint64_t seq, KindSet kinds, std::s
     const std::uint64_t found = held == process.early.end() ? seq : std::min(seq, held->first);
     if (next < found) {
       ++held_;
-      process.early.emplace_hint(held, next, make_gap(id, next, found - next, kinds, reason));
+      process.early.emplace_hint(held, next, make_gap(id, next, found - next, kinds, reason))
+          ->second.ongoing = ongoing;
     }
     if (found == seq) break;
     next = found + numbers_taken(held->second);
@@ -100,6 +102,7 @@ void Sequencer::release(ProcessId first) {
     new_children_.back().early = std::move(child.early);
     child = std::move(new_children_.back());
     new_children_.pop_back();
+    if (child.missed) continue_missed_period(child);
   }
 }
 
@@ -115,6 +118,7 @@ bool Sequencer::advance(Process& process, Event&& event) {
     const bool subject_ends = last || event.starts_image();
     if (!process.gap.empty()) flush_gap(process);
     deliver(process, std::move(event));
+    if (process.missed && !last) continue_missed_period(process);
     if (subject_ends && process.handover) {
       // The next image inherits the old mailbox, like any child, whichever ring its events come through.
       delivery_->deliver(process.handover->dispatcher, process.handover->request);
@@ -152,7 +156,8 @@ const Sequencer::Process& Sequencer::add_child(const Process& parent, const Even
                            .pid = fork.other_pid,
                            .mailbox = parent.mailbox,
                            .time_ns = fork.time_ns,
-                           .program = parent.program});
+                           .program = parent.program,
+                           .missed = parent.missed});
   Process& child = new_children_.back();
   child.generations = parking_.generations != 0 ? parent.generations + 1 : 0;
   child.parked =
@@ -182,6 +187,13 @@ void Sequencer::add_gap(Process& process, Event&& gap) {
   open.lost_kinds |= gap.lost_kinds;
   open.ongoing |= gap.ongoing;
   if (open.data.find(gap.data) == std::string::npos) open.data += "; " + gap.data;
+}
+
+// A gap lasts only until its process's next event.
+void Sequencer::continue_missed_period(Process& process) {
+  if (process.parked) return;
+  if (process.time_ns > process.missed->until_ns) return process.missed.reset();
+  add_gap(process, make_gap(process.id, process.next_seq, 0, process.missed->kinds, process.missed->reason));
 }
 
 void Sequencer::flush_gap(Process& process) {
@@ -228,6 +240,7 @@ void Sequencer::resume(ProcessId id) {
   Process& process = processes_.at(id);
   process.parked = false;
   process.generations = 0;
+  if (process.missed) continue_missed_period(process);
   release(id);
 }
 
@@ -253,13 +266,28 @@ std::uint64_t Sequencer::settle(std::uint64_t time_ns) {
   return settled_ns_ = std::max(settled_ns_, time_ns);
 }
 
-void Sequencer::blind(WatchId watch, KindSet kinds, std::string_view reason) {
+void Sequencer::miss_until(WatchId watch, KindSet kinds, std::string_view reason, std::uint64_t time_ns) {
+  const auto period = std::make_shared<const MissedPeriod>(MissedPeriod{kinds, std::string(reason), time_ns});
   for (auto& [id, process] : processes_) {
-    if (process.watch != watch || process.next_seq == 0) continue;
-    Event gap = make_gap(id, process.next_seq, 0, kinds, reason);
-    gap.ongoing = true;
-    add_gap(process, std::move(gap));
+    if (process.watch != watch || process.mailbox == 0) continue;
+    const KindSet all = process.missed ? process.missed->kinds | kinds : kinds;
+    process.missed = all == kinds
+                         ? period
+                         : std::make_shared<const MissedPeriod>(MissedPeriod{all, period->reason, time_ns});
+    // A root is traced from its first event on.
+    if (process.next_seq != 0 || process.parent != 0) continue_missed_period(process);
   }
+}
+
+void Sequencer::end_process(ProcessId id, std::string_view reason, std::uint64_t time_ns) {
+  resume(id);
+  const Process* process = find(id);
+  if (process == nullptr) return;
+  push({.process = id,
+        .seq = process->next_seq,
+        .time_ns = time_ns,
+        .kind = Kind::kEnd,
+        .data = std::string(reason)});
 }
 
 void Sequencer::end(WatchId watch, std::string_view reason, std::uint64_t time_ns) {
@@ -269,13 +297,7 @@ void Sequencer::end(WatchId watch, std::string_view reason, std::uint64_t time_n
     if (process.watch == watch) members.push_back(id);
   }
   std::ranges::sort(members);
-  for (const ProcessId id : members) {
-    push({.process = id,
-          .seq = processes_.at(id).next_seq,
-          .time_ns = time_ns,
-          .kind = Kind::kEnd,
-          .data = std::string(reason)});
-  }
+  for (const ProcessId id : members) end_process(id, reason, time_ns);
 }
 
 }  // namespace riarc::source

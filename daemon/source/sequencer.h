@@ -58,6 +58,13 @@ class Sequencer {
   // No child stays parked while the sequencer holds more events than this.
   static constexpr std::size_t kMaxParkedEvents = 500'000;
 
+  // What miss_until() was told.
+  struct MissedPeriod {
+    KindSet kinds;
+    std::string reason;
+    std::uint64_t until_ns = 0;
+  };
+
   struct Process {
     ProcessId id = 0;
     ProcessId parent = 0;
@@ -70,8 +77,9 @@ class Sequencer {
     std::uint64_t next_seq = 0;
     std::uint64_t time_ns = 0;  // of its latest event
     std::uint64_t lost = 0;
-    std::shared_ptr<const Program> program;  // null if not known
-    KindSet unseen;                          // the kinds that an ongoing gap says may go missing
+    std::shared_ptr<const Program> program;      // null if not known
+    KindSet unseen;                              // the kinds that an ongoing gap says may go missing
+    std::shared_ptr<const MissedPeriod> missed;  // null once the process has had a later event
     std::optional<Handover> handover;
     std::map<std::uint64_t, Event> early;  // by number
     std::vector<Event> gap;                // at most one: it grows until it can be delivered
@@ -97,7 +105,8 @@ class Sequencer {
   bool push_if_next(Event& event);
 
   // No number of the process below `seq` is still on its way, so those not pushed are lost.
-  void write_off(ProcessId id, std::uint64_t seq, KindSet kinds, std::string_view reason);
+  void write_off(ProcessId id, std::uint64_t seq, KindSet kinds, std::string_view reason,
+                 bool ongoing = false);
 
   // Whether the subject's events are still coming. If so, Preempt has to find an edge.
   bool is_live(Subject subject) const;
@@ -110,9 +119,11 @@ class Sequencer {
   std::uint64_t settle(std::uint64_t time_ns);
   bool has_waiting_gaps() const { return !with_gap_.empty(); }
 
-  // Events of these kinds may go missing without taking a number. Gives every process of the watch that has
-  // begun an ongoing gap.
-  void blind(WatchId watch, KindSet kinds, std::string_view reason);
+  // Until `time_ns`, events of these kinds may have gone missing without taking a number. Each process of the
+  // watch gets a gap now, and another after each of its events up to that time.
+  void miss_until(WatchId watch, KindSet kinds, std::string_view reason, std::uint64_t time_ns);
+  // Gives the process an end, unless it has had its last event. Nothing more may be pushed for it.
+  void end_process(ProcessId id, std::string_view reason, std::uint64_t time_ns);
   // Gives every process of the watch an end. Nothing more may be pushed for them.
   void end(WatchId watch, std::string_view reason, std::uint64_t time_ns);
 
@@ -135,6 +146,7 @@ class Sequencer {
   [[gnu::noinline]] const Process& add_child(const Process& parent, const Event& fork);
   [[gnu::noinline]] void drop(Process& process, const Event& event);
   [[gnu::noinline]] void add_gap(Process& process, Event&& gap);
+  [[gnu::noinline]] void continue_missed_period(Process& process);
   [[gnu::noinline]] void flush_gap(Process& process);
   [[gnu::noinline]] void finish_handover(Process& process);
 

@@ -38,7 +38,10 @@ class GoldenTraceWriter {
       for (const Line* event : events) {
         const bool routine = (*event)["seq"] == 0 || (event->has("code") && (*event)["code"] == 0);
         if (!kinds.contains(event->kind()) || (process == "P" && routine)) continue;
-        text += fmt::format("{} {} {}\n", process, event->kind(), details(*event));
+        text += fmt::format("{} {} {}", process, event->kind(), details(*event));
+        if (event->has("error")) text += ' ' + event->text("error");
+        if (kinds.contains("final") && event->kind() == "close" && (*event)["final"] != 0) text += " final";
+        text += '\n';
       }
     }
     return text;
@@ -80,7 +83,8 @@ class GoldenTraceWriter {
     const std::string signal = signal_name(static_cast<int>(event["signal"]));
     if (kind == "fork" || kind == "reap") {
       EXPECT_EQ(names_[event["child"]], by_pid(event["child_pid"]));
-      return names_[event["child"]] + (event["discarded"] != 0 ? " discarded" : "");
+      return names_[event["child"]] + (event["discarded"] != 0 ? " discarded" : "") +
+             (event["sibling"] != 0 ? " sibling" : "");
     }
     if (kind == "exec") {
       const std::string path = replaced(event.text("path"), ".*/riarc-test-[^/]*", ".");
@@ -89,6 +93,9 @@ class GoldenTraceWriter {
     }
     if (kind == "exit")
       return event.has("code") ? std::to_string(event["code"]) : signal + (event["core"] != 0 ? " core" : "");
+    if (kind == "failure")
+      return event.text("call") + ' ' +
+             (event.has("path") ? replaced(event.text("path"), ".*/riarc-test-[^/]*", ".") : channel(event));
     if (kind == "kill") return signal + " to " + by_pid(event["target_pid"]);
     if (kind == "signal") return signal + " from " + by_pid(event["sender_pid"]);
     return kind == "gap" ? event.text("reason") : channel(event);
@@ -119,7 +126,8 @@ void expect_golden_trace(const std::filesystem::path& path, const Command& comma
     if (!line.starts_with('#')) expected += line + '\n';
   }
 
-  const Report report = Session({"trace"}, command, wrapper).finish();
+  const Command with = kinds.contains("failure") ? Command{"--with", "failures"} : Command{};
+  const Report report = Session(Command{"trace"} + with, command, wrapper).finish();
   ASSERT_EQ(report.result.status, 0) << report.result.err;
   expect_sound(report);
   expect_nothing_left(report);

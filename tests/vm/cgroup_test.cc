@@ -72,6 +72,19 @@ TEST_F(CgroupTest, TakesWhatIsThereAndWhatEntersLater) {
     EXPECT_EQ(after[zero], 0) << zero;
 }
 
+// The guest's systemd is older than 256, so copies of the shell play the parts of systemd and its executor.
+TEST_F(CgroupTest, SystemdsExecutorIsNotTheRoot) {
+  shell("mkdir /sys/fs/cgroup/unit; cd " + dir_.path() +
+        "; cp /bin/dash systemd; cp /bin/dash systemd-executor");
+  dir_.write("monitors/root.riarc", "monitor first for process root { rule seen: never start }");
+  ASSERT_EQ(run(riarc({"reload"})).status, 0);
+  watch("--cgroup", "/unit");
+  run({dir_.path("systemd"), "-c",
+       R"((echo 0 >/sys/fs/cgroup/unit/cgroup.procs; exec "$0" -c 'exec /bin/true'); :)",
+       dir_.path("systemd-executor")});
+  EXPECT_EQ(await({"verdicts", "--monitor", "first"}, 1).at(0)["exe"], "/usr/bin/true");
+}
+
 TEST_F(CgroupTest, FollowsAUnitFromBeforeItsFirstStartAndAcrossRestarts) {
   shell(
       R"(printf '[Service]\nType=exec\nSlice=odd-jobs.slice\nExecStart=sed q /run/never\n' >/run/systemd/system/job@.service

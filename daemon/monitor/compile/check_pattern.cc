@@ -49,7 +49,8 @@ void bind_name(Match& match, const syntax::Clause& clause, ExprPtr value, Diagno
     value = finish({});
   }
   // An event that has no such value does not match. The other fields are there even if unknown.
-  if (value->op == Op::kField || value->field == nullptr) {
+  const bool may_lack_channel = value->op == Op::kChannel && match.kind == Kind::kFailure;
+  if (value->op == Op::kField || value->field == nullptr || may_lack_channel) {
     match.conditions.push_back(finish({.op = Op::kPresent, .type = Type::kBool, .operands = {value}}));
   }
   match.scope.variables.push_back({std::string(name), std::move(value)});

@@ -47,7 +47,7 @@ ExprPtr make_field(const Field& field) {
   if (field.is_held_in(&Event::channel)) expr.op = Op::kChannel;
   if (field.is_held_in(&Program::path)) expr.op = Op::kPath;
   if (field.is_held_in(&Program::argv)) expr.op = Op::kArgv;
-  if (field.is_held_in(&Event::data)) expr.op = Op::kData;
+  if (field.is_held_in(&Event::data) && field.kinds == kTransferKinds) expr.op = Op::kData;
   if (field.name == "truncated" && field.kinds == kTransferKinds) expr.op = Op::kTruncated;
   return finish(std::move(expr));
 }
@@ -65,6 +65,25 @@ std::optional<IpRange> parse_range(std::string_view text) {
   const Int mask =
       width - prefix == 128 ? 0 : static_cast<Int>(~static_cast<unsigned __int128>(0) << (width - prefix));
   return IpRange{Value::of_ip(*ip).number & mask, mask};
+}
+
+// A monitor that was written for the first release may bind a name that has since become a field.
+bool was_in_first_release(const Field& field) {
+  constexpr int kLastNumber = 23;
+  return field.is_stored()
+             ? field.numbers.protobuf <= kLastNumber
+             : field.name == "truncated" || field.name.ends_with("_ip") || field.name.ends_with("_port");
+}
+
+bool is_choice(const Field& field, std::string_view name) {
+  return field.choices != nullptr && std::ranges::count(field.choices(), name) != 0;
+}
+
+std::string choices_hint(const Field& field) {
+  if (field.is_held_in(&Event::error)) return R"(errors have names such as "ECONNREFUSED")";
+  const std::span<const std::string_view> names = field.choices();
+  return fmt::format("the {}s are {} and {}", field.name, fmt::join(names.first(names.size() - 1), ", "),
+                     names.back());
 }
 
 bool is_range(const syntax::Node& node) {
@@ -139,9 +158,11 @@ ExprPtr Checker::name(const Node& node) {
   const Variable* variable = scope_.find(node.text);
   const Field* field = scope_.kind ? find_field(*scope_.kind, node.text) : nullptr;
   if (variable != nullptr && field != nullptr && variable->value->field != field) {
-    return fault(node.span,
-                 fmt::format("`{}` is both a bound name and a field of `{}`", node.text, scope_.kind_name),
-                 "bind another name");
+    std::string message =
+        fmt::format("`{}` is both a bound name and a field of `{}`", node.text, scope_.kind_name);
+    if (was_in_first_release(*field)) return fault(node.span, std::move(message), "bind another name");
+    diagnostics_.warn(node.span, std::move(message),
+                      "here it is the bound name; bind another to read the field");
   }
   if (variable != nullptr) return variable->value;
   if (field != nullptr) return make_field(*field);
@@ -162,8 +183,10 @@ ExprPtr Checker::unknown_name(const Node& node) {
   }
   std::vector<std::string_view> known;
   for (const Field* field : fields_of(*scope_.kind)) known.push_back(field->name);
-  std::string hint = parse_transport(node.text) ? fmt::format("did you mean \"{}\", in quotes?", node.text)
-                                                : fmt::format("its fields are {}", fmt::join(known, ", "));
+  const bool unquoted =
+      std::ranges::any_of(kFields, [&](const Field& field) { return is_choice(field, node.text); });
+  std::string hint = unquoted ? fmt::format("did you mean \"{}\", in quotes?", node.text)
+                              : fmt::format("its fields are {}", fmt::join(known, ", "));
   for (const Variable& variable : scope_.variables) known.emplace_back(variable.name);
   return fault(node.span,
                fmt::format("`{}` is not a field of `{}`, and is not bound", node.text, scope_.kind_name),
@@ -265,9 +288,14 @@ ExprPtr Checker::equality(const Node& node) {
 ExprPtr Checker::comparable(const Expr& subject, const Node& node) {
   ExprPtr expr = check(node, subject.type);
   if (expr->op != Op::kText || subject.field == nullptr) return expr;
-  if (subject.field->is_held_in(&Event::transport) && !parse_transport(expr->text)) {
-    return fault(node.span, fmt::format("unknown transport `{}`", node.text),
-                 suggest(node.text, transport_names(), "the transports are pipe, unix, tcp and udp"));
+  if (const Field& field = *subject.field; field.choices != nullptr && !is_choice(field, expr->text)) {
+    return fault(node.span, fmt::format("unknown {} `{}`", field.name, node.text),
+                 suggest(node.text, field.choices(), choices_hint(field)));
+  }
+  if (subject.field->is_held_in(&Event::error) && scope_.kind == Kind::kFailure &&
+      (expr->text == "EAGAIN" || expr->text == "EINTR" || expr->text == "EINPROGRESS")) {
+    diagnostics_.warn(node.span, fmt::format("{} is no failure, so `error` is never this", expr->text),
+                      "a `connect` event has EAGAIN or EINTR as its `error`");
   }
   if (subject.op == Op::kPath && expr->text.starts_with('/') && resolve_) {
     if (const std::string resolved = resolve_(expr->text); resolved != expr->text) {

@@ -45,7 +45,7 @@ Value read_field(const Field& field, Bindings& bindings) {
   if (const auto* address = std::get_if<const Address*>(&value)) {
     return Value::of_text(bindings.scratch.emplace_front(to_string(**address)));
   }
-  return {};
+  return field.is_unknown != nullptr && field.is_unknown(*bindings.event) ? Value::unknown() : Value{};
 }
 
 // The program of `start` may be unknown.
@@ -167,9 +167,8 @@ Truth one_holds(std::span<const ExprPtr> conditions, Bindings& bindings) {
     case Op::kConstant: return expr.constant;
     case Op::kText: return Value::of_text(expr.text);
     case Op::kParameter: return bindings.parameters[expr.parameter].value;
-    case Op::kField: return read_field(*expr.field, bindings);
-    case Op::kChannel:
-      return bindings.event->channel != 0 ? Value::of_int(bindings.event->channel) : Value::unknown();
+    case Op::kField:
+    case Op::kChannel: return read_field(*expr.field, bindings);
     case Op::kProgramField:
     case Op::kPath:
     case Op::kArgv: return read_program(expr, bindings);

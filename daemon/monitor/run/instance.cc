@@ -194,6 +194,7 @@ void Instance::apply(const Event& event, const ImagePtr& image, const Uncertaint
     if (context_.open_gaps) context_.open_gaps->close(event.process, change.leaves);
     if (!context_.monitor.decodes || !decoders().feed(event, output))
       step({event.kind, event, event, image, uncertainty});
+    if (event.sibling) note_sibling(event);
   }
   apply_change(event, change);
   find_deadline();
@@ -232,6 +233,16 @@ void Instance::arrive_late(const Event& attach, decode::Output& output) {
       attach);
   if (!context_.late) context_.late = why;
   if (context_.monitor.decodes) decoders().lose(attach.process, kTransferKinds, false, why, output);
+}
+
+// Such a child is collected by the parent of the process that forked it, which the instance may not see.
+void Instance::note_sibling(const Event& fork) {
+  if (context_.monitor.tree && fork.process != context_.first->process) return;
+  miss({Kind::kReap},
+       make_uncertainty(fmt::format("pid {} was forked with CLONE_PARENT, so a process outside "
+                                    "this instance collects it",
+                                    fork.other_pid),
+                        fork));
 }
 
 void Instance::step(const Step& step) {

@@ -84,6 +84,7 @@ class Instance {
   void apply_change(const Event& event, const Change& change);
   void apply_gap(const Event& gap, decode::Output& output);
   void arrive_late(const Event& attach, decode::Output& output);
+  void note_sibling(const Event& fork);
   void step(const Step& step);
   void miss(KindSet kinds, const UncertaintyPtr& why);
   void find_deadline();

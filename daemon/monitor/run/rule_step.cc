@@ -306,6 +306,10 @@ class RuleRun::Pass {
     if (kTransferKinds.contains(event.kind) && event.truncated()) {
       reason = fmt::format("a condition needs more than the {} bytes that were captured of a {} of {}",
                            event.data.size(), to_string(event.kind), event.bytes);
+    } else if (event.kind == Kind::kClose && !event.is_final) {
+      reason = "a condition needs to know whether a close was final, which the trace does not show";
+    } else if (field_rows::sender_unseen(event)) {
+      reason = "a condition needs the sender of a datagram, which the program did not ask for";
     }
     return why_unknown_ = make_uncertainty(std::move(reason), std::move(event));
   }

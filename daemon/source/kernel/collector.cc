@@ -46,8 +46,9 @@ Collector::Collector(const Probes& probes, std::size_t spill_bytes, ProcessTable
       sequencer_(sequencer),
       start_root_(std::move(start_root)) {}
 
-bool Collector::collect() {
+bool Collector::collect(const std::function<void()>& before_delivery) {
   last_read_ = 0;
+  staging_ = before_delivery != nullptr;
   bool complete = wait_for_probes();
   attend();
   if (!losses_.empty()) {
@@ -60,6 +61,10 @@ bool Collector::collect() {
   }
   pool_.collect([this](Ring& removed) { drain(removed); });
   complete &= drain_rings();
+  if (std::exchange(staging_, false)) {
+    before_delivery();
+    for (Event& event : std::exchange(staged_, {})) sequencer_.push(std::move(event));
+  }
   retire_ended();
   find_mailboxes();
   if (complete) write_off_losses();
@@ -100,6 +105,7 @@ void Collector::recover(SlotIndex index, std::uint32_t flags) {
   if ((flags & RIARC_FORK_LOST) != 0) {
     riarc_record fork = record_of(slot.fork, slot.parent, slot.parent_slot, RIARC_FORK);
     fork.object = slot.process;
+    fork.flags = static_cast<__u8>(slot.fork.status);
     fork.amount = index;
     fork.other = static_cast<__s32>(slot.pid);
     accept(fork, {});
@@ -119,7 +125,11 @@ void Collector::write_off_losses() {
       loss.what |= what;
       loss.what_until_seq = table_.seq_in(index, std::atomic_ref(slot.word).load());
     }
-    sequencer_.write_off(loss.process, loss.below_seq, lost_kinds(loss.what), loss_reason(loss.what));
+    // The lost gap may be the one that tells of io_uring or AIO, and that is not given again.
+    const bool ongoing = (loss.what & RIARC_BIT(RIARC_GAP)) != 0 &&
+                         (std::atomic_ref(slot.flags).load() & (RIARC_USES_IO_URING | RIARC_USES_AIO)) != 0;
+    sequencer_.write_off(loss.process, loss.below_seq, lost_kinds(loss.what), loss_reason(loss.what),
+                         ongoing);
     retire_ended();
     if (loss.below_seq >= loss.what_until_seq) return true;
     table_.call_attention(index);
@@ -161,6 +171,8 @@ void Collector::accept(const riarc_record& record, std::string_view tail) {
   if (record.kind == RIARC_FORK || record.kind == RIARC_ADOPT) table_.learn(record.object, record.amount);
   Event event = reader_.decode(record, tail);
   event.seq = table_.seq_in(record.slot, record.word);
+  if (staging_) [[unlikely]]
+    return staged_.push_back(std::move(event));
   sequencer_.push(std::move(event));
 }
 

@@ -25,7 +25,9 @@ class Collector {
             Mailboxes& mailboxes, Sequencer& sequencer, StartRoot start_root);
 
   // One pass. True if it was complete: every event from before the call is in the sequencer or written off.
-  bool collect();
+  // If there is a `before_delivery`, it is called when the rings have been read, and before the sequencer
+  // gets what they held.
+  bool collect(const std::function<void()>& before_delivery = {});
   // Gives the sequencer one record.
   void accept(const riarc_record& record, std::string_view tail);
   // Retires the slots of the processes that the sequencer is done with.
@@ -63,6 +65,8 @@ class Collector {
   ProbeRecordReader reader_;
   boost::unordered_flat_set<ProcessId> without_mailbox_;
   boost::unordered_flat_map<SlotIndex, Loss> losses_;
+  std::vector<Event> staged_;  // what this pass has read, while `staging_`
+  bool staging_ = false;
   std::uint64_t last_read_ = 0;
   std::uint64_t spilled_ = 0;
 };

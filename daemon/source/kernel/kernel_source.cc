@@ -23,7 +23,7 @@ constexpr std::chrono::milliseconds kBatchInterval{4};
 // The probes read the clock without its lock, which can put them a little behind a reading made here.
 constexpr std::uint64_t kClockSlackNs = 10'000;
 
-// See Probes::take_skipped().
+// How often to look for skipped runs where none are expected.
 constexpr std::uint64_t kSkipCheckNs = 1'000'000'000;
 
 class KernelSource final : public LiveSource {
@@ -55,12 +55,16 @@ class KernelSource final : public LiveSource {
 
   std::optional<std::uint64_t> poll(bool congested) override {
     const std::uint64_t began_ns = clock_.now_ns();
-    if (probes_.preemptible() || began_ns >= next_skip_check_ns_) {
-      next_skip_check_ns_ = began_ns + kSkipCheckNs;
+    // The gap for a skipped run has to come before every event that followed that run.
+    const auto check_skips = [this] {
       if (const KindSet skipped = probes_.take_skipped(); !skipped.empty()) watches_.note_skipped(skipped);
+    };
+    if (began_ns >= next_skip_check_ns_) {
+      next_skip_check_ns_ = began_ns + kSkipCheckNs;
+      check_skips();
     }
     watches_.before_pass();
-    const bool complete = collector_.collect();
+    const bool complete = probes_.may_skip() ? collector_.collect(check_skips) : collector_.collect();
     if (complete) {
       watches_.after_complete_pass();
       // With no slots to be had, a fork storm cannot add to mailboxes that are over their limit.
@@ -127,6 +131,8 @@ class KernelSource final : public LiveSource {
     if (until_ns) *until_ns += kClockSlackNs;
     if (const auto period_ns = mailboxes_.next_period_ns())
       until_ns = std::min(until_ns.value_or(*period_ns), *period_ns);
+    if (const auto search_ns = watches_.next_exit_search_ns())
+      until_ns = std::min(until_ns.value_or(*search_ns), *search_ns);
     const std::uint64_t now = clock_.now_ns();
     const std::uint64_t timeout_ns = std::max(until_ns.value_or(now), now) - now;
     const timespec timeout{static_cast<time_t>(timeout_ns / 1'000'000'000),

@@ -16,6 +16,10 @@
 namespace riarc::source {
 namespace {
 
+// A process whose exit probe was skipped may take a while to finish exiting, so the search is repeated.
+constexpr std::uint64_t kExitSearchIntervalNs = 1'000'000'000;
+constexpr std::uint64_t kLongestExitNs = 60'000'000'000;
+
 bool has_exited(const Descriptor& pidfd) {
   pollfd request{.fd = pidfd.get(), .events = POLLIN};
   return poll(&request, 1, 0) > 0;
@@ -124,6 +128,7 @@ TracerId KernelWatches::start_root(const riarc_slot& slot) {
 
 // A launched root that was already past its exit probe when it was entered would be waited for for ever.
 void KernelWatches::before_pass() {
+  if (const auto due_ns = next_exit_search_ns(); due_ns && *due_ns <= clock_.now_ns()) find_unseen_exits();
   for (auto& [id, watch] : watches_) {
     if (!watch.silent_root) continue;
     const bool exited = has_exited(watch.silent_root);
@@ -136,6 +141,8 @@ void KernelWatches::before_pass() {
 }
 
 void KernelWatches::after_complete_pass() {
+  for (const ProcessId process : std::exchange(unseen_exits_, {}))
+    sequencer_.end_process(process, "the kernel skipped the probe of its exit", clock_.now_ns());
   for (auto& [id, watch] : watches_) {
     if (const auto stopped = std::exchange(watch.stop, {}))
       sequencer_.end(id, stopped->reason, stopped->time_ns);
@@ -149,14 +156,35 @@ void KernelWatches::after_complete_pass() {
 }
 
 void KernelWatches::note_skipped(KindSet kinds) {
-  const std::string reason = "the kernel skipped a run of a probe";
+  const std::uint64_t now_ns = clock_.now_ns();
+  if (kinds.contains(Kind::kExit)) {
+    kinds |= {Kind::kReap};  // it is the exit that notes which child a wait will collect
+    next_exit_search_ns_ = now_ns;
+    last_exit_search_ns_ = now_ns + kLongestExitNs;
+  }
   for (const auto& [id, watch] : watches_) {
-    // Without every fork and exit, not even the members of the tree are known.
-    if (kinds.intersects(kLifecycleKinds)) {
-      stop(id, reason);
+    if (watch.silent_root && kinds.contains(Kind::kExec)) {
+      stop(id, "the kernel skipped a run of a probe, which may have been the command's exec");
     } else if (kinds.intersects(watch.kinds)) {
-      sequencer_.blind(id, kinds, reason);
+      sequencer_.miss_until(id, kinds & watch.kinds, "the kernel skipped a run of a probe", now_ns);
     }
+  }
+}
+
+std::optional<std::uint64_t> KernelWatches::next_exit_search_ns() const {
+  return next_exit_search_ns_ < last_exit_search_ns_ ? std::optional(next_exit_search_ns_) : std::nullopt;
+}
+
+// The exit probe closes a slot before the process counts as exited.
+void KernelWatches::find_unseen_exits() {
+  next_exit_search_ns_ = clock_.now_ns() + kExitSearchIntervalNs;
+  for (const auto& [id, process] : sequencer_.processes()) {
+    const std::optional<SlotIndex> index = table_.find(id);
+    if (!index || process.mailbox == 0) continue;
+    const Descriptor pidfd = open_pidfd(process.pid);
+    const bool gone = pidfd ? has_exited(pidfd) : errno == ESRCH;
+    if (gone && (std::atomic_ref(table_.slot(*index).word).load() & RIARC_WORD_CLOSED) == 0)
+      unseen_exits_.push_back(id);
   }
 }
 

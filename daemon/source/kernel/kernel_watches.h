@@ -37,6 +37,8 @@ class KernelWatches {
 
   // Descriptors that turn readable when before_pass() has work.
   std::vector<int> pidfds() const;
+  // When before_pass() will next look for processes whose exit was skipped, if it will.
+  std::optional<std::uint64_t> next_exit_search_ns() const;
 
  private:
   struct Stop {
@@ -59,6 +61,7 @@ class KernelWatches {
   void remove_cgroup(Watch& watch);
   [[noreturn]] void refuse_overlap(const std::string& what, std::uint32_t index) const;
   std::uint32_t free_index() const;
+  void find_unseen_exits();
 
   Probes& probes_;
   const KernelClock& clock_;
@@ -67,6 +70,9 @@ class KernelWatches {
   Sequencer& sequencer_;
   std::map<WatchId, Watch> watches_;
   std::map<std::uint32_t, WatchId> by_index_;
+  std::uint64_t next_exit_search_ns_ = 0;
+  std::uint64_t last_exit_search_ns_ = 0;
+  std::vector<ProcessId> unseen_exits_;
 };
 
 }  // namespace riarc::source

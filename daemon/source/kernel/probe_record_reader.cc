@@ -30,7 +30,8 @@ constexpr auto kProbeNumbers = std::to_array<std::pair<riarc_kind, Kind>>({{RIAR
                                                                            {RIARC_CLOSE, Kind::kClose},
                                                                            {RIARC_GAP, Kind::kGap},
                                                                            {RIARC_ADOPT, Kind::kAdopt},
-                                                                           {RIARC_ATTACH, Kind::kAttach}});
+                                                                           {RIARC_ATTACH, Kind::kAttach},
+                                                                           {RIARC_FAILURE, Kind::kFailure}});
 static_assert(
     [] {
       KindSet agreed;
@@ -43,6 +44,7 @@ static_assert(
     "each kind that comes from a probe needs the same number in bpf/records.h");
 static_assert(!kEveryKind.intersects(KindSet::from_bits(RIARC_LOST_TABLE_FULL)));
 static_assert(RIARC_UDP == static_cast<int>(Transport::kUdp));
+static_assert(RIARC_CALL_OPEN == static_cast<int>(Call::kOpen));
 static_assert(RIARC_MAX_PAYLOAD == kMaxPayloadBytes);
 
 std::string_view take(std::string_view& bytes, std::size_t count) {
@@ -60,22 +62,42 @@ std::vector<std::string> split_at_nul(std::string_view bytes) {
   return pieces;
 }
 
+// The probes give a path's names from the last to the first.
+std::string join_reversed(std::string_view bytes) {
+  std::string path;
+  const std::vector<std::string> names = split_at_nul(bytes);
+  for (const std::string& name : std::views::reverse(names)) {
+    if (name != "/") path += '/' + name;
+  }
+  return path;
+}
+
+// Empty if it is not known. A ".." stays, because the name before it may be a link.
+std::string decode_failed_path(const riarc_record& record, std::string_view tail) {
+  if ((record.flags & RIARC_PATH_CUT) != 0 || tail.empty()) return "";
+  std::string path = join_reversed(take(tail, record.part_bytes[0]));
+  for (; !tail.empty(); take(tail, 1)) {
+    const std::string_view name = take(tail, tail.find('/'));
+    if (!name.empty() && name != ".") path.append("/").append(name);
+  }
+  return path.empty() ? "/" : path;
+}
+
 std::shared_ptr<const Program> decode_program(const riarc_record& record, std::string_view tail) {
   auto program = std::make_shared<Program>();
-  const std::vector<std::string> names = split_at_nul(take(tail, record.part_bytes[0]));
-  for (const std::string& name : std::views::reverse(names)) {
-    if (name != "/") program->path += '/' + name;
-  }
+  program->path = join_reversed(take(tail, record.part_bytes[0]));
   const std::string_view file = take(tail, record.part_bytes[1]);
   program->file = file.substr(0, file.find('\0'));
   program->name = base_name(program->file);
-  program->argv = split_at_nul(tail);
+  const bool title = (record.flags & RIARC_TITLE) != 0;
+  program->argv = split_at_nul(title ? tail.substr(0, tail.find('\0')) : tail);
   // A server that rewrites its title blanks the rest of its arguments.
   while (record.kind == RIARC_ATTACH && !program->argv.empty() && program->argv.back().empty())
     program->argv.pop_back();
   program->uid = record.amount;
   program->path_truncated = (record.flags & RIARC_PATH_CUT) != 0;
-  program->argv_truncated = (record.flags & RIARC_ARGV_CUT) != 0;
+  program->argv_truncated =
+      (record.flags & RIARC_ARGV_CUT) != 0 && !(title && tail.find('\0') != std::string_view::npos);
   return program;
 }
 
@@ -88,40 +110,33 @@ void decode_exit(int status, Event& event) {
   }
 }
 
-void decode_blind_spot(std::uint32_t spot, Event& event) {
+void decode_blind_spot(const riarc_record& record, Event& event) {
   event.lost = 1;
-  event.lost_kinds = kChannelKinds;
-  event.ongoing = spot == RIARC_IO_URING || spot == RIARC_AIO;
-  if (spot == RIARC_IO_URING) {
-    event.data = "the process uses io_uring, whose operations are not seen";
-  } else if (spot == RIARC_AIO) {
-    event.data = "the process uses native AIO, whose reads and writes are not seen";
-    event.lost_kinds = {Kind::kSend, Kind::kRecv, Kind::kEof};
-  } else if (spot == RIARC_DESCRIPTOR_GONE) {
-    event.data = "another thread closed the descriptor during the call";
-  } else if (spot == RIARC_CLOSED_ON_EXEC) {
-    event.data = "not all channels that an exec closed could be noted";
-    event.lost_kinds = {Kind::kClose};
-  } else {
-    event.data = "waitid did not say which child it collected";
-    event.lost_kinds = {Kind::kReap};
+  event.lost_kinds = KindSet::from_bits(record.object) & kProbeKinds;
+  switch (static_cast<riarc_blind_spot>(record.amount)) {
+    case RIARC_IO_URING:
+      event.data = "the process uses io_uring, whose operations are not seen";
+      event.lost_kinds = kChannelKinds | KindSet{Kind::kReap};
+      event.ongoing = true;
+      break;
+    case RIARC_AIO:
+      event.data = "the process uses native AIO, whose reads and writes are not seen";
+      event.lost_kinds = {Kind::kSend, Kind::kRecv, Kind::kEof, Kind::kFailure};
+      event.ongoing = true;
+      break;
+    case RIARC_DESCRIPTOR_GONE: event.data = "another thread closed the descriptor during the call"; break;
+    case RIARC_CLOSED_ON_EXEC: event.data = "not all channels that an exec closed could be noted"; break;
+    case RIARC_UNNAMED_CHILD: event.data = "waitid did not say which child it collected"; break;
+    case RIARC_FORGOTTEN_CHILD:
+      event.data = "more children were waiting to be collected than riarc remembers";
+      break;
   }
 }
 
-bool is_this_host(const Ip& ip) {
-  if (is_v4(ip)) return ip[12] == 127 || ip[12] == 0;
-  return std::all_of(ip.begin(), ip.end() - 1, [](std::uint8_t byte) { return byte == 0; }) && ip[15] <= 1;
-}
-
-// Datagrams have no connection, so the channel stands for the two names. A socket that is bound to every
-// address does not know which was used, so only the peer's counts, and only if it is another host's.
-std::uint64_t flow_channel(const Addresses& ends) {
-  const auto name = [](const Address& end) { return end.path + ':' + std::to_string(end.port); };
-  const std::string local = name(ends.local);
-  const std::string remote = name(ends.remote);
-  std::string key = std::min(local, remote) + '\0' + std::max(local, remote);
-  if (!is_this_host(ends.remote.ip)) key += to_string(ends.remote.ip);
-  return std::hash<std::string>{}(key) >> 11U | 1U;
+// Datagrams have no connection, so the channel stands for the two names.
+std::uint64_t unix_flow_channel(const Addresses& ends) {
+  const auto& [first, second] = std::minmax(ends.local.path, ends.remote.path);
+  return std::hash<std::string>{}(first + '\0' + second) >> 11U | 1U;
 }
 
 }  // namespace
@@ -152,7 +167,8 @@ Address decode_sockaddr(std::string_view bytes) {
 void ProbeRecordReader::decode_channel(const riarc_record& record, std::string_view tail, Event& event) {
   event.transport = static_cast<Transport>(record.transport);
   event.fd = record.other;
-  event.bytes = record.amount;
+  if (kTransferKinds.contains(event.kind)) event.bytes = record.amount;
+  event.same_host = (record.flags & RIARC_SAME_HOST) != 0 && kSameHostKinds.contains(event.kind);
   event.channel = record.object;
   const std::size_t local_bytes = record.part_bytes[0];
   std::string_view names = take(tail, local_bytes + record.part_bytes[1]);
@@ -168,11 +184,8 @@ void ProbeRecordReader::decode_channel(const riarc_record& record, std::string_v
     known.addresses = std::make_shared<Addresses>(local, decode_sockaddr(names));
   }
   event.addresses = known.addresses;
-  // A program need not ask whom a UDP datagram came from, and then its channel is not known.
-  const bool peer_unseen =
-      event.transport == Transport::kUdp && event.addresses->remote.family == Address::Family::kNone;
-  if (event.channel == 0 && (!peer_unseen || event.kind != Kind::kRecv))
-    event.channel = flow_channel(*event.addresses);
+  if (event.channel == 0 && (record.flags & RIARC_SENDER_UNSEEN) == 0)
+    event.channel = unix_flow_channel(*event.addresses);
 }
 
 Event ProbeRecordReader::decode(const riarc_record& record, std::string_view tail) {
@@ -188,6 +201,7 @@ Event ProbeRecordReader::decode(const riarc_record& record, std::string_view tai
       event.child = record.object;
       event.other_pid = static_cast<Pid>(record.other);
       event.discarded = (record.flags & RIARC_DISCARDED) != 0;
+      event.sibling = (record.flags & RIARC_SIBLING) != 0;
       break;
     case RIARC_ATTACH:
     case RIARC_EXEC: event.program = decode_program(record, tail); break;
@@ -197,14 +211,26 @@ Event ProbeRecordReader::decode(const riarc_record& record, std::string_view tai
       event.signal = static_cast<int>(record.amount);
       event.other_pid = static_cast<Pid>(record.other);
       break;
-    case RIARC_GAP: decode_blind_spot(record.amount, event); break;
+    case RIARC_GAP: decode_blind_spot(record, event); break;
+    case RIARC_FAILURE:
+      event.call = static_cast<Call>(record.call);
+      if (!event.is_about_path()) decode_channel(record, tail, event);
+      if (event.is_about_path()) event.data = decode_failed_path(record, tail);
+      event.error = static_cast<Errno>(record.amount);
+      break;
+    case RIARC_CONNECT:
+      decode_channel(record, tail, event);
+      event.error = static_cast<Errno>(record.amount);
+      break;
+    case RIARC_CLOSE:
+      decode_channel(record, tail, event);
+      if ((record.flags & RIARC_FINAL_UNKNOWN) == 0) event.is_final = (record.flags & RIARC_FINAL) != 0;
+      break;
     case RIARC_SEND:
     case RIARC_RECV:
     case RIARC_EOF:
     case RIARC_LISTEN:
-    case RIARC_CONNECT:
-    case RIARC_ACCEPT:
-    case RIARC_CLOSE: decode_channel(record, tail, event); break;
+    case RIARC_ACCEPT: decode_channel(record, tail, event); break;
     case RIARC_OBSTACLE: break;  // the search reads these itself
   }
   return event;

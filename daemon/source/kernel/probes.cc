@@ -6,9 +6,11 @@
 #include <sys/stat.h>
 
 #include <array>
+#include <atomic>
 #include <cstdio>
 #include <cstdlib>
 #include <random>
+#include <ranges>
 
 #include "base/error.h"
 #include "event/schema.h"
@@ -18,17 +20,20 @@
 namespace riarc::source {
 namespace {
 
-// Which program reports which kinds. The exit probe is attached first, so that no process is entered without
-// it.
+// It is the return of a call that tells of io_uring, which can close descriptors too.
+constexpr KindSet kCallKinds = kChannelKinds | KindSet{Kind::kReap};
+
+// Which kinds need which program. They are attached in this order and detached in reverse. So no process is
+// entered without the exit probe, and no call's return is seen unless its start can be.
 using Programs = decltype(riarc_probes::progs);
 constexpr auto kPrograms = std::to_array<std::pair<bpf_program * Programs::*, KindSet>>({
     {&Programs::on_exit, {Kind::kExit}},
     {&Programs::on_fork, {Kind::kFork}},
     {&Programs::on_exec, {Kind::kExec}},
     {&Programs::on_signal, {Kind::kKill, Kind::kSignal}},
-    {&Programs::on_call_exit,
-     {Kind::kReap, Kind::kSend, Kind::kRecv, Kind::kEof, Kind::kListen, Kind::kConnect, Kind::kAccept}},
-    {&Programs::on_call_entry, {Kind::kClose}},
+    {&Programs::on_socket_error, {Kind::kFailure}},
+    {&Programs::on_call_entry, kCallKinds},
+    {&Programs::on_call_exit, kCallKinds},
 });
 static_assert(
     [] {
@@ -78,7 +83,7 @@ Probes::Probes(std::size_t spill_bytes) {
   }
   cpus_ = count_cpus();
   // The kernels that we have tested run tracepoints with preemption off. Later ones need not.
-  preemptible_ = machine.kernel_version() > std::pair{6, 18};
+  may_skip_ = machine.kernel_version() > std::pair{6, 18};
   libbpf_set_print(print_libbpf);
   skeleton_.reset(riarc_probes__open());
   if (!skeleton_) throw refusal("cannot open the probes", errno);
@@ -103,16 +108,21 @@ Probes::Probes(std::size_t spill_bytes) {
 }
 
 void Probes::attach(KindSet kinds) {
-  // It is the return of a call that tells of io_uring, which can close descriptors too.
-  if (kinds.contains(Kind::kClose)) kinds |= {Kind::kEof};
-  for (Probe& probe : probes_) {
-    if (!kinds.intersects(probe.serves)) {
-      probe.link.reset();
-    } else if (!probe.link) {
-      probe.link.reset(bpf_program__attach(probe.program));
-      if (!probe.link) throw refusal("cannot attach the probes", errno);
-    }
+  for (Probe& probe : std::views::reverse(probes_)) {
+    if (!kinds.intersects(probe.serves)) probe.link.reset();
   }
+  for (Probe& probe : probes_) {
+    if (!kinds.intersects(probe.serves) || probe.link) continue;
+    probe.link.reset(bpf_program__attach(probe.program));
+    if (!probe.link) throw refusal("cannot attach the probes", errno);
+    if (probe.serves == kCallKinds) void_call_notes();
+  }
+  // This probe runs both in a system call and in an interrupt, so it can interrupt itself on any kernel.
+  may_skip_ |= kinds.contains(Kind::kFailure);
+}
+
+void Probes::void_call_notes() const {
+  ++std::atomic_ref(control().call_epoch);
 }
 
 KindSet Probes::take_skipped() {
@@ -123,6 +133,8 @@ KindSet Probes::take_skipped() {
     if (!probe.link || bpf_obj_get_info_by_fd(bpf_program__fd(probe.program), &info, &size) != 0) continue;
     if (std::exchange(probe.skipped, info.recursion_misses) != info.recursion_misses) kinds |= probe.serves;
   }
+  if (kinds.contains(Kind::kClose)) void_call_notes();
+  may_skip_ |= !kinds.empty();
   return kinds;
 }
 

@@ -24,9 +24,9 @@ class Probes {
   void attach(KindSet kinds);
 
   // The kinds of the probes that the kernel has skipped a run of since the last call. It does that when a
-  // probe is interrupted by itself on one CPU, which cannot happen unless preemptible().
+  // probe is interrupted by itself on one CPU, which is not expected unless may_skip().
   KindSet take_skipped();
-  bool preemptible() const { return preemptible_; }
+  bool may_skip() const { return may_skip_; }
 
   // Reading it runs the search over every task.
   Descriptor start_search() const;
@@ -54,8 +54,11 @@ class Probes {
     std::uint64_t skipped = 0;
   };
 
+  // The start or the return of a call may have been missed, so what was noted of calls cannot be trusted.
+  void void_call_notes() const;
+
   unsigned cpus_;
-  bool preemptible_;
+  bool may_skip_;
   std::unique_ptr<riarc_probes, Destroy> skeleton_;
   std::vector<Probe> probes_;
 };

@@ -52,6 +52,8 @@ void put_member(std::string& out, const Owner& owner) {
     put_bytes(out, kNumbers.key, encode(value));
   } else if constexpr (Stored::template kIs<KindSet>) {
     put_number(out, kNumbers.key, value.bits());
+  } else if constexpr (Stored::template kIs<std::optional<bool>>) {
+    if (value) put_number(out, kNumbers.key, *value ? format::kTrue : format::kFalse);
   } else if constexpr (Stored::template kIs<int>) {
     put_number(out, kNumbers.key, static_cast<std::uint32_t>(value) - default_value<Stored::kMember>());
   } else {

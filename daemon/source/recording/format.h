@@ -44,6 +44,9 @@ enum Key : std::uint8_t {
   kLabel = 21,
 };
 
+// For a flag that may not be known, and is then left out.
+enum KnownFlag : std::uint8_t { kFalse = 1, kTrue };
+
 constexpr bool has_valid_key(const Field& field) {
   const std::uint8_t key = field.numbers.key;
   const std::array<FieldMember, 5> keyless{std::monostate{}, &Event::process, &Event::seq, &Event::time_ns,

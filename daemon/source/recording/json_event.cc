@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cctype>
 #include <csignal>
 
 #include "base/suggest.h"
@@ -21,7 +22,7 @@ const std::vector<std::string_view>& field_names(Kind kind) {
     for (const Kind each : kEveryKind) {
       std::vector<std::string_view>& names = table.at(static_cast<std::size_t>(each));
       for (const Field* field : fields_of(each)) names.push_back(field->name);
-      names.insert(names.end(), {"kind", "tracer", "epoch_ns"});
+      names.insert(names.end(), {"kind", "tracer", "epoch_ns", "with"});
       for (const Field* field : replay_fields_of(each)) names.push_back(field->name);
       if (each == Kind::kGap) names.emplace_back("last");
     }
@@ -73,23 +74,41 @@ int signal_named(const std::string& name) {
       fmt::format(R"(unknown signal {}; give a number, or a name such as "SIGTERM")", excerpt(name)));
 }
 
-Transport transport_named(const std::string& name) {
-  if (const std::optional<Transport> transport = parse_transport(folded(name))) return *transport;
-  refuse_word("unknown transport", name, transport_names());
+template <NamedValue Type>
+Type value_named(std::string_view field, const std::string& name) {
+  if (const std::optional<Type> value = parse_value<Type>(folded(name))) return *value;
+  refuse_word(fmt::format("unknown {}", field), name, value_names(Type{}));
+}
+
+template <>
+Errno value_named(std::string_view /*field*/, const std::string& name) {
+  std::string upper = folded(name);
+  for (char& letter : upper) letter = static_cast<char>(std::toupper(static_cast<unsigned char>(letter)));
+  if (const std::optional<Errno> error = parse_value<Errno>(upper)) return *error;
+  throw Malformed(fmt::format("unknown error {}; {}", excerpt(name),
+                              suggest(upper, value_names(Errno{}), R"(give a name such as "ECONNREFUSED")")));
+}
+
+KindSet read_with(const JsonObject& object) {
+  KindSet kinds;
+  if (!object.has("with")) return kinds;
+  // A word that is not known is a later release's, and no rule here can read its kinds.
+  for (const std::string& word : *object.texts("with")) kinds |= kinds_asked_with(word);
+  return kinds;
 }
 
 // The line has this field.
 template <typename Stored>
 typename Stored::Type read_value(const JsonObject& object) {
   constexpr const Field& kRow = Stored::kRow;
-  if constexpr (Stored::template kIs<bool>) {
+  if constexpr (kRow.type == FieldType::kBool) {
     return *object.flag(kRow.name);
   } else if constexpr (Stored::template kIs<std::string>) {
     return *object.text(kRow.name);
   } else if constexpr (Stored::template kIs<std::vector<std::string>>) {
     return *object.texts(kRow.name);
-  } else if constexpr (Stored::template kIs<Transport>) {
-    return transport_named(*object.text(kRow.name));
+  } else if constexpr (NamedValue<typename Stored::Type>) {
+    return value_named<typename Stored::Type>(kRow.name, *object.text(kRow.name));
   } else if constexpr (Stored::template kIs<KindSet>) {
     KindSet kinds;
     for (const std::string& name : *object.texts(kRow.name)) kinds |= {kind_named(name)};
@@ -225,6 +244,7 @@ std::optional<JsonEvent> parse_json_event(std::string_view text) {
   read_fields(object, event.kind, event);
   line.epoch_ns = object.number("epoch_ns", -kMostNumber, kMostNumber);
   line.from_riarc = object.number("tracer", 0, kMostNumber) || line.epoch_ns;
+  line.with = read_with(object);
   complete(object, line);
   return line;
 }

@@ -17,6 +17,7 @@ struct JsonEvent {
   bool has_time = false;
   bool from_riarc = false;  // it has a field that only riarc writes
   std::optional<std::int64_t> epoch_ns;
+  KindSet with;  // the optional kinds that the trace was asked to have
 
   // How many sequence numbers it stands for. An end is given one, which keeps it after the others.
   std::uint64_t numbers() const { return event.kind == Kind::kGap ? event.lost : 1; }

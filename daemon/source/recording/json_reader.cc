@@ -96,7 +96,9 @@ class JsonReader final : public TraceReader {
 
   void check_and_index() {
     lines_.emplace(input_);
-    const auto note = [this](const JsonEvent& line) {
+    KindSet with;
+    const auto note = [&](const JsonEvent& line) {
+      with |= line.with | KindSet{line.event.kind};
       index_.add_line(line, lines_->number());
       latest_time_ns_ = std::max(latest_time_ns_, line.event.time_ns);
       from_riarc_ |= line.from_riarc;
@@ -104,6 +106,8 @@ class JsonReader final : public TraceReader {
     };
     for (Piece piece; (piece = read_piece(kPieceEvents, note)).events > 0;) pieces_.push_back(piece);
     index_.finish();
+    // In a typed trace, a kind with no line did not happen. In riarc's own, it may not have been asked for.
+    if (from_riarc_) info_.capture.kinds = kDefaultKinds | (with & kProbeKinds);
     for (std::size_t i = pieces_.size(); i-- > 1;)
       pieces_[i - 1].least_time_ns = std::min(pieces_[i - 1].least_time_ns, pieces_[i].least_time_ns);
   }

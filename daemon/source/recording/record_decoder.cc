@@ -70,8 +70,10 @@ template <typename Stored, typename Owner>
     member = (value >> Stored::kRow.numbers.bit & 1U) != 0;
   } else if constexpr (Stored::template kIs<KindSet>) {
     member = known_kinds(value);
-  } else if constexpr (Stored::template kIs<Transport>) {
-    member = at_most(value, kLastTransport);
+  } else if constexpr (NamedValue<typename Stored::Type>) {
+    member = at_most(value, last_value(member));
+  } else if constexpr (Stored::template kIs<std::optional<bool>>) {
+    member = at_most(value, format::kTrue) == format::kTrue;
   } else if constexpr (Stored::template kIs<int>) {
     member = static_cast<int>(at_most<std::uint32_t>(value) + default_value<Stored::kMember>());
   } else if constexpr (Stored::template kIs<std::uint32_t>) {
@@ -83,10 +85,19 @@ template <typename Stored, typename Owner>
 
 template <typename Owner>
 [[gnu::always_inline]] inline void set_member(Owner& owner, std::uint64_t key, std::uint64_t value) {
+  // Stopping at the first match lets the compiler make a jump table of this. Only the flags share a key.
+  bool found = false;
   for_each_stored<Owner>([&]<typename Stored>(Stored) __attribute__((always_inline)) {
-    if constexpr (Stored::kFirstOfMember && Stored::kRow.numbers.key % 2 == 0) {
-      if (key == Stored::kRow.numbers.key) set_number<Stored>(owner, value);
+    if constexpr (Stored::kFirstOfMember && Stored::kRow.numbers.key % 2 == 0 &&
+                  !Stored::template kIs<bool>) {
+      if (found || key != Stored::kRow.numbers.key) return;
+      set_number<Stored>(owner, value);
+      found = true;
     }
+  });
+  if (found || key != format::kFlags) return;
+  for_each_stored<Owner>([&]<typename Stored>(Stored) __attribute__((always_inline)) {
+    if constexpr (Stored::template kIs<bool>) set_number<Stored>(owner, value);
   });
 }
 

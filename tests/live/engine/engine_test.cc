@@ -146,7 +146,7 @@ TEST(Engine, AttachesOnlyTheProbesThatAWatchNeedsAndUnwatchFreesAll) {
   EXPECT_EQ(attached_probes(), 3);
   Watched traffic(engine, {kSubject, "flood_in_turn", "1"},
                   {.observer = listener, .monitors = monitors_of(kEchoed)});
-  EXPECT_EQ(attached_probes(), 4);
+  EXPECT_EQ(attached_probes(), 5);
   ASSERT_TRUE(lifecycle.reached("ready") && traffic.reached("ready"));
 
   EXPECT_TRUE(engine.unwatch(traffic.id, "enough"));

@@ -229,6 +229,22 @@ TEST_F(Ready, ABuildGoesOnline) {
   EXPECT_THAT(violations_of(session), ElementsAre(StartsWith("no_connection "), StartsWith("no_datagram ")));
 }
 
+TEST_F(Ready, ABuildOnlyTriesToGoOnline) {
+  Session session(run_with({"offline-build"}),
+                  make("all: ; ! : >/dev/tcp/192.0.2.2/9 && ! : >/dev/tcp/198.51.100.1/80 && ! : "
+                       ">/dev/tcp/192.0.2.1/9\n"));
+  EXPECT_THAT(violations_of(session),
+              ElementsAre(StartsWith("no_connection "), StartsWith("no_connection ")));
+}
+
+TEST_F(Ready, AnUnboundSocketSendsToTheMachineItself) {
+  Session session(
+      run_with({"offline-build"}),
+      {"perl", "-MSocket", "-e",
+       "socket(S, AF_INET, SOCK_DGRAM, 0); send(S, 'x', 0, sockaddr_in(9, inet_aton('192.0.2.1'))) or die"});
+  expect_healthy(session, {"offline-build"});
+}
+
 TEST_F(Ready, ABuildStartsEverythingAtOnce) {
   if (in_guest()) GTEST_SKIP() << "emulation can take over a minute to start 1,000 programs";
   Session session(run_with({"no-fork-storm"}) + Command{"--stop-on-violation"},

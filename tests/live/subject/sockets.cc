@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <sys/un.h>
 
+#include <csignal>
 #include <cstring>
 
 #include "tests/live/subject/subject.h"
@@ -146,6 +147,49 @@ SCENARIO(many_connections) {
       close(ends.in);
     }
   }
+}
+
+// A port that is bound, and where nothing listens, refuses. The program never asks how its last attempt went.
+SCENARIO(refusals) {
+  Name name = loopback(AF_INET);
+  bound(name, SOCK_STREAM);
+  for (const int flags : {0, int{SOCK_NONBLOCK}}) {
+    const int client = must(socket(AF_INET, SOCK_STREAM | flags, 0));
+    Name own = loopback(AF_INET);
+    must(bind(client, own.get(), own.length));
+    check(connect(client, name.get(), name.length) < 0);
+    pollfd done{client, POLLOUT, 0};
+    must(poll(&done, 1, -1));
+  }
+}
+
+SCENARIO(broken_channels) {
+  Name name = loopback(AF_INET);
+  const int listener = bound(name, SOCK_STREAM);
+  must(listen(listener, 1));
+  const int client = must(socket(AF_INET, SOCK_STREAM, 0));
+  must(connect(client, name.get(), name.length));
+  const int server = must(accept(listener, nullptr, nullptr));
+  const linger reset{1, 0};
+  must(setsockopt(server, SOL_SOCKET, SO_LINGER, &reset, sizeof reset));
+  close(server);
+  char byte = 0;
+  check(read(client, &byte, 1) < 0 && send(client, "x", 1, MSG_NOSIGNAL) < 0);
+
+  std::signal(SIGPIPE, SIG_IGN);
+  const Ends pipe = make_pipe(O_NONBLOCK);
+  check(read(pipe.in, &byte, 1) < 0 && errno == EAGAIN);
+  close(pipe.in);
+  check(write(pipe.out, "x", 1) < 0);
+}
+
+SCENARIO(pair_sends_elsewhere) {
+  Name name = unix_name("other");
+  const int other = bound(name, SOCK_DGRAM);
+  must(sendto(make_pair(SOCK_DGRAM).out, "ping", 4, 0, name.get(), name.length));
+  Name sender;
+  std::array<char, 8> buffer{};
+  must(recvfrom(other, buffer.data(), buffer.size(), 0, sender.get(), &sender.length));
 }
 
 }  // namespace subject

@@ -3,9 +3,12 @@
 #include <linux/io_uring.h>
 #include <sys/sendfile.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
+
 #include <sys/syscall.h>
 #include <sys/time.h>
 #include <sys/uio.h>
+#include <csignal>
 
 #include <csignal>
 #include <cstring>
@@ -146,7 +149,7 @@ SCENARIO(io_uring) {
   must(syscall(SYS_io_uring_setup, 4, &parameters));
 }
 
-SCENARIO(aio) {
+void write_through_aio() {
   aio_context_t context = 0;
   must(syscall(SYS_io_setup, 4, &context));
   const Ends pair = make_pair(SOCK_STREAM);
@@ -157,6 +160,33 @@ SCENARIO(aio) {
   iocb* list = &request;
   check(syscall(SYS_io_submit, context, 1, &list) == 1);
   get(pair.in);
+}
+
+SCENARIO(aio) {
+  write_through_aio();
+}
+
+SCENARIO(aio_then_io_uring) {
+  write_through_aio();
+  scenario_io_uring();
+}
+
+SCENARIO(final_closes) {
+  const Ends pipe = make_pipe();
+  close(dup(pipe.out));
+  reap(spawn([&] { close(pipe.in); }));
+  close(pipe.in);
+  const pid_t holder = spawn([&] { pause(); });
+  close(pipe.out);
+  must(kill(holder, SIGKILL));
+  reap(holder);
+}
+
+SCENARIO(missing_files) {
+  must(mkdir("folder", 0700));
+  const int folder = must(open("folder", O_RDONLY));
+  check(open("./absent", O_RDONLY) < 0 && openat(folder, "../folder//absent", O_RDONLY) < 0);
+  check(execl("folder", "folder", nullptr) < 0 && execl("/no/such", "such", nullptr) < 0);
 }
 
 }  // namespace subject

@@ -20,8 +20,8 @@ Owner filled_members(Kind kind) {
       member = parse_address(fmt::format("10.0.0.1:{}", Stored::kRow.numbers.key));
     } else if constexpr (Stored::template kIs<KindSet>) {
       member = kProbeKinds - kLifecycleKinds;
-    } else if constexpr (Stored::template kIs<Transport>) {
-      member = Transport::kUdp;
+    } else if constexpr (NamedValue<typename Stored::Type>) {
+      member = static_cast<typename Stored::Type>(4);
     } else {
       // Another number for each field, so that two which are mixed up show.
       member = static_cast<typename Stored::Type>(20L + Stored::kRow.numbers.protobuf);

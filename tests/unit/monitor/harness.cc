@@ -55,7 +55,7 @@ void set_argument(Event& event, const std::string& word) {
     event.ongoing = true;
   } else if (const auto signal = parse_signal(word)) {
     event.signal = *signal;
-  } else if (const auto transport = parse_transport(word)) {
+  } else if (const auto transport = parse_value<Transport>(word)) {
     event.transport = *transport;
   } else if (const auto kind = parse_kind(word)) {
     event.lost_kinds |= {*kind};

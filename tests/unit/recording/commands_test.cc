@@ -61,6 +61,27 @@ TEST_F(TraceCommands, TheStatusTellsTheWorstThatHappened) {
   EXPECT_EQ(run({kRiarc, "events"}).status, 2);
 }
 
+TEST_F(TraceCommands, AFieldThatWasNotSeenIsUnknownAndOneThatIsNotThereIsAbsent) {
+  const auto status = [&](const std::string& rule, const std::string& line) {
+    return run(replay_with(rule) +
+               Command{dir_.write("t", R"({"pid":1,)" + line + "}\n" + R"({"pid":1,"kind":"exit"})")})
+        .status;
+  };
+  EXPECT_EQ(status("never close(final)", R"("kind":"close","final":true)"), 120);
+  EXPECT_EQ(status("never close(final)", R"("kind":"close","final":false)"), 0);
+  EXPECT_EQ(status("never close(final)", R"("kind":"close")"), 121);
+  EXPECT_EQ(status("never recv(remote_port == 53)", R"("kind":"recv","transport":"udp","local_port":7)"),
+            121);
+  EXPECT_EQ(status("never failure(channel: c)", R"("kind":"failure","call":"open","path":"/a")"), 0);
+  EXPECT_EQ(status(R"(never failure(path != "/a"))", R"("kind":"failure","call":"send","error":"epipe")"), 0);
+  EXPECT_EQ(status(R"(never failure(path == "/a"))", R"("kind":"failure","call":"open","path":"/a")"), 120);
+  EXPECT_EQ(status(R"(never failure(path == "/a"))", R"("kind":"failure","call":"open")"), 121);
+  EXPECT_EQ(status("never connect(not same_host)", R"("kind":"connect","remote":"[::1]:80")"), 0);
+  EXPECT_EQ(status("never connect(not same_host)", R"("kind":"connect","remote":"192.0.2.1:80")"), 120);
+  // The first release accepted this rule, before `final` was a field.
+  EXPECT_EQ(status("never close(fd: final, final == 3)", R"("kind":"close","fd":3)"), 120);
+}
+
 TEST_F(TraceCommands, NoOutputOverwritesAnInput) {
   const Command replay = replay_with("never kill()");
   const std::string fresh = dir_.path("fresh");

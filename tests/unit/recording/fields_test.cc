@@ -27,7 +27,7 @@ TEST(EveryField, IsKeptByARecording) {
 TEST(EveryField, IsKeptByJsonLines) {
   // An end is written as a gap that has lost nothing, which filled() does not give.
   for (const Kind kind : kKindsInTraces - KindSet{Kind::kEnd}) {
-    const std::string line = cli::JsonTrace(0).line(filled(kind), 0);
+    const std::string line = cli::JsonTrace(0, kOptionalKinds).line(filled(kind), 0);
     EXPECT_EQ(every_field(source::parse_json_event(line).value().event), every_field(filled(kind)));
   }
 }

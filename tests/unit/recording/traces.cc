@@ -87,7 +87,11 @@ std::vector<Event> sample_events() {
           .lost_kinds = {Kind::kSend, Kind::kEof},
           .lost = 300,
           .data = "the rings were full"});
-  add(2, {.kind = Kind::kGap, .ongoing = true, .lost_kinds = kChannelKinds, .lost = 1, .data = "io_uring"});
+  add(2, {.kind = Kind::kGap,
+          .ongoing = true,
+          .lost_kinds = kChannelKinds & kDefaultKinds,
+          .lost = 1,
+          .data = "io_uring"});
   add(2, channel(Kind::kEof, Transport::kTcp, 4, tcp));
   add(2, channel(Kind::kClose, Transport::kTcp, 4, tcp));
   add(1, {.kind = Kind::kKill, .other_pid = 4'000'002, .signal = SIGABRT});
@@ -116,12 +120,14 @@ void record(const std::string& path, const std::vector<Event>& events, Capture c
 
 std::string spell(const Event& event) {
   // This stops compiling when Event gains a member, which recordings and JSON Lines then have to keep too.
-  const auto& [process, seq, time_ns, pid, tid, image, kind, transport, core, discarded, ongoing, lost_kinds,
-               lost, child, other_pid, code, signal, fd, channel, bytes, data, addresses, program] = event;
-  std::string text =
-      fmt::format("{}", std::tuple(to_string(kind), process, seq, time_ns, pid, tid, image,
-                                   to_string(transport), core, discarded, ongoing, lost_kinds.bits(), lost,
-                                   child, other_pid, code, signal, fd, channel, bytes, escape(data)));
+  const auto& [process, seq, time_ns, pid, tid, image, kind, transport, core, discarded, ongoing, sibling,
+               same_host, is_final, call, error, lost_kinds, lost, child, other_pid, code, signal, fd,
+               channel, bytes, data, addresses, program] = event;
+  std::string text = fmt::format(
+      "{}", std::tuple(to_string(kind), process, seq, time_ns, pid, tid, image, to_string(transport), core,
+                       discarded, ongoing, sibling, same_host, is_final ? int{*is_final} : -1,
+                       to_string(call), to_string(error), lost_kinds.bits(), lost, child, other_pid, code,
+                       signal, fd, channel, bytes, escape(data)));
   if (addresses) text += fmt::format(" {} {}", to_string(addresses->local), to_string(addresses->remote));
   if (!program) return text;
   const auto& [path, file, name, argv, uid, path_truncated, argv_truncated] = *program;

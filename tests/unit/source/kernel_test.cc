@@ -40,22 +40,21 @@ TEST(Sockaddr, OfAnyLengthGivesANameOrNone) {
   }
 }
 
-std::uint64_t udp_channel(riarc_kind kind, const std::string& local, const std::string& remote) {
+std::uint64_t unix_channel(const std::string& local, const std::string& remote, __u8 flags = 0) {
   const riarc_record record{
       .part_bytes = {static_cast<__u16>(local.size()), static_cast<__u16>(remote.size())},
-      .kind = static_cast<__u8>(kind),
-      .transport = RIARC_UDP};
+      .kind = RIARC_RECV,
+      .transport = RIARC_UNIX,
+      .flags = flags};
   return ProbeRecordReader().decode(record, local + remote).channel;
 }
 
-TEST(Datagrams, ShareAChannelByPeerEvenOnAWildcardSocket) {
-  const std::string server = "\2\0\0\x35\0\0\0\0"s;
-  const std::string client = "\2\0\x10\0\0\0\0\0"s;
-  EXPECT_EQ(udp_channel(RIARC_SEND, client, "\2\0\0\x35\x7f\0\0\1"s),
-            udp_channel(RIARC_RECV, server, "\2\0\x10\0\x7f\0\0\1"s));
-  EXPECT_NE(udp_channel(RIARC_RECV, server, "\2\0\x10\0\xc0\0\2\1"s),
-            udp_channel(RIARC_RECV, server, "\2\0\x10\0\xc0\0\2\2"s));
-  EXPECT_EQ(udp_channel(RIARC_RECV, server, ""), 0) << "unknown, if the program did not ask for the sender";
+// The probes work out the channels of UDP, and the differential test checks those.
+TEST(Datagrams, ShareAChannelByPeer) {
+  const std::string server = "\1\0server"s;
+  EXPECT_EQ(unix_channel("\1\0a"s, server), unix_channel(server, "\1\0a"s));
+  EXPECT_NE(unix_channel(server, "\1\0a"s), unix_channel(server, "\1\0b"s));
+  EXPECT_EQ(unix_channel(server, "", RIARC_SENDER_UNSEEN), 0);
 }
 
 TEST(Cgroups, AreFoundAndComparedByPath) {

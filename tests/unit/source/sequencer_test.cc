@@ -150,6 +150,21 @@ TEST_F(SequencerTest, WritesOffBeforeTheForkHasComeButNotPastTheExit) {
   EXPECT_EQ(sequencer.find(2), nullptr);
 }
 
+TEST_F(SequencerTest, AMissedPeriodHasAGapAfterEachEventAndThenEnds) {
+  push(kRoot, 0, Kind::kSend, 10);
+  sequencer.miss_until(kWatch, {Kind::kRecv}, "skipped", 30);
+  push_fork(kRoot, 1, 2, 20);
+  push(2, 0, Kind::kSend, 40);
+  push(2, 1, Kind::kSend, 50);
+  push(kRoot, 2, Kind::kSend, 40);
+  push(kRoot, 3, Kind::kSend, 50);
+  sequencer.settle(60);
+  EXPECT_THAT(out.take(),
+              ElementsAre("7: send 1/0", "7: gap 1/1+0", "7: fork 1/1", "7: gap 2/0+0", "7: send 2/0",
+                          "7: send 2/1", "7: gap 1/2+0", "7: send 1/2", "7: send 1/3"));
+  EXPECT_TRUE(std::ranges::none_of(out.events, &Event::ongoing));
+}
+
 TEST_F(SequencerTest, AFullMailboxGetsOneGapWithTheTimeItOpened) {
   out.full = kOld;
   push(kRoot, 0, Kind::kSend, 10);

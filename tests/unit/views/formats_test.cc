@@ -60,6 +60,24 @@ class Formats : public testing::Test {
   const std::string junit_ = dir_.path("junit.xml");
 };
 
+TEST_F(Formats, ChromeKeepsNanosecondsAfterYearsOfUptime) {
+  const std::string trace = "1 send time_ns=100000000000000001\n1 recv time_ns=100000000000000002";
+  const json whole = json::parse(riarc({"export", "--format", "chrome"}, trace).out);
+  const std::int64_t origin_ns = std::stoll(whole.at("otherData").at("origin_ns").get<std::string>());
+  std::vector<std::int64_t> times;
+  for (const json& event : whole.at("traceEvents")) {
+    if (event["ph"] == "X") times.push_back(origin_ns + std::llround(event["ts"].get<double>() * 1000));
+  }
+  EXPECT_THAT(times, ElementsAre(100000000000000001, 100000000000000002));
+}
+
+TEST_F(Formats, TheReportKeepsNanosecondsAfterYearsOfUptime) {
+  const std::string page = dir_.path("page.html");
+  riarc({"report", "-o", page}, "1 send time_ns=100000000000000001\n1 recv time_ns=100000000000000002");
+  EXPECT_THAT(read_file(page),
+              testing::AllOf(HasSubstr(R"({"time":0,"seq":0,)"), HasSubstr(R"({"time":1,"seq":1,)")));
+}
+
 TEST_F(Formats, GraphsAreThoseOfTheCases) {
   const std::string cases = read_file(RIARC_SOURCE_DIR "/tests/unit/views/graphs.txt");
   std::size_t count = 0;
@@ -167,7 +185,9 @@ TEST_F(Formats, JunitHasACaseForEachRule) {
       monitor idle for process root and name "none" { rule unused: never kill() })";
   EXPECT_EQ(riarc({"replay", "--junit", junit_}, kHostileTrace, monitors).status, 120);
   EXPECT_TRUE(is_inert(read_file(junit_)));
-  EXPECT_EQ(xpath("concat(/*/@tests, /*/@failures, /*/@errors, /*/@skipped, count(/*/testsuite))"), "41114");
+  EXPECT_EQ(xpath("concat(/*/@tests, /*/@failures, /*/@errors, sum(/*/*/@skipped), count(/*/testsuite))"),
+            "41114");
+  EXPECT_EQ(xpath("count(/*/@*)"), "4") << "Jenkins refuses `skipped` on the root";
   EXPECT_EQ(xpath("concat(//failure/../@name, ' ', //error/../@name, ' ', //skipped/../@name, ' ', "
                   "//testcase[not(*)]/@classname)"),
             "quiet unsure unused root");

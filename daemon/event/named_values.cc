@@ -1,0 +1,37 @@
+#include "event/named_values.h"
+
+#include <array>
+#include <cstring>
+#include <string>
+#include <vector>
+
+namespace riarc {
+
+std::span<const std::string_view> value_names(Transport /*type*/) {
+  static constexpr auto kNames = std::to_array<std::string_view>({"pipe", "unix", "tcp", "udp"});
+  static_assert(kNames.size() == static_cast<std::size_t>(last_value(Transport{})));
+  return kNames;
+}
+
+std::span<const std::string_view> value_names(Call /*type*/) {
+  static constexpr auto kNames =
+      std::to_array<std::string_view>({"connect", "send", "recv", "accept", "exec", "open"});
+  static_assert(kNames.size() == static_cast<std::size_t>(last_value(Call{})));
+  return kNames;
+}
+
+// The kernel can return any number up to 4095. One with no name is called "E" and the number.
+std::span<const std::string_view> value_names(Errno /*type*/) {
+  static const std::vector<std::string> texts = [] {
+    std::vector<std::string> all;
+    for (int number = 1; number <= static_cast<int>(last_value(Errno{})); ++number) {
+      const char* name = strerrorname_np(number);
+      all.push_back(name != nullptr ? name : 'E' + std::to_string(number));
+    }
+    return all;
+  }();
+  static const std::vector<std::string_view> names(texts.begin(), texts.end());
+  return names;
+}
+
+}  // namespace riarc

@@ -1,0 +1,92 @@
+// The verdicts that rules reach on failed calls and on children that are collected in unusual ways.
+#include <gmock/gmock.h>
+
+#include "tests/live/trace.h"
+
+namespace riarc::test {
+namespace {
+
+using testing::_;
+using testing::FieldsAre;
+using testing::HasSubstr;
+using testing::Not;
+
+class Verdicts : public testing::Test {
+ protected:
+  void SetUp() override { RIARC_NEED_LIVE(); }
+
+  std::string monitor(const std::string& rule, const std::string& scope = "process any") const {
+    return dir_.write("m.riarc", "monitor m for " + scope + " { rule r: " + rule + " }");
+  }
+  static Result check(const std::string& monitor, const Command& scenario) {
+    return run(Command{kRiarc, "run", "-m", monitor, "--", kSubject} + scenario);
+  }
+
+  TempDir dir_;
+};
+
+const std::string kNeverRefused = R"(never failure(call == "connect", error == "ECONNREFUSED"))";
+const std::string kReaped = "after fork(child: c) expect reap(child == c)";
+
+TEST_F(Verdicts, EachRefusalViolatesAOneLineRule) {
+  EXPECT_THAT(check(monitor(kNeverRefused), {"refusals"}), FieldsAre(120, _, HasSubstr("2 violated")));
+  EXPECT_EQ(check(monitor(kNeverRefused), {"tcp4"}).status, 0);
+  EXPECT_THAT(check(monitor("never connect"), {"refusals"}), FieldsAre(120, _, HasSubstr("2 violated")));
+}
+
+TEST_F(Verdicts, FailuresAreOnlyWhereTheyWereAskedFor) {
+  const std::string with = dir_.path("with.rec");
+  const std::string without = dir_.path("without.rec");
+  ASSERT_EQ(run({kRiarc, "run", "--record", with, "--with", "failures", "--", kSubject, "refusals"}).status,
+            0);
+  ASSERT_EQ(run({kRiarc, "run", "--record", without, "--", kSubject, "refusals"}).status, 0);
+  const std::string shown =
+      dir_.write("shown", run({kRiarc, "events", "--json", "--with", "failures", with}).out);
+  const std::string hidden = dir_.write("hidden", run({kRiarc, "events", "--json", with}).out);
+  EXPECT_THAT(read_file(hidden), Not(HasSubstr("failure")));
+  EXPECT_THAT(run({kRiarc, "events", with}),
+              FieldsAre(0, Not(HasSubstr("failure")), HasSubstr("--with failures")));
+  EXPECT_THAT(trace({kSubject, "refusals"}).where("kind", "failure"), testing::IsEmpty());
+
+  for (const std::string& file : {with, shown})
+    EXPECT_THAT(run({kRiarc, "replay", "-m", monitor(kNeverRefused), file}),
+                FieldsAre(120, HasSubstr("2 violated"), ""));
+  for (const std::string& file : {without, hidden}) {
+    EXPECT_THAT(run({kRiarc, "replay", "-m", monitor(kNeverRefused), file}),
+                FieldsAre(125, "", HasSubstr("--with failures")));
+    EXPECT_EQ(run({kRiarc, "replay", "-m", monitor("never kill"), file}).status, 0) << "no hole, so no gap";
+  }
+}
+
+TEST_F(Verdicts, ASiblingIsNotItsCreatorsToCollect) {
+  EXPECT_THAT(check(monitor(kReaped), {"sibling"}), FieldsAre(121, _, HasSubstr("CLONE_PARENT")));
+  EXPECT_EQ(check(monitor(kReaped, "tree root"), {"sibling"}).status, 0);
+}
+
+TEST_F(Verdicts, ADebuggedChildIsStillDiscarded) {
+  EXPECT_EQ(check("every-child-reaped", {"debugged_and_discarded"}).status, 0);
+}
+
+TEST_F(Verdicts, IoUringMayHaveCollectedAChild) {
+  EXPECT_THAT(check(monitor("never reap"), {"io_uring"}), FieldsAre(121, _, HasSubstr("io_uring")));
+}
+
+TEST_F(Verdicts, ARewrittenTitleIsWholeOnAttach) {
+  Child server({"env", "-i", "ROOM=" + std::string(200, 'x'), kSubject, "long_title"});
+  ASSERT_TRUE(server.printed("renamed"));
+  Session session({"trace", "--pid", std::to_string(server.pid())}, {});
+  ASSERT_TRUE(eventually([&] { return !session.so_far().empty(); }));
+  server.wait();
+  const Line attach = session.finish().lines.at(0);
+  EXPECT_EQ(attach.argv(), Command{kSubject + ": a title that is longer than the arguments"});
+  EXPECT_EQ(attach["truncated"], 0);
+}
+
+TEST_F(Verdicts, AForgottenZombieIsNoViolation) {
+  if (in_guest()) GTEST_SKIP() << "emulation takes minutes to start 42,000 processes";
+  EXPECT_THAT(check(monitor(kReaped, "process root"), {"old_zombie"}),
+              FieldsAre(121, _, HasSubstr("than riarc remembers")));
+}
+
+}  // namespace
+}  // namespace riarc::test
