@@ -101,7 +101,9 @@ void add_engine_options(CLI::App& command, EngineOptions& engine, ReportOptions&
 }
 
 void add_monitor_files(CLI::App& command, std::vector<std::string>& monitors) {
-  command.add_option("-m,--monitor", monitors, "A monitor file, or a ready monitor's name; may be repeated")
+  command
+      .add_option("-m,--monitor", monitors,
+                  "A monitor file or a ready monitor's name, with any :KEY=VALUE,...; may be repeated")
       ->allow_extra_args(false)
       ->option_text("FILE");
 }

@@ -98,6 +98,10 @@ class LiveRun {
                                          : std::make_shared<source::Recorder>(options.record, epoch_ns_)) {
     observer_->waiter.catch_signals();
     if (spec.monitors) observer_->report.begin(*spec.monitors);
+    if (spec.monitors && executable_) {
+      for (const std::string& warning : spec.monitors->launch_warnings(executable_->program()))
+        observer_->report.warn(warning);
+    }
     spec.label = command_ ? command_line(options.command) : fmt::format("pid {}", options.pid);
     spec.observer = observer_;
     spec.recorder = recorder_;
@@ -182,10 +186,10 @@ class LiveRun {
 }  // namespace
 
 int run_command(const LiveOptions& live, const RunOptions& options) {
-  refuse_overwriting("-o", live.report.output, "the monitor file", options.monitors);
-  refuse_overwriting("--record", live.record, "the monitor file", options.monitors);
+  refuse_overwriting("-o", live.report.output, "the monitor file", monitor_file_names(options.monitors));
+  refuse_overwriting("--record", live.record, "the monitor file", monitor_file_names(options.monitors));
   refuse_overwriting("--record", live.record, "the report", {live.report.output});
-  refuse_overwriting("--junit", live.report.junit, "the monitor file", options.monitors);
+  refuse_overwriting("--junit", live.report.junit, "the monitor file", monitor_file_names(options.monitors));
   refuse_overwriting("--junit", live.report.junit, "the output", {live.report.output, live.record});
   const Capture capture{live.report.with, live.record.empty() ? 0 : options.payload_bytes};
   return LiveRun(live, {.monitors = load_monitors(options.monitors), .capture = capture},

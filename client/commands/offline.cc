@@ -39,9 +39,9 @@ bool output_goes_to_a_file() {
 int replay_command(const std::string& path, const std::vector<std::string>& monitor_files,
                    const EngineOptions& engine_options, ReportOptions options) {
   refuse_overwriting("-o", options.output, "the trace", {path == "-" ? "/dev/stdin" : path});
-  refuse_overwriting("-o", options.output, "the monitor file", monitor_files);
+  refuse_overwriting("-o", options.output, "the monitor file", monitor_file_names(monitor_files));
   refuse_overwriting("--junit", options.junit, "the trace", {path == "-" ? "/dev/stdin" : path});
-  refuse_overwriting("--junit", options.junit, "the monitor file", monitor_files);
+  refuse_overwriting("--junit", options.junit, "the monitor file", monitor_file_names(monitor_files));
   refuse_overwriting("--junit", options.junit, "the output", {options.output});
   const auto monitors = load_monitors(monitor_files);
   ProgressBar bar(true);
@@ -63,7 +63,7 @@ int replay_command(const std::string& path, const std::vector<std::string>& moni
   const std::vector<std::string> unused = finished.get();
   bar.erase();
   report.warn_unused(unused);
-  if (!trace->cut().empty()) report.warn(trace->cut());
+  for (const std::string& warning : trace->warnings()) report.warn(warning);
   report.finish(engine.counters(), std::nullopt);
   trace->check();
   return report.exit_status(0);
@@ -92,7 +92,7 @@ int events_command(const std::string& path, bool json, KindSet with) {
     print_warning(fmt::format("the trace was made without `--with {}`, so it has none", word));
   for (const std::string_view word : with_words(json ? KindSet{} : filter.met()))
     print_warning(fmt::format("the trace also has {0}; `--with {0}` shows them", word));
-  if (!trace.cut().empty()) print_warning(trace.cut());
+  for (const std::string& warning : trace.warnings()) print_warning(warning);
   trace.check();
   return 0;
 }

@@ -3,6 +3,7 @@
 #include "client/export/chrome.h"
 #include "client/graph/graph.h"
 #include "client/report/page.h"
+#include "engine/monitor_files.h"
 
 namespace riarc::cli {
 namespace {
@@ -12,7 +13,7 @@ int make_picture(const PictureOptions& options, bool pair_messages,
                  const std::function<void(TraceSummary&, Output&)>& write) {
   refuse_overwriting("-o", options.output, "the trace",
                      {options.trace == "-" ? "/dev/stdin" : options.trace});
-  refuse_overwriting("-o", options.output, "the monitor file", options.monitors);
+  refuse_overwriting("-o", options.output, "the monitor file", monitor_file_names(options.monitors));
   TraceSummary summary(options.trace, options.monitors, pair_messages);
   Output output(options.output, STDOUT_FILENO);
   write(summary, output);

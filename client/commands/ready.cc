@@ -1,11 +1,14 @@
 // `monitors --ready`, which needs no daemon.
 #include "engine/ready.h"
 
+#include <fmt/core.h>
+
 #include "base/error.h"
 #include "base/text.h"
 #include "client/commands/commands.h"
 #include "client/view/json.h"
 #include "client/view/listings.h"
+#include "engine/monitor_files.h"
 
 namespace riarc::cli {
 
@@ -20,12 +23,18 @@ int ready_command(const std::string& name, bool as_json) {
   }
   std::string lines;
   Json json;
-  Table table({"NAME", "CHECKS THAT"});
+  Table table({"NAME", "CHECKS THAT, AND ITS PARAMETERS"});
   for (const ReadyMonitor& ready : ready_monitors()) {
     if (wanted != nullptr && wanted != &ready) continue;
     json.open('{').field("name", ready.name).field("summary", ready.summary());
-    lines += json.field("text", ready.text).close('}').line();
+    json.field("text", ready.text).key("parameters").open('[');
     table.add({{std::string(ready.name)}, {std::string(ready.summary())}});
+    const auto set = load_ready_monitor(ready);
+    for (const auto& [key, value] : set->monitors().front().parameters) {
+      json.open('{').field("name", key).field("default", value).close('}');
+      table.add({{}, {fmt::format("  {} = {}", key, value), Colour::kDim}});
+    }
+    lines += json.close(']').close('}').line();
   }
   print(as_json ? lines : table.render(Style::of(STDOUT_FILENO)));
   return 0;

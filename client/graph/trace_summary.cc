@@ -92,7 +92,7 @@ void TraceSummary::run(const SummaryHooks& hooks) {
         "the trace has gaps in {}, with {} lost: counts may be low, and an end shown as outside may not be",
         counted(with_gaps, "process", "processes"), counted(lost, "event", "events")));
   }
-  if (!trace_->cut().empty()) warnings_.push_back(trace_->cut());
+  for (const std::string& warning : trace_->warnings()) warnings_.push_back(warning);
   try {
     trace_->check();
   } catch (const Error& error) {

@@ -10,6 +10,7 @@
 #include <cerrno>
 #include <charconv>
 #include <cstdlib>
+#include <filesystem>
 
 #include "base/text.h"
 #include "proto/socket.h"
@@ -80,6 +81,15 @@ Executable::Executable(std::vector<std::string> argv, std::optional<User> user)
   argv_pointers_.push_back(nullptr);
   for (std::string& entry : environment_) environment_pointers_.push_back(entry.data());
   environment_pointers_.push_back(nullptr);
+}
+
+Program Executable::program() const {
+  const auto found = std::ranges::find_if(
+      candidates_, [](const std::string& path) { return access(path.c_str(), X_OK) == 0; });
+  const std::string& file = found != candidates_.end() ? *found : argv_.front();
+  std::error_code ignored;
+  return {std::filesystem::canonical(file, ignored), file, std::string(base_name(file)), argv_,
+          user_ ? user_->uid : getuid()};
 }
 
 ExecFailure Executable::exec() noexcept {

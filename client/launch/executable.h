@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "base/error.h"
+#include "event/event.h"
 
 namespace riarc::cli {
 
@@ -49,6 +50,9 @@ class Executable {
   explicit Executable(std::vector<std::string> argv, std::optional<User> user = {});
   Executable(const Executable&) = delete;
   Executable& operator=(const Executable&) = delete;
+
+  // What the exec will most likely start.
+  Program program() const;
 
   // Becomes the command, or returns why not. Async-signal-safe.
   ExecFailure exec() noexcept;

@@ -49,10 +49,10 @@ std::string card(const Verdict& verdict, std::size_t number, std::uint64_t start
     facts += fmt::format("<dt>{}<dd><pre>{}</pre>\n", label, markup(shortened(text, kMaxFactBytes)));
   };
   std::string rule;
-  for (const std::string& line : rule_lines(verdict.rule_text)) rule += (rule.empty() ? "" : "\n") + line;
+  for (const std::string& line : rule_lines(verdict)) rule += (rule.empty() ? "" : "\n") + line;
   std::string values;
   for (const auto& [name, value] : verdict.bindings)
-    values += fmt::format("{}{} = {}", values.empty() ? "" : ", ", name, value);
+    values += fmt::format("{}{} = {}", values.empty() ? "" : ", ", name, with_channels_named(value, verdict));
   fact("Rule", rule);
   fact("Values", values);
   fact("Command", command_text(verdict.program.get()));

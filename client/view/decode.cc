@@ -38,6 +38,7 @@ VerdictRecord decode(const v1::Verdict& message) {
                   .time_ns = message.time_ns(),
                   .reason = message.reason(),
                   .rule_text = message.rule_text(),
+                  .rule_part = message.rule_part(),
                   .repeats = message.repeats()}};
   Verdict& verdict = record.verdict;
   for (const auto& ancestor : message.ancestors())

@@ -8,6 +8,7 @@
 #include "client/view/events.h"
 #include "client/view/json.h"
 #include "client/view/times.h"
+#include "event/describe.h"
 
 namespace riarc::cli {
 namespace {
@@ -38,9 +39,12 @@ std::string process_name(const Verdict& verdict) {
   return fmt::format("{}[{}]", verdict.program ? escape(verdict.program->name) : "?", verdict.pid);
 }
 
-std::vector<std::string> rule_lines(const std::string& text) {
+std::vector<std::string> rule_lines(const Verdict& verdict) {
+  if (!verdict.rule_part.empty()) return {printable(verdict.rule_part)};
+  if (verdict.outcome != Outcome::kViolated && verdict.rule_text.starts_with("machine"))
+    return {"machine { ... }"};
   std::vector<std::string> lines;
-  std::istringstream stream(text);
+  std::istringstream stream(verdict.rule_text);
   std::size_t indent = std::string::npos;  // that the lines after the first have in common
   for (std::string line; std::getline(stream, line);) {
     std::ranges::replace(line, '\t', ' ');
@@ -51,6 +55,17 @@ std::vector<std::string> rule_lines(const std::string& text) {
   }
   for (std::size_t i = 1; i < lines.size(); ++i) lines[i].erase(0, indent);
   return lines;
+}
+
+// Smaller numbers are spelt alike anyway, and could be anything.
+std::string with_channels_named(std::string text, const Verdict& verdict) {
+  for (const Event& event : verdict.evidence) {
+    if (event.channel <= UINT32_MAX) continue;
+    const std::string number = std::to_string(event.channel);
+    for (std::size_t at = 0; (at = text.find(number, at)) != std::string::npos; ++at)
+      text.replace(at, number.size(), channel_name(event));
+  }
+  return text;
 }
 
 std::string ancestors_text(const Verdict& verdict) {
@@ -98,7 +113,9 @@ std::string verdict_json(const VerdictRecord& record) {
   json.field("time", rfc3339(record.unix_ns))
       .field("time_ns", verdict.time_ns)
       .field("reason", verdict.reason);
-  json.field("rule_text", verdict.rule_text).key("bindings").open('[');
+  json.field("rule_text", verdict.rule_text);
+  if (!verdict.rule_part.empty()) json.field("rule_part", verdict.rule_part);
+  json.key("bindings").open('[');
   for (const auto& [name, value] : verdict.bindings)
     json.open('{').field("name", name).field("value", value).close('}');
   json.close(']').key("ancestors").open('[');
@@ -126,7 +143,7 @@ std::string verdict_row(const VerdictRecord& record, const Style& style) {
   std::string row =
       fmt::format("{:>6}  {}  {}  {:<24}  {:<18}  {}", record.id != 0 ? std::to_string(record.id) : "-",
                   local_time(record.unix_ns), outcome_word(verdict.outcome, style), rule_name(verdict),
-                  process_name(verdict), printable(verdict.reason));
+                  process_name(verdict), printable(with_channels_named(verdict.reason, verdict)));
   return row.erase(row.find_last_not_of(' ') + 1) + '\n';
 }
 
@@ -145,9 +162,9 @@ std::string explain_verdict(const VerdictRecord& record, const Style& style) {
   std::vector<std::string> values;
   values.reserve(verdict.bindings.size());
   for (const auto& [name, value] : verdict.bindings)
-    values.push_back(printable(fmt::format("{} = {}", name, value)));
-  section("reason", {printable(verdict.reason)});
-  section("rule", rule_lines(verdict.rule_text));
+    values.push_back(printable(fmt::format("{} = {}", name, with_channels_named(value, verdict))));
+  section("reason", {printable(with_channels_named(verdict.reason, verdict))});
+  section("rule", rule_lines(verdict));
   section("values", values);
   section("command", {command_text(verdict.program.get())});
   if (!verdict.ancestors.empty()) section("ancestors", {ancestors_text(verdict)});

@@ -32,7 +32,10 @@ std::string explain_verdict(const VerdictRecord& record, const Style& style);
 // The pieces that the texts above are made of. All are safe on a terminal.
 std::string rule_name(const Verdict& verdict);
 std::string process_name(const Verdict& verdict);
-std::vector<std::string> rule_lines(const std::string& text);
+// The rule as it was written, or of a machine the part that was violated.
+std::vector<std::string> rule_lines(const Verdict& verdict);
+// Spells the channels in a reason or a bound value as the evidence does.
+std::string with_channels_named(std::string text, const Verdict& verdict);
 std::string ancestors_text(const Verdict& verdict);
 Colour outcome_colour(Outcome outcome);
 // The arguments, or what stands in for them.

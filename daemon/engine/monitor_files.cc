@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cctype>
 #include <filesystem>
 
 #include "base/descriptor.h"
@@ -54,6 +55,45 @@ monitor::SourceFile read_monitor(const std::string& name) {
               "`riarc monitors --ready` lists the ready ones.");
 }
 
+bool begins_setting(std::string_view text) {
+  const auto* end =
+      std::ranges::find_if_not(text, [](unsigned char c) { return std::isalnum(c) != 0 || c == '_'; });
+  return end != text.begin() && end != text.end() && *end == '=';
+}
+
+// Where the colon before the settings is, or the end if there are none. A file with that very name wins.
+std::size_t end_of_name(const std::string& name) {
+  std::error_code ignored;
+  if (std::filesystem::exists(name, ignored)) return name.size();
+  for (std::size_t colon = 0; (colon = name.find(':', colon + 1)) != std::string::npos;) {
+    const std::string before = name.substr(0, colon);
+    if (begins_setting(std::string_view(name).substr(colon + 1)) || find_ready_monitor(before) != nullptr ||
+        std::filesystem::is_regular_file(before, ignored))
+      return colon;
+  }
+  return name.size();
+}
+
+// A comma belongs to the value, unless another `key=` follows it.
+std::vector<monitor::Setting> parse_settings(const std::string& name, std::string_view text) {
+  if (!begins_setting(text)) {
+    throw Error(fmt::format("expected key=value after the colon in {}", quote(name)),
+                "Write it as in `-m http-answered:deadline=200ms`.");
+  }
+  std::vector<monitor::Setting> settings;
+  while (!text.empty()) {
+    const std::size_t equals = text.find('=');
+    std::size_t end = equals + 1;
+    while (end < text.size() &&
+           (text[end] != ',' || text[end - 1] == '\\' || !begins_setting(text.substr(end + 1))))
+      ++end;
+    settings.push_back(
+        {std::string(text.substr(0, equals)), std::string(text.substr(equals + 1, end - equals - 1))});
+    text.remove_prefix(std::min(end + 1, text.size()));
+  }
+  return settings;
+}
+
 std::string resolve_links(const std::string& path) {
   std::error_code error;
   const std::filesystem::path resolved = std::filesystem::weakly_canonical(path, error);
@@ -69,8 +109,24 @@ std::shared_ptr<const monitor::MonitorSet> load_monitors(const std::vector<std::
   }
   std::vector<monitor::SourceFile> files;
   files.reserve(names.size());
-  for (const std::string& name : names) files.push_back(read_monitor(name));
+  for (const std::string& name : names) {
+    const std::size_t end = end_of_name(name);
+    files.push_back(read_monitor(name.substr(0, end)));
+    if (end < name.size())
+      files.back().settings = parse_settings(name, std::string_view(name).substr(end + 1));
+  }
   return monitor::compile_monitors(files, resolve_links);
+}
+
+std::shared_ptr<const monitor::MonitorSet> load_ready_monitor(const ReadyMonitor& ready) {
+  const monitor::SourceFile file{std::string(ready.name), std::string(ready.text)};
+  return monitor::compile_monitors({&file, 1}, resolve_links);
+}
+
+std::vector<std::string> monitor_file_names(const std::vector<std::string>& names) {
+  std::vector<std::string> files = names;
+  for (std::string& name : files) name.resize(end_of_name(name));
+  return files;
 }
 
 std::shared_ptr<const monitor::MonitorSet> load_monitor_folder(const std::string& folder) {

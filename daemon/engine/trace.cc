@@ -34,6 +34,12 @@ void Trace::read(const std::function<void(const Event&)>& visit) {
   failure_ = player.failure();
 }
 
+std::vector<std::string> Trace::warnings() const {
+  std::vector<std::string> all{reader_->raised_time(), reader_->cut()};
+  std::erase(all, "");
+  return all;
+}
+
 void Trace::check() const {
   if (failure_) throw Error(*failure_);
 }

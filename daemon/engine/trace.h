@@ -6,6 +6,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "base/error.h"
 #include "event/event.h"
@@ -27,6 +28,8 @@ class Trace {
 
   // After reading: a sentence that says how the file was cut short, or "" if it was whole.
   const std::string& cut() const { return reader_->cut(); }
+  // After reading: that sentence, and any other that the user should be warned with.
+  std::vector<std::string> warnings() const;
   // After reading: throws Error if the reading stopped at damage.
   void check() const;
 

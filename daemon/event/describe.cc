@@ -27,8 +27,7 @@ std::string describe_exec(const Program& program) {
 }
 
 std::string describe_channel(const Event& event) {
-  // The low half of a pipe's channel is its inode number, as lsof shows it.
-  std::string text = fmt::format("{}:{}", to_string(event.transport), event.channel & 0xffffffffU);
+  std::string text = channel_name(event);
   if (event.fd >= 0) text += fmt::format(" fd={}", event.fd);
   if (event.addresses) {
     const auto& [local, remote] = *event.addresses;
@@ -88,6 +87,10 @@ struct FieldAsText {
 };
 
 }  // namespace
+
+std::string channel_name(const Event& event) {
+  return fmt::format("{}:{}", to_string(event.transport), event.channel & 0xffffffffU);
+}
 
 std::string describe(const Event& event) {
   static const std::vector<const Field*> unworded = [] {

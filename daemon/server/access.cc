@@ -73,6 +73,7 @@ void redact(v1::Verdict& verdict) {
   for (v1::Event& event : *verdict.mutable_evidence()) redact_event(event);
   if (!may_quote_secrets(verdict)) return;
   verdict.clear_rule_text();
+  verdict.clear_rule_part();
   verdict.clear_bindings();
   if (verdict.outcome() == v1::VIOLATED)
     verdict.set_reason("the rule reads payloads or arguments, so only root may see the reason");

@@ -82,6 +82,7 @@ v1::Verdict encode_within(const LoggedVerdict& logged, const Budget& budget) {
   out.set_unix_ns(logged.unix_ns);
   out.set_reason(budget.text(verdict.reason));
   out.set_rule_text(budget.bytes(verdict.rule_text));
+  out.set_rule_part(budget.bytes(verdict.rule_part));
   out.set_repeats(verdict.repeats);
   out.set_reads_private(verdict.reads_private);
   for (std::size_t i = 0; i < std::min(verdict.ancestors.size(), budget.items); ++i) {

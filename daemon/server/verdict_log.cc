@@ -14,8 +14,8 @@ std::size_t weight(const std::shared_ptr<const Program>& program) {
 
 // About how many bytes the verdict holds. What it shares with other verdicts is counted in full.
 std::size_t weight(const Verdict& verdict) {
-  std::size_t bytes =
-      sizeof(LoggedVerdict) + verdict.reason.size() + verdict.rule_text.size() + weight(verdict.program);
+  std::size_t bytes = sizeof(LoggedVerdict) + verdict.reason.size() + verdict.rule_text.size() +
+                      verdict.rule_part.size() + weight(verdict.program);
   for (const Ancestor& ancestor : verdict.ancestors) bytes += sizeof ancestor + ancestor.exe.size();
   for (const Binding& binding : verdict.bindings) bytes += sizeof binding + binding.value.size();
   for (const Event& event : verdict.evidence)

@@ -58,6 +58,16 @@ TEST_F(Verdicts, FailuresAreOnlyWhereTheyWereAskedFor) {
   }
 }
 
+TEST_F(Verdicts, AnExecRuleThatFitsTheLaunchedCommandIsWarnedOf) {
+  const auto launch = [&](const std::string& rule) {
+    return run({kRiarc, "run", "-m", monitor(rule), "--", "true"});
+  };
+  EXPECT_THAT(launch(R"(never exec(name == "true"))"), FieldsAre(0, _, HasSubstr("that is a `start` event")));
+  EXPECT_THAT(launch(R"(never exec(name == "sh"))"), FieldsAre(0, _, Not(HasSubstr("warning"))));
+  EXPECT_THAT(launch(R"(never exec(name == "true") or start(name == "true"))"),
+              FieldsAre(120, _, Not(HasSubstr("warning"))));
+}
+
 TEST_F(Verdicts, ASiblingIsNotItsCreatorsToCollect) {
   EXPECT_THAT(check(monitor(kReaped), {"sibling"}), FieldsAre(121, _, HasSubstr("CLONE_PARENT")));
   EXPECT_EQ(check(monitor(kReaped, "tree root"), {"sibling"}).status, 0);

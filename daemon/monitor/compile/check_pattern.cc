@@ -5,6 +5,7 @@
 #include "base/suggest.h"
 #include "base/text.h"
 #include "monitor/compile/lexer.h"
+#include "monitor/compile/mistakes.h"
 
 namespace riarc::monitor {
 namespace {
@@ -24,6 +25,17 @@ std::optional<Kind> check_kind(const syntax::Name& name, Diagnostics& diagnostic
   diagnostics.error(name.span, fmt::format("unknown kind of event `{}`", name.text),
                     suggest(name.text, known, fmt::format("the kinds are {}", fmt::join(known, ", "))));
   return std::nullopt;
+}
+
+bool uses_parameter(const syntax::Node& node) {
+  return !node.parameter.empty() || std::ranges::any_of(node.operands, uses_parameter);
+}
+
+// A plain `false`, or a parameter, may be there to switch a rule off.
+bool is_false_by_mistake(const syntax::Node& node, const Expr& condition) {
+  if (condition.type != Type::kBool || condition.reads_event || condition.reads_parameters) return false;
+  Bindings none;
+  return node.text != "false" && !uses_parameter(node) && holds(condition, none) == Truth::kFalse;
 }
 
 void add_conjuncts(const ExprPtr& condition, std::vector<ExprPtr>& conditions) {
@@ -50,7 +62,8 @@ void bind_name(Match& match, const syntax::Clause& clause, ExprPtr value, Diagno
   }
   // An event that has no such value does not match. The other fields are there even if unknown.
   const bool may_lack_channel = value->op == Op::kChannel && match.kind == Kind::kFailure;
-  if (value->op == Op::kField || value->field == nullptr || may_lack_channel) {
+  if (value->op == Op::kField || value->field == nullptr || may_lack_channel ||
+      value->whose == Whose::kParent) {
     match.conditions.push_back(finish({.op = Op::kPresent, .type = Type::kBool, .operands = {value}}));
   }
   match.scope.variables.push_back({std::string(name), std::move(value)});
@@ -83,9 +96,14 @@ std::vector<Match> check_pattern(const syntax::Pattern& pattern, const Scope& ou
       if (clause.binds) {
         bind_name(match, clause, checker.check(clause.value), diagnostics);
       } else {
-        add_conjuncts(checker.check(clause.value, Type::kBool), match.conditions);
+        const ExprPtr condition = checker.check(clause.value, Type::kBool);
+        if (!diagnostics.failed() && is_false_by_mistake(clause.value, *condition))
+          diagnostics.warn(clause.value.span, "this is always false, so the pattern matches nothing",
+                           "it reads no field of the event");
+        add_conjuncts(condition, match.conditions);
       }
     }
+    warn_if_impossible(match.conditions, alternative.kind.span, diagnostics);
   }
   return matches;
 }
@@ -129,9 +147,15 @@ std::vector<MessagePart> check_message(const syntax::Node& message, Checker& che
       diagnostics.error({at, at + 1}, "this `{` has no `}`", "write `{{` for the character itself");
       break;
     }
-    parts.back().value =
-        checker.check({.span = {at + 1, at + close - i}, .text = text.substr(i + 1, close - i - 1)});
-    parts.emplace_back();
+    const std::string_view name = text.substr(i + 1, close - i - 1);
+    const auto parameter = std::ranges::find(message.operands, name, &syntax::Node::parameter);
+    if (parameter != message.operands.end()) {
+      if (!diagnostics.spend(message.span, parameter->text.size())) break;
+      parts.back().text += parameter->text;
+    } else {
+      parts.back().value = checker.check({.span = {at + 1, at + close - i}, .text = name});
+      parts.emplace_back();
+    }
     i = close;
   }
   for (MessagePart& part : parts) part.text = printable(unescape(part.text));

@@ -11,7 +11,6 @@ namespace riarc::monitor {
 
 // Of a bound value. Names are written out where they are used, so this bounds how much they can grow a rule.
 inline constexpr std::size_t kMaxBoundParts = 100;
-inline constexpr std::size_t kMaxNames = 32;
 
 // One match for each alternative. `outer` has the names that are bound already.
 std::vector<Match> check_pattern(const syntax::Pattern& pattern, const Scope& outer,

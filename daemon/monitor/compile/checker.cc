@@ -7,7 +7,10 @@
 
 #include "base/error.h"
 #include "base/suggest.h"
+#include "base/text.h"
+#include "monitor/compile/glob.h"
 #include "monitor/compile/lexer.h"
+#include "monitor/compile/mistakes.h"
 
 namespace riarc::monitor {
 namespace {
@@ -23,18 +26,13 @@ const std::vector<std::string>& signal_names() {
   return names;
 }
 
-std::string_view type_name(Type type) {
-  constexpr auto kNames =
-      std::to_array<std::string_view>({"", "a number", "a condition", "text", "a list", "an IP address"});
-  return kNames.at(static_cast<std::size_t>(type));
-}
-
 ExprPtr make_constant(Type type, const Value& value) {
   return finish({.type = type, .constant = value});
 }
 
-ExprPtr make_field(const Field& field) {
-  Expr expr{.op = field.kinds == kProgramKinds ? Op::kProgramField : Op::kField, .field = &field};
+ExprPtr make_field(const Field& field, Whose whose = Whose::kEvent) {
+  Expr expr{
+      .op = field.kinds == kProgramKinds ? Op::kProgramField : Op::kField, .field = &field, .whose = whose};
   switch (field.type) {
     case FieldType::kInt: expr.type = Type::kInt; break;
     case FieldType::kBool: expr.type = Type::kBool; break;
@@ -92,6 +90,12 @@ bool is_range(const syntax::Node& node) {
 
 }  // namespace
 
+std::string_view type_name(Type type) {
+  constexpr auto kNames =
+      std::to_array<std::string_view>({"", "a number", "a condition", "text", "a list", "an IP address"});
+  return kNames.at(static_cast<std::size_t>(type));
+}
+
 std::optional<int> parse_signal(std::string_view name) {
   const auto found = std::ranges::find(signal_names(), name == "SIGIO" ? "SIGPOLL" : name);
   if (found == signal_names().end()) return std::nullopt;
@@ -131,12 +135,13 @@ ExprPtr Checker::fault(Span span, std::string message, std::string hint) {
 ExprPtr Checker::check(const Node& node) {
   if (diagnostics_.full() || !diagnostics_.spend(node.span, sizeof(Expr) + node.text.size()))
     return finish({});
+  if (!node.parameter.empty() && report_clash(node, node.parameter, "parameter")) return finish({});
   switch (node.type) {
     case Node::Type::kNumber: return make_constant(Type::kInt, Value::of_int(node.number));
     case Node::Type::kString:
       return finish({.op = Op::kText, .type = Type::kText, .text = unescape(node.text)});
     case Node::Type::kName: return name(node);
-    case Node::Type::kList: return fault(node.span, "a list can only follow `in`");
+    case Node::Type::kList: return fault(node.span, "a list can only follow `in` or `like`");
     case Node::Type::kCall: return call(node);
     case Node::Type::kOperator: break;
   }
@@ -144,9 +149,14 @@ ExprPtr Checker::check(const Node& node) {
 }
 
 ExprPtr Checker::check(const Node& node, Type wanted) {
+  if (node.may_be_text && (wanted == Type::kText || wanted == Type::kIp))
+    return check(
+        {.type = Node::Type::kString, .span = node.span, .text = node.text, .parameter = node.parameter},
+        wanted);
   if (wanted == Type::kIp && node.type == Node::Type::kString) {
     if (const std::optional<Ip> ip = parse_ip(node.text)) return make_constant(wanted, Value::of_ip(*ip));
-    return fault(node.span, "this is not an IP address", is_range(node) ? "test a range with `in`" : "");
+    return fault(node.span, (node.parameter.empty() ? "this" : quote(node.text)) + " is not an IP address",
+                 is_range(node) ? "test a range with `in`" : "");
   }
   ExprPtr expr = check(node);
   if (expr->type == wanted || expr->type == Type::kFaulty || wanted == Type::kFaulty) return expr;
@@ -154,16 +164,27 @@ ExprPtr Checker::check(const Node& node, Type wanted) {
                                       diagnostics_.text(node.span), type_name(expr->type)));
 }
 
+// True if the name is a field too, and that is an error.
+bool Checker::report_clash(const Node& node, std::string_view name, std::string_view role) {
+  const Field* field = scope_.kind ? find_field(*scope_.kind, name) : nullptr;
+  if (field == nullptr) return false;
+  std::string message = fmt::format("`{}` is both a {} and a field of `{}`", name, role, scope_.kind_name);
+  if (was_in_first_release(*field)) {
+    fault(node.span, std::move(message),
+          role == "parameter" ? "give the parameter another name" : "bind another name");
+  } else {
+    diagnostics_.warn(node.span, std::move(message),
+                      fmt::format("here it is the {}; rename that to read the field", role));
+  }
+  return was_in_first_release(*field);
+}
+
 ExprPtr Checker::name(const Node& node) {
   const Variable* variable = scope_.find(node.text);
   const Field* field = scope_.kind ? find_field(*scope_.kind, node.text) : nullptr;
-  if (variable != nullptr && field != nullptr && variable->value->field != field) {
-    std::string message =
-        fmt::format("`{}` is both a bound name and a field of `{}`", node.text, scope_.kind_name);
-    if (was_in_first_release(*field)) return fault(node.span, std::move(message), "bind another name");
-    diagnostics_.warn(node.span, std::move(message),
-                      "here it is the bound name; bind another to read the field");
-  }
+  const bool same =
+      variable != nullptr && variable->value->field == field && variable->value->whose == Whose::kEvent;
+  if (variable != nullptr && !same && report_clash(node, node.text, "bound name")) return finish({});
   if (variable != nullptr) return variable->value;
   if (field != nullptr) return make_field(*field);
   if (node.text == "true" || node.text == "false") {
@@ -171,7 +192,22 @@ ExprPtr Checker::name(const Node& node) {
   }
   if (const std::optional<int> signal = parse_signal(node.text))
     return make_constant(Type::kInt, Value::of_int(*signal));
+  if (node.text.find('.') != std::string_view::npos) return program_field(node);
+  if (ExprPtr lookup = scope_.states != nullptr ? scope_.states->lookup(node, *this) : nullptr) return lookup;
   return scope_.kind ? unknown_name(node) : finish({});
+}
+
+ExprPtr Checker::program_field(const Node& node) {
+  constexpr auto kNames = std::to_array<std::string_view>({"name", "exe", "argv", "uid"});
+  const std::size_t dot = node.text.find('.');
+  const std::string_view owner = node.text.substr(0, dot);
+  const std::string_view name = node.text.substr(dot + 1);
+  if ((owner != "self" && owner != "parent") || std::ranges::count(kNames, name) == 0) {
+    return fault(node.span, fmt::format("there is no field `{}`", node.text),
+                 "`self` and `parent` have `name`, `exe`, `argv` and `uid`");
+  }
+  return make_field(*find_field(Kind::kExec, name == "exe" ? "path" : name),
+                    owner == "self" ? Whose::kSelf : Whose::kParent);
 }
 
 ExprPtr Checker::unknown_name(const Node& node) {
@@ -187,6 +223,8 @@ ExprPtr Checker::unknown_name(const Node& node) {
       std::ranges::any_of(kFields, [&](const Field& field) { return is_choice(field, node.text); });
   std::string hint = unquoted ? fmt::format("did you mean \"{}\", in quotes?", node.text)
                               : fmt::format("its fields are {}", fmt::join(known, ", "));
+  if (node.text == "exe" || find_field(Kind::kExec, node.text) != nullptr)
+    hint += "; the caller's program is `self.name` or `self.exe`";
   for (const Variable& variable : scope_.variables) known.emplace_back(variable.name);
   return fault(node.span,
                fmt::format("`{}` is not a field of `{}`, and is not bound", node.text, scope_.kind_name),
@@ -197,9 +235,13 @@ ExprPtr Checker::call(const Node& node) {
   constexpr auto kFunctions = std::to_array<std::string_view>(
       {"len", "int", "capture", "u8", "u16le", "u16be", "u32le", "u32be", "u64le", "u64be"});
   if (std::ranges::find(kFunctions, node.text) == kFunctions.end()) {
-    return fault(
-        node.span, fmt::format("unknown function `{}`", node.text),
-        suggest(node.text, kFunctions, fmt::format("the functions are {}", fmt::join(kFunctions, ", "))));
+    const std::string hint =
+        suggest(node.text, kFunctions, fmt::format("the functions are {}", fmt::join(kFunctions, ", ")));
+    if (scope_.states == nullptr)
+      return fault(node.span, fmt::format("unknown function `{}`", node.text), hint);
+    if (ExprPtr lookup = scope_.states->lookup(node, *this)) return lookup;
+    return fault(node.span, fmt::format("unknown function or state `{}`", node.text),
+                 suggest(node.text, scope_.states->names(), hint));
   }
   const std::size_t arity = node.text == "len" || node.text == "int" ? 1 : 2;
   if (node.operands.size() != arity) {
@@ -223,6 +265,7 @@ ExprPtr Checker::operation(const Node& node) {
   const std::string_view op = node.text;
   if (op == "==" || op == "!=") return equality(node);
   if (op == "in" || op == "not in") return membership(node);
+  if (op == "like" || op == "not like") return like(node);
   if (op == "~" || op == "!~") {
     const ExprPtr subject = text_or_list(node.operands[0]);
     return with_regex({.op = Op::kMatch, .type = Type::kBool, .negated = op == "!~", .operands = {subject}},
@@ -274,6 +317,27 @@ ExprPtr Checker::with_regex(Expr expr, const Node& pattern) {
   return finish(expr.regex ? std::move(expr) : Expr{});
 }
 
+ExprPtr Checker::like(const Node& node) {
+  const ExprPtr subject = text_or_list(node.operands[0]);
+  const Node& set = node.operands[1];
+  const bool negated = node.text != "like";
+  Expr all{.op = negated ? Op::kAnd : Op::kOr, .type = Type::kBool};
+  // Like any comparison, `not like` is false for an absent value, even if there is no glob.
+  if (negated)
+    all.operands.push_back(finish({.op = Op::kPresent, .type = Type::kBool, .operands = {subject}}));
+  for (const Node& glob : set.type == Node::Type::kList ? set.operands : std::span(&set, 1)) {
+    if (glob.type != Node::Type::kString && !glob.may_be_text)
+      return fault(glob.span, "expected a glob in double quotes", R"(such as "python*", or a list of them)");
+    warn_of_literal(*subject, glob, true, resolve_, diagnostics_);
+    const Node regex{.type = Node::Type::kString,
+                     .span = glob.span,
+                     .text = diagnostics_.keep(glob_to_regex(unescape(glob.text)))};
+    all.operands.push_back(with_regex(
+        {.op = Op::kMatch, .type = Type::kBool, .negated = negated, .operands = {subject}}, regex));
+  }
+  return finish(std::move(all));
+}
+
 ExprPtr Checker::equality(const Node& node) {
   // A literal takes its type from the other side.
   const std::size_t first = node.operands[0].type == Node::Type::kString ? 1 : 0;
@@ -297,13 +361,7 @@ ExprPtr Checker::comparable(const Expr& subject, const Node& node) {
     diagnostics_.warn(node.span, fmt::format("{} is no failure, so `error` is never this", expr->text),
                       "a `connect` event has EAGAIN or EINTR as its `error`");
   }
-  if (subject.op == Op::kPath && expr->text.starts_with('/') && resolve_) {
-    if (const std::string resolved = resolve_(expr->text); resolved != expr->text) {
-      diagnostics_.warn(
-          node.span, "`path` has its links resolved, so it is never this",
-          fmt::format("on this machine it is \"{}\"; `file` is the path as asked for", resolved));
-    }
-  }
+  if (node.type == Node::Type::kString) warn_of_literal(subject, node, false, resolve_, diagnostics_);
   return expr;
 }
 
@@ -316,6 +374,7 @@ ExprPtr Checker::membership(const Node& node) {
   const std::span<const Node> items = set.type == Node::Type::kList ? set.operands : std::span(&set, 1);
   const ExprPtr subject = expr.operands[0];
   if (subject->type == Type::kFaulty) return finish({});
+  if (!set.parameter.empty() && report_clash(set, set.parameter, "parameter")) return finish({});
   if (subject->type == Type::kIp) return in_ranges(std::move(expr), items);
   if (subject->field != nullptr && subject->field->type == FieldType::kAddress &&
       std::ranges::any_of(items, is_range)) {
@@ -339,7 +398,10 @@ ExprPtr Checker::in_ranges(Expr expr, std::span<const Node> items) {
       expr.ranges.push_back(*parse_range(item.text));
       expr.text += fmt::format("{} ", item.text);
     } else {
-      fault(item.span, "expected an IP address or a CIDR range", R"(such as "10.0.0.0/8" or "::1")");
+      fault(item.span,
+            "expected an IP address or a CIDR range" +
+                (item.parameter.empty() ? "" : ", not " + quote(item.text)),
+            R"(such as "10.0.0.0/8" or "::1")");
     }
   }
   return finish(std::move(expr));

@@ -15,11 +15,25 @@
 
 namespace riarc::monitor {
 
+class Checker;
+
+// The states of a machine, for the lookups in its conditions.
+class StateNames {
+ public:
+  // Null if there is no state with the node's name.
+  virtual ExprPtr lookup(const syntax::Node& node, Checker& checker) = 0;
+  virtual std::span<const std::string_view> names() const = 0;
+
+ protected:
+  ~StateNames() = default;
+};
+
 struct Scope {
   std::string_view kind_name;
   std::optional<Kind> kind;  // whose fields can be read; none if the pattern's kind is faulty
   std::vector<Variable> variables;
   std::vector<std::string> partly_bound;  // by some alternatives of an earlier pattern only
+  StateNames* states = nullptr;           // null outside a machine
 
   const Variable* find(std::string_view name) const;
 };
@@ -37,6 +51,9 @@ class Checker {
 
   ExprPtr fault(Span span, std::string message, std::string hint = {});
   ExprPtr name(const Node& node);
+  ExprPtr program_field(const Node& node);
+  ExprPtr like(const Node& node);
+  bool report_clash(const Node& node, std::string_view name, std::string_view role);
   ExprPtr unknown_name(const Node& node);
   ExprPtr call(const Node& node);
   ExprPtr operation(const Node& node);
@@ -52,6 +69,7 @@ class Checker {
   const Scope& scope_;
 };
 
+std::string_view type_name(Type type);
 // Null after reporting a fault.
 std::shared_ptr<const Regex> check_regex(const syntax::Node& node, Diagnostics& diagnostics);
 std::optional<int> parse_signal(std::string_view name);

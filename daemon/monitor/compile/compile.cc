@@ -10,6 +10,7 @@
 #include "base/text.h"
 #include "monitor/compile/compile_rule.h"
 #include "monitor/compile/compile_selector.h"
+#include "monitor/compile/mistakes.h"
 #include "monitor/compile/parser.h"
 
 namespace riarc::monitor {
@@ -31,6 +32,7 @@ Framing check_framing(const syntax::Name& format, Diagnostics& diagnostics) {
 
 void set_needs(CompiledMonitor& monitor, PayloadNeed need, std::optional<std::uint32_t> stated) {
   if (!monitor.kinds.intersects(kTransferKinds)) monitor.framing.reset();
+  if (monitor.drops_by_channel) monitor.kinds |= {Kind::kConnect, Kind::kAccept, Kind::kClose};
   const bool names_decoded_kind = monitor.kinds.intersects(kDecodedKinds);
   monitor.decodes = monitor.framing || names_decoded_kind;
   if (monitor.decodes) {
@@ -56,14 +58,23 @@ class MonitorSetBuilder {
                          kMaxFileBytes);
     }
     Diagnostics diagnostics(file.name, decode_text(file.bytes), spent_bytes_);
-    const std::vector<syntax::Monitor> monitors = parse(diagnostics);
+    Settings settings(file, diagnostics);
+    const std::vector<syntax::Monitor> monitors = parse(diagnostics, settings);
+    if (!diagnostics.failed()) settings.check();
     if (monitors.empty()) diagnostics.warn({}, "the file has no monitor");
     for (const syntax::Monitor& monitor : monitors) {
       if (!diagnostics.full()) add(monitor, file.name, diagnostics);
     }
     spent_bytes_ = diagnostics.spent_bytes();
     set_.warnings_ += diagnostics.warnings();
-    return diagnostics.errors();
+    std::string errors = diagnostics.errors();
+    if (errors.empty() || file.settings.empty()) return errors;
+    for (const syntax::Monitor& monitor : monitors) {
+      if (!monitor.parameters.empty())
+        errors +=
+            fmt::format("{}: note: with your settings, {}\n", escape(file.name), list_of(monitor.parameters));
+    }
+    return errors;
   }
 
  private:
@@ -86,6 +97,10 @@ class MonitorSetBuilder {
     MonitorInfo& info = set_.info_.emplace_back(MonitorInfo{monitor.name, file, source.scope});
     info.definition = fmt::format("{} {} {} {}", monitor.name, source.scope,
                                   source.messages ? source.messages->text : "", monitor.payload_bytes);
+    for (const syntax::Parameter& parameter : source.parameters) {
+      info.parameters.emplace_back(parameter.name.text, printable(parameter.text));
+      info.definition += fmt::format(" {}", parameter.text);  // a `fail` message may show it
+    }
     info.scope_reads_private = reads_private(monitor.selector, set_.unders_) ||
                                (monitor.except && reads_private(*monitor.except, set_.unders_));
     for (Rule& rule : monitor.rules) {
@@ -109,6 +124,8 @@ class MonitorSetBuilder {
       }
       const Rule& compiled = monitor.rules.emplace_back(compile_rule(rule, resolve_, need, diagnostics));
       monitor.kinds |= compiled.kinds;
+      if (!diagnostics.failed()) warn_of_own_exec(monitor, compiled, rule.name.span, diagnostics);
+      monitor.drops_by_channel |= compiled.drops_by_channel;
       monitor.timed = monitor.timed || !compiled.timed.empty();
     }
     return need;

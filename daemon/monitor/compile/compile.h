@@ -5,6 +5,7 @@
 #include <memory>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "monitor/program/monitor_set.h"
 
@@ -13,9 +14,16 @@ namespace riarc::monitor {
 inline constexpr std::size_t kMaxFileBytes = std::size_t{1} << 20U;
 inline constexpr std::size_t kMaxRules = 4096;  // in all the monitors of a set
 
+// `key=value` from the command line, for a parameter of the file's monitors.
+struct Setting {
+  std::string key;
+  std::string value;  // `\,` stands for a comma
+};
+
 struct SourceFile {
   std::string name;
   std::string bytes;  // as they are on disk
+  std::vector<Setting> settings;
 };
 
 // Resolves the links in an absolute path, or returns it as it is. The compiler does no I/O of its own.

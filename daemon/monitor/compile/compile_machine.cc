@@ -10,7 +10,7 @@ namespace {
 
 // A parameter gets its type from the first transition that enters its state, so states are compiled in the
 // order in which they are reached. That finds the unreachable ones too.
-class MachineCompiler {
+class MachineCompiler final : StateNames {
  public:
   MachineCompiler(const syntax::Rule& source, const PathResolver& resolve, Rule& rule,
                   Diagnostics& diagnostics)
@@ -33,6 +33,7 @@ class MachineCompiler {
       reach(id, {});
       compile_reached();
     }
+    check_lookup_types();
     if (!can_fail_) {
       diagnostics_.warn(source_.name.span, "this rule can never be violated",
                         "it has no `fail`, `must` or `within`");
@@ -40,13 +41,65 @@ class MachineCompiler {
   }
 
  private:
+  // An argument of a lookup, whose state may not have got its types yet.
+  struct LookupArgument {
+    std::size_t state;
+    std::size_t position;
+    Type type;
+    Span span;
+  };
+
+  std::span<const std::string_view> names() const override { return names_; }
+
+  ExprPtr lookup(const syntax::Node& node, Checker& checker) override {
+    const std::size_t id = std::ranges::find(names_, node.text) - names_.begin();
+    if (id == names_.size()) return nullptr;
+    if (!has_arity(id, {node.text, node.span}, node.operands.size(),
+                   "write `_` for an argument that can be anything"))
+      return finish({});
+    Expr expr{.op = Op::kActive, .type = Type::kBool, .state = id};
+    for (std::size_t i = 0; i < node.operands.size(); ++i) {
+      const syntax::Node& argument = node.operands[i];
+      if (argument.type == syntax::Node::Type::kName && argument.text == "_") continue;
+      expr.operands.push_back(checker.check(argument, parameter_type(id, i)));
+      expr.positions.push_back(i);
+      lookup_arguments_.push_back({id, i, expr.operands.back()->type, argument.span});
+    }
+    index_lookup(rule_.states[id], expr);
+    return finish(std::move(expr));
+  }
+
+  void check_lookup_types() {
+    for (const auto& [state, position, type, span] : lookup_arguments_) {
+      const Type wanted = parameter_type(state, position);
+      if (type == wanted || type == Type::kFaulty || wanted == Type::kFaulty) continue;
+      diagnostics_.error(span, fmt::format("expected {}, but `{}` is {}", type_name(wanted),
+                                           diagnostics_.text(span), type_name(type)));
+    }
+  }
+
+  Type parameter_type(std::size_t id, std::size_t position) const {
+    return scopes_[id] ? scopes_[id]->variables[position].value->type : Type::kFaulty;
+  }
+
+  bool has_arity(std::size_t id, const syntax::Name& name, std::size_t given, std::string hint = {}) {
+    const std::size_t wanted = rule_.states[id].parameters.size();
+    if (given == wanted) return true;
+    diagnostics_.error(name.span,
+                       fmt::format("state `{}` takes {} argument{}, not {}", name.text, wanted,
+                                   wanted == 1 ? "" : "s", given),
+                       std::move(hint));
+    return false;
+  }
+
   void declare(const syntax::State& source) {
     const auto& [name, span] = source.name;
     const std::size_t id = rule_.states.size();
     State& state = rule_.states.emplace_back(State{.always = source.always,
                                                    .obligation = source.must || source.within.has_value(),
                                                    .within = source.within,
-                                                   .awaited = fmt::format("state {} was not left", name)});
+                                                   .awaited = fmt::format("state {} was not left", name),
+                                                   .text = source.heading});
     can_fail_ = can_fail_ || state.obligation;
     if (source.always) {
       reach(id, {});
@@ -82,7 +135,7 @@ class MachineCompiler {
 
   void reach(std::size_t id, std::span<const ExprPtr> arguments) {
     if (scopes_[id]) return;
-    Scope& scope = scopes_[id].emplace();
+    Scope& scope = scopes_[id].emplace(Scope{.states = this});
     for (const std::string& name : rule_.states[id].parameters) {
       const std::size_t i = scope.variables.size();
       scope.variables.push_back(
@@ -113,6 +166,8 @@ class MachineCompiler {
         if (match.conditions.empty()) exhausted |= {match.kind};
         Case action{.transition = number};
         for (const syntax::Target& target : transition.targets) add_target(target, match, action);
+        if (action.effect == Effect::kFail && diagnostics_.spend(span, transition.text.size()))
+          action.text = fmt::format("{} {{ {} }}", source_.states[id].heading, transition.text);
         add_case(rule_.states[id], match, std::move(action));
       }
       ++number;
@@ -139,16 +194,10 @@ class MachineCompiler {
       known.insert(known.end(), {"done", "fail"});
       return diagnostics_.error(span, fmt::format("unknown state `{}`", name), suggest(name, known));
     }
-    const std::size_t wanted = rule_.states[spawn.state].parameters.size();
-    if (target.arguments.size() != wanted) {
-      diagnostics_.error(span, fmt::format("state `{}` takes {} argument{}, not {}", name, wanted,
-                                           wanted == 1 ? "" : "s", target.arguments.size()));
-    }
-    const std::optional<Scope>& known = scopes_[spawn.state];
-    for (std::size_t i = 0; i < std::min(wanted, target.arguments.size()); ++i) {
-      spawn.arguments.push_back(
-          checker.check(target.arguments[i], known ? known->variables[i].value->type : Type::kFaulty));
-    }
+    has_arity(spawn.state, target.name, target.arguments.size());
+    const std::size_t count = std::min(rule_.states[spawn.state].parameters.size(), target.arguments.size());
+    for (std::size_t i = 0; i < count; ++i)
+      spawn.arguments.push_back(checker.check(target.arguments[i], parameter_type(spawn.state, i)));
     reach(spawn.state, spawn.arguments);
     action.spawns.push_back(std::move(spawn));
   }
@@ -160,6 +209,7 @@ class MachineCompiler {
   std::vector<std::string_view> names_;
   std::vector<std::optional<Scope>> scopes_;  // of the states reached so far
   std::vector<std::size_t> reached_;
+  std::vector<LookupArgument> lookup_arguments_;
   std::size_t compiled_ = 0;
   bool can_fail_ = false;
   bool misnamed_ = false;  // a misspelt target explains a state that seems unreachable

@@ -1,9 +1,10 @@
 #include "monitor/compile/compile_rule.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "monitor/compile/check_pattern.h"
 #include "monitor/compile/compile_machine.h"
+#include "monitor/compile/seal.h"
 
 namespace riarc::monitor {
 namespace {
@@ -20,6 +21,13 @@ bool mentions(const syntax::Pattern& pattern, std::string_view name) {
       return mentions(clause.value, name) || (clause.binds && clause.binds->text == name);
     });
   });
+}
+
+std::string listed(std::span<const syntax::Name> names) {
+  std::string text;
+  for (const syntax::Name& name : names)
+    text += fmt::format("{}`{}`", text.empty() ? "" : " and ", name.text);
+  return text;
 }
 
 // The short forms. Each has an `always` state for its first pattern.
@@ -39,9 +47,20 @@ class FormCompiler {
   void at_most() {
     rule_.limit = source_.limit;
     rule_.window_ns = source_.duration->ns;
-    add_failures(0, first_, Effect::kCount,
-                 fmt::format("`{}` happened more than {} time{} within {}", source_.first.text, source_.limit,
-                             source_.limit == 1 ? "" : "s", source_.duration->text));
+    const std::string_view plural = source_.limit == 1 ? "" : "s";
+    const std::string amount =
+        source_.distinct.empty()
+            ? fmt::format("more than {} time{}", source_.limit, plural)
+            : fmt::format("with more than {} value{} of {}", source_.limit, plural, listed(source_.distinct));
+    add_failures(
+        0, first_, Effect::kCount,
+        fmt::format("`{}` happened {} within {}{}", source_.first.text, amount, source_.duration->text,
+                    source_.by.empty() ? "" : " for one " + listed(source_.by)));
+    for (const syntax::Name& name : source_.distinct) {
+      if (std::ranges::count(source_.by, name.text, &syntax::Name::text) != 0)
+        diagnostics_.warn(name.span, fmt::format("each count has only one value of `{}`", name.text),
+                          "it is after `by` too");
+    }
   }
 
   void expect() {
@@ -65,24 +84,68 @@ class FormCompiler {
       scope.variables[i].value = make_parameter(i, scope.variables[i].value->type);
     }
     State& waiting = add_waiting_state(scope);
+    set_window(waiting);
     for (const Match& match : check_later(source_.release, scope))
       add_case(waiting, match, {.transition = 1});
     add_failures(1, check_later(source_.second, scope), Effect::kFail,
-                 fmt::format("`{}` happened after `{}`", source_.second.text, source_.first.text));
+                 fmt::format("`{}` happened {}after `{}`", source_.second.text,
+                             source_.duration ? fmt::format("within {} ", source_.duration->text) : "",
+                             source_.first.text));
   }
 
   void requirement() {
     add_failures(
         0, first_, Effect::kNeedPrecondition,
-        fmt::format("`{}` happened with no `{}` before it", source_.first.text, source_.second.text));
+        fmt::format("`{}` happened with no `{}` {}before it{}", source_.first.text, source_.second.text,
+                    source_.duration ? fmt::format("in the {} ", source_.duration->text) : "",
+                    source_.release.text.empty()
+                        ? ""
+                        : fmt::format(" and after the last `{}`", source_.release.text)));
     const Scope scope = shared_names(first_);
-    for (const Match& earlier : check(source_.second, scope)) {
-      if (!diagnostics_.spend(source_.name.span, witness_bytes(earlier, first_))) return;
-      add_witness(rule_, earlier, first_, scope.variables);
+    const std::vector<Match> earlier = check(source_.second, scope);
+    const std::vector<Match> endings = check_later(source_.release, scope);
+    rule_.orders_witnesses =
+        !std::ranges::all_of(earlier, [&](const Match& match) { return determines_names(match, endings); });
+    // These come first, so that an event which is both a P and an R leaves the P standing.
+    KindSet ending_kinds;
+    for (const Match& ending : rule_.orders_witnesses ? std::span(endings) : std::span<const Match>()) {
+      if (remember(ending, scope, Effect::kEndPrecondition) == nullptr) return;
+      ending_kinds |= {ending.kind};
+    }
+    for (const Match& match : earlier) {
+      State* witness = remember(match, scope, Effect::kMeetPrecondition);
+      if (witness == nullptr) return;
+      witness->leaves = ending_kinds;
+      if (rule_.orders_witnesses) continue;
+      for (const Match& ending : endings) {
+        if (!diagnostics_.spend(source_.name.span, witness_bytes(ending, {&ending, 1}))) return;
+      }
+      add_endings(rule_, match, endings);
     }
   }
 
  private:
+  void set_window(State& state) {
+    if (source_.duration) rule_.window_ns = source_.duration->ns;
+    state.expires = source_.duration.has_value();
+    state.keeps_latest = state.expires || rule_.orders_witnesses;
+  }
+
+  // Null if the rule has become too large.
+  State* remember(const Match& earlier, const Scope& scope, Effect effect) {
+    if (!diagnostics_.spend(source_.name.span, witness_bytes(earlier, first_))) return nullptr;
+    State& witness = rule_.states[add_witness(rule_, earlier, first_, scope.variables, effect)];
+    set_window(witness);
+    return &witness;
+  }
+
+  std::vector<ExprPtr> values_of(std::span<const syntax::Name> names, const Match& match) {
+    std::vector<ExprPtr> values;
+    for (const auto& [name, span] : names)
+      values.push_back(Checker(diagnostics_, resolve_, match.scope).check({.span = span, .text = name}));
+    return values;
+  }
+
   std::vector<Match> check(const syntax::Pattern& pattern, const Scope& outer) {
     return check_pattern(pattern, outer, resolve_, diagnostics_);
   }
@@ -97,14 +160,19 @@ class FormCompiler {
 
   void add_failures(std::size_t state, const std::vector<Match>& matches, Effect effect,
                     const std::string& reason) {
+    // Alternatives are told apart where it matters which of them bound the values.
+    const bool apart =
+        effect == Effect::kNeedPrecondition || !source_.by.empty() || !source_.distinct.empty();
     std::size_t alternative = 0;
     for (const Match& match : matches) {
       if (!diagnostics_.spend(source_.name.span, reason.size())) return;
       add_case(rule_.states[state], match,
-               {.transition = effect == Effect::kNeedPrecondition ? alternative++ : 0,
+               {.transition = apart ? alternative++ : 0,
                 .stays = true,
                 .effect = effect,
                 .message = {{reason}},
+                .by = values_of(source_.by, match),
+                .distinct = values_of(source_.distinct, match),
                 .bound = match.scope.variables});
     }
   }

@@ -49,7 +49,10 @@ Selector compile_selector(const syntax::Node& node, const PathResolver& resolve,
   Selector selector{.test = static_cast<Test>(std::ranges::find(kWords, node.text) - kWords.begin()),
                     .number = node.number};
   if (selector.test == Test::kExe || selector.test == Test::kName) {
-    compile_glob(selector, node.operands[0], resolve, diagnostics);
+    Selector one_of{.test = Test::kOr};
+    for (const syntax::Node& glob : node.operands)
+      compile_glob(one_of.operands.emplace_back(selector), glob, resolve, diagnostics);
+    return one_of.operands.size() == 1 ? one_of.operands.front() : one_of;
   } else if (selector.test == Test::kArg) {
     selector.regex = check_regex(node.operands[0], diagnostics);
   } else if (selector.test == Test::kUnder) {

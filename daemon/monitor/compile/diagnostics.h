@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstddef>
+#include <forward_list>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -26,6 +27,9 @@ class Diagnostics {
 
   std::string_view text() const { return text_; }
   std::string_view text(Span span) const { return text().substr(span.begin, span.end - span.begin); }
+
+  // Keeps a text that is not in the file for as long as the file's own, so that the syntax can borrow it.
+  std::string_view keep(std::string text) { return kept_.emplace_front(std::move(text)); }
 
   void error(Span span, std::string message, std::string hint = {});
   void warn(Span span, std::string message, std::string hint = {});
@@ -55,6 +59,7 @@ class Diagnostics {
 
   std::string file_;
   std::string text_;
+  std::forward_list<std::string> kept_;
   std::size_t spent_bytes_;
   bool overspent_ = false;
   std::vector<Fault> errors_;

@@ -104,6 +104,11 @@ class Lexer {
 
   Token::Type scan_word(bool number) {
     while (in_line() && (is_word_byte(text_[at_]) || (number && text_[at_] == '.'))) ++at_;
+    // `self.name` and `parent.name` are one word each.
+    const std::string_view word = diagnostics_.text(span());
+    if ((word == "self" || word == "parent") && text_.substr(at_).starts_with('.')) {
+      for (++at_; in_line() && is_word_byte(text_[at_]);) ++at_;
+    }
     if (at_ - begin_ > kMaxNameBytes)
       return fault(fmt::format("a word has at most {} characters", kMaxNameBytes));
     return number ? Token::Type::kNumber : Token::Type::kWord;

@@ -51,6 +51,39 @@ ExprPtr swap_event_and_parameters(const ExprPtr& expr, const Scope& later, std::
   return finish(std::move(copy));
 }
 
+// The value that an equality among the conditions gives to this parameter, or null.
+ExprPtr value_of_parameter(const Match& match, std::size_t parameter) {
+  for (const ExprPtr& condition : match.conditions) {
+    if (condition->op != Op::kEqual || condition->negated) continue;
+    for (const std::size_t side : {0U, 1U}) {
+      const Expr& name = *condition->operands[side];
+      const ExprPtr& value = condition->operands[1 - side];
+      if (name.op == Op::kParameter && name.parameter == parameter && !value->reads_parameters) return value;
+    }
+  }
+  return nullptr;
+}
+
+bool determines_parameters(const Match& earlier, const ExprPtr& expr) {
+  if (expr->op == Op::kParameter) return value_of_parameter(earlier, expr->parameter) != nullptr;
+  return std::ranges::all_of(expr->operands,
+                             [&](const ExprPtr& part) { return determines_parameters(earlier, part); });
+}
+
+// Puts what the witness of `earlier` remembers in place of the parameters.
+ExprPtr read_witness(const ExprPtr& expr, const Match& earlier, std::span<const ExprPtr> remembered) {
+  if (!expr->reads_parameters) return expr;
+  if (expr->op == Op::kParameter) {
+    ExprPtr value = value_of_parameter(earlier, expr->parameter);
+    return value->reads_event
+               ? make_parameter(std::ranges::find(remembered, value) - remembered.begin(), value->type)
+               : value;
+  }
+  Expr copy = *expr;
+  for (ExprPtr& operand : copy.operands) operand = read_witness(operand, earlier, remembered);
+  return finish(std::move(copy));
+}
+
 // The most that swap_event_and_parameters() allocates.
 std::size_t copy_bytes(const Expr& expr) {
   std::size_t bytes = sizeof expr;
@@ -59,54 +92,7 @@ std::size_t copy_bytes(const Expr& expr) {
   return bytes + expr.text.size() + expr.ranges.size() * sizeof(IpRange);
 }
 
-void note_reads(Rule& rule, const Case& action, PayloadNeed& need) {
-  const auto note = [&](const ExprPtr& expr) {
-    if (!expr) return;
-    need.add(*expr);
-    rule.reads_private |= expr->reads_private;
-  };
-  std::ranges::for_each(action.guards, note);
-  std::ranges::for_each(action.checks, note);
-  std::ranges::for_each(action.bound, note, &Variable::value);
-  std::ranges::for_each(action.message, note, &MessagePart::value);
-  for (const Spawn& spawn : action.spawns) std::ranges::for_each(spawn.arguments, note);
-}
-
-void note_effects(const Rule& rule, State& state, Kind kind, const Case& action) {
-  if (!action.stays) state.leaves |= {kind};
-  if (action.effect != Effect::kNone && action.effect != Effect::kMeetPrecondition)
-    state.can_lead_to_failure |= {kind};
-  for (const Spawn& spawn : action.spawns) {
-    (rule.states[spawn.state].witness ? state.can_meet_precondition : state.can_lead_to_failure) |= {kind};
-  }
-}
-
-void seal_state(Rule& rule, std::size_t id, PayloadNeed& need) {
-  State& state = rule.states[id];
-  for (const Kind kind : kEveryKind) {
-    if (state.cases[kind].empty() && state.oldest_only[kind].empty()) continue;
-    rule.kinds |= {kind};
-    rule.listeners[kind].push_back(id);
-    for (const std::vector<Case>* cases : {&state.oldest_only[kind], &state.cases[kind]}) {
-      for (const Case& action : *cases) {
-        note_effects(rule, state, kind, action);
-        note_reads(rule, action, need);
-      }
-    }
-  }
-  if (state.within) rule.timed.push_back(id);
-  if (state.obligation) return;
-  KeyParts parts;
-  for (std::size_t i = 0; i < state.parameters.size(); ++i) {
-    const ExprPtr parameter = make_parameter(i, Type::kFaulty);
-    parts.try_emplace(signature(*parameter), parameter, nullptr);
-  }
-  state.identity = index_for(state, parts);
-}
-
-}  // namespace
-
-void add_case(State& state, const Match& match, Case action, bool oldest_only) {
+Case with_conditions(State& state, const Match& match, Case action) {
   KeyParts parts;
   for (const ExprPtr& condition : match.conditions) {
     (condition->reads_parameters ? action.checks : action.guards).push_back(condition);
@@ -115,18 +101,34 @@ void add_case(State& state, const Match& match, Case action, bool oldest_only) {
   action.index = index_for(state, parts);
   for (const auto& [text, sides] : parts) action.keys.push_back(sides.second);
   action.stays = action.stays || state.always;
-  (oldest_only ? state.oldest_only : state.cases)[match.kind].push_back(std::move(action));
+  return action;
 }
 
-void add_witness(Rule& rule, const Match& earlier, std::span<const Match> later,
-                 std::span<const Variable> shared) {
+}  // namespace
+
+void add_case(State& state, const Match& match, Case action, bool oldest_only) {
+  (oldest_only ? state.oldest_only : state.cases)[match.kind].push_back(
+      with_conditions(state, match, std::move(action)));
+}
+
+std::size_t index_by(State& state, std::span<const std::size_t> parameters) {
+  KeyParts parts;
+  for (const std::size_t number : parameters) {
+    const ExprPtr parameter = make_parameter(number, Type::kFaulty);
+    parts.try_emplace(signature(*parameter), parameter, nullptr);
+  }
+  return index_for(state, parts);
+}
+
+std::size_t add_witness(Rule& rule, const Match& earlier, std::span<const Match> later,
+                        std::span<const Variable> shared, Effect effect) {
   Match entering{.kind = earlier.kind};
   std::vector<ExprPtr> deferred;
   for (const ExprPtr& condition : earlier.conditions) {
     (condition->reads_parameters ? deferred : entering.conditions).push_back(condition);
   }
 
-  State witness{.witness = true};
+  State witness{.witness = true, .ends_witnesses = effect == Effect::kEndPrecondition};
   Spawn spawn{.state = rule.states.size()};
   std::size_t alternative = 0;
   for (const Match& needing : later) {
@@ -135,14 +137,47 @@ void add_witness(Rule& rule, const Match& earlier, std::span<const Match> later,
       combined.conditions.push_back(
           swap_event_and_parameters(condition, needing.scope, shared, spawn.arguments));
     }
-    add_case(witness, combined,
-             {.transition = alternative++, .stays = true, .effect = Effect::kMeetPrecondition});
+    add_case(witness, combined, {.transition = alternative++, .stays = true, .effect = effect});
   }
   witness.parameters.resize(spawn.arguments.size());
   rule.states.push_back(std::move(witness));
 
   // Each alternative has an `always` of its own, as one event may match several and all must be remembered.
   add_case(rule.states.emplace_back(State{.always = true}), entering, {.spawns = {std::move(spawn)}});
+  return rule.states.size() - 2;
+}
+
+bool determines_names(const Match& earlier, std::span<const Match> endings) {
+  return std::ranges::all_of(endings, [&](const Match& ending) {
+    return std::ranges::all_of(ending.conditions,
+                               [&](const ExprPtr& each) { return determines_parameters(earlier, each); });
+  });
+}
+
+void add_endings(Rule& rule, const Match& earlier, std::span<const Match> endings) {
+  const std::vector<ExprPtr>& remembered =
+      rule.states.back().cases[earlier.kind].front().spawns.front().arguments;
+  State& witness = rule.states[rule.states.size() - 2];
+  for (Match ending : endings) {
+    for (ExprPtr& condition : ending.conditions) condition = read_witness(condition, earlier, remembered);
+    witness.endings[ending.kind].push_back(with_conditions(witness, ending, {}));
+  }
+}
+
+void index_lookup(State& state, Expr& lookup) {
+  KeyParts parts;
+  for (std::size_t i = 0; i < lookup.operands.size(); ++i) {
+    const ExprPtr parameter = make_parameter(lookup.positions[i], Type::kFaulty);
+    parts.try_emplace(signature(*parameter), parameter, lookup.operands[i]);
+  }
+  lookup.index = index_for(state, parts);
+  lookup.operands.clear();
+  lookup.positions.clear();
+  for (const auto& [text, sides] : parts) {
+    lookup.positions.push_back(sides.first->parameter);
+    lookup.operands.push_back(sides.second);
+  }
+  state.is_looked_up = true;
 }
 
 std::size_t witness_bytes(const Match& earlier, std::span<const Match> later) {
@@ -154,14 +189,6 @@ std::size_t witness_bytes(const Match& earlier, std::span<const Match> later) {
   for (const Match& needing : later)
     bytes += sizeof(Case) + turned + needing.conditions.size() * sizeof(ExprPtr);
   return bytes;
-}
-
-void seal(Rule& rule, PayloadNeed& need) {
-  for (const bool always : {false, true}) {
-    for (std::size_t id = 0; id < rule.states.size(); ++id) {
-      if (rule.states[id].always == always) seal_state(rule, id, need);
-    }
-  }
 }
 
 }  // namespace riarc::monitor

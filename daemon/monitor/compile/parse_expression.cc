@@ -70,7 +70,7 @@ class ExpressionParser {
     Node node{.type = Node::Type::kCall,
               .text = in_.expect({"any", "root", "exe", "name", "arg", "uid", "under"})};
     if (node.text == "exe" || node.text == "name") {
-      node.operands.push_back(in_.string("a glob"));
+      node.operands = globs();
     } else if (node.text == "arg") {
       in_.expect("~");
       node.operands.push_back(in_.string("a regular expression"));
@@ -83,14 +83,26 @@ class ExpressionParser {
     return node;
   }
 
+  std::vector<Node> globs() {
+    const syntax::Parameter* parameter =
+        in_.peek().type == Token::Type::kWord ? in_.find_parameter(in_.peek().text) : nullptr;
+    if (!in_.at("[") && (parameter == nullptr || parameter->value.type != Node::Type::kList))
+      return {in_.string("a glob")};
+    Node list = primary(0);
+    for (const Node& item : list.operands) {
+      if (item.type != Node::Type::kString && !item.may_be_text)
+        in_.fail(item.span, "expected a glob in double quotes");
+    }
+    return std::move(list.operands);
+  }
+
   Node comparison(std::size_t depth) {
     const std::size_t start = in_.position();
     Node left = sum(depth);
     std::string_view op;
     if (in_.accept("not")) {
-      in_.expect("in");
-      op = "not in";
-    } else if (at_any({"==", "!=", "<", "<=", ">", ">=", "~", "!~", "in"})) {
+      op = in_.expect({"in", "like"}) == "in" ? "not in" : "not like";
+    } else if (at_any({"==", "!=", "<", "<=", ">", ">=", "~", "!~", "in", "like"})) {
       op = in_.take().text;
     } else {
       return left;
@@ -116,17 +128,23 @@ class ExpressionParser {
     return apply("[]", start, std::move(value), std::move(index));
   }
 
+  // A parameter that is a list adds its items.
+  static void add_item(Node& list, Node item) {
+    if (item.type != Node::Type::kList || item.parameter.empty())
+      return list.operands.push_back(std::move(item));
+    std::ranges::move(item.operands, std::back_inserter(list.operands));
+  }
+
   Node primary(std::size_t depth) {
     if (in_.peek().type == Token::Type::kString) return in_.string("text");
+    if (in_.peek().type == Token::Type::kNumber) return in_.quantity();
+    if (auto value = in_.at("(", 1) ? std::nullopt : in_.accept_parameter()) return std::move(*value);
     const std::size_t start = in_.position();
     Node node;
     const auto operand = [&] { node.operands.push_back(disjunction(depth + 1)); };
-    if (in_.peek().type == Token::Type::kNumber) {
-      node.type = Node::Type::kNumber;
-      node.number = in_.number("a number");
-    } else if (in_.accept("[")) {
+    if (in_.accept("[")) {
       node.type = Node::Type::kList;
-      in_.list("]", operand);
+      in_.list("]", [&] { add_item(node, disjunction(depth + 1)); });
     } else {
       node.text = in_.name("a value").text;
       if (in_.accept("(")) {

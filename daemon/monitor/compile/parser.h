@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "monitor/compile/diagnostics.h"
+#include "monitor/compile/parameters.h"
 #include "monitor/compile/syntax.h"
 
 namespace riarc::monitor {
@@ -12,6 +13,6 @@ namespace riarc::monitor {
 inline constexpr std::uint64_t kMaxRateLimit = 100'000;
 
 // What could be parsed, which borrows from `diagnostics`.
-std::vector<syntax::Monitor> parse(Diagnostics& diagnostics);
+std::vector<syntax::Monitor> parse(Diagnostics& diagnostics, Settings& settings);
 
 }  // namespace riarc::monitor

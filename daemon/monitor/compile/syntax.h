@@ -26,6 +26,16 @@ struct Node {
   std::string_view text;  // the name, the operator, or the string with its escapes
   std::uint64_t number = 0;
   std::vector<Node> operands;
+  bool is_duration = false;    // a number, which is its nanoseconds
+  bool may_be_text = false;    // a number from the command line, for a list whose type is not known
+  std::string_view parameter;  // the parameter whose value this is. `span` is then where that is used
+};
+
+// `param NAME = VALUE`. The parser puts the value wherever the name is used.
+struct Parameter {
+  Name name;
+  Node value;
+  std::string_view text;  // the value, as the language writes it
 };
 
 // A condition, or `value: name`.
@@ -48,12 +58,13 @@ struct Pattern {
 struct Target {
   Name name;
   std::vector<Node> arguments;
-  std::optional<Node> message;
+  std::optional<Node> message;  // its operands are the parameters that it shows
 };
 
 struct Transition {
   Pattern pattern;
   std::vector<Target> targets;
+  std::string text;
 };
 
 struct State {
@@ -62,6 +73,7 @@ struct State {
   bool must = false;
   std::vector<Name> parameters;
   std::optional<Duration> within;
+  std::string heading;
   std::vector<Transition> transitions;
 };
 
@@ -77,6 +89,8 @@ struct Rule {
   bool one = false;
   std::optional<Duration> duration;
   std::uint64_t limit = 0;
+  std::vector<Name> distinct;
+  std::vector<Name> by;
   std::vector<State> states;
   std::optional<Name> signal;
 };
@@ -89,6 +103,7 @@ struct Monitor {
   std::string scope;
   std::optional<Name> messages;  // `lines`, or the reader of the length
   std::optional<std::uint32_t> payload;
+  std::vector<Parameter> parameters;
   std::vector<Rule> rules;
 };
 

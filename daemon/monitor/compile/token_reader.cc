@@ -9,6 +9,7 @@
 #include "base/durations.h"
 #include "base/suggest.h"
 #include "base/text.h"
+#include "monitor/compile/parameters.h"
 
 namespace riarc::monitor {
 namespace {
@@ -68,7 +69,66 @@ syntax::Name TokenReader::name(std::string_view what) {
   return {token.text, token.span};
 }
 
+syntax::Name TokenReader::new_name(std::string_view what) {
+  const syntax::Name taken = name(what);
+  if (find_parameter(taken.text) != nullptr)
+    fail(taken.span, fmt::format("`{}` is a parameter already", taken.text),
+         "to compare with it, write `==`");
+  if (taken.text.find('.') != std::string_view::npos) fail(taken.span, "a name has no `.`");
+  return taken;
+}
+
+const syntax::Parameter* TokenReader::find_parameter(std::string_view name) const {
+  const auto found =
+      std::ranges::find_if(parameters, [&](const auto& each) { return each.name.text == name; });
+  return found != parameters.end() ? &*found : nullptr;
+}
+
+std::optional<syntax::Node> TokenReader::accept_parameter() {
+  const syntax::Parameter* parameter =
+      peek().type == Token::Type::kWord ? find_parameter(peek().text) : nullptr;
+  if (parameter == nullptr) return std::nullopt;
+  const std::size_t bytes = parameter->text.size() + parameter->value.operands.size() * sizeof(syntax::Node);
+  if (!diagnostics_.spend(peek().span, bytes)) throw SyntaxFault();
+  values_[next_] = parameter->text;
+  syntax::Node value = parameter->value;
+  value.span = take().span;
+  value.parameter = parameter->name.text;
+  for (syntax::Node& item : value.operands) {
+    item.span = value.span;
+    item.parameter = value.parameter;
+  }
+  return value;
+}
+
+std::optional<syntax::Node> TokenReader::accept_parameter(syntax::Node::Type type, bool is_duration,
+                                                          std::string_view wanted) {
+  std::optional<syntax::Node> value = accept_parameter();
+  if (!value || (value->type == type && value->is_duration == is_duration)) return value;
+  fail(value->span,
+       fmt::format("expected {}, but `{}` is {}", wanted, value->parameter, values_.at(next_ - 1)));
+}
+
+syntax::Node TokenReader::quantity() {
+  const std::size_t start = position();
+  const std::string_view text = peek().text;
+  const std::string_view unit = text.substr(std::min(text.size(), text.find_first_not_of("0123456789.")));
+  const bool has_unit =
+      unit_ns(unit.empty() && peek(1).type == Token::Type::kWord ? peek(1).text : unit) != 0;
+  const std::uint64_t value = has_unit ? duration_ns() : number("a number");
+  const Span span = span_from(start);
+  return {.type = syntax::Node::Type::kNumber,
+          .span = span,
+          .text = diagnostics_.text(span),
+          .number = value,
+          .is_duration = has_unit};
+}
+
 std::uint64_t TokenReader::number(std::string_view what, std::uint64_t most) {
+  if (const auto value = accept_parameter(syntax::Node::Type::kNumber, false, "a whole number")) {
+    if (value->number > most) fail(value->span, fmt::format("{} can be at most {}", what, most));
+    return value->number;
+  }
   if (peek().type != Token::Type::kNumber) unexpected(what);
   const Token& token = take();
   const bool hex = token.text.starts_with("0x");
@@ -84,13 +144,26 @@ std::uint64_t TokenReader::number(std::string_view what, std::uint64_t most) {
 }
 
 syntax::Node TokenReader::string(std::string_view what) {
+  if (auto value = accept_parameter(syntax::Node::Type::kString, false, what)) return std::move(*value);
   if (peek().type != Token::Type::kString) unexpected(fmt::format("{} in double quotes", what));
   const Token& token = take();
   return {.type = syntax::Node::Type::kString, .span = token.span, .text = token.text};
 }
 
 Duration TokenReader::duration() {
-  if (peek().type != Token::Type::kNumber) unexpected("a duration such as `100ms`");
+  const std::size_t start = position();
+  const auto value = accept_parameter(syntax::Node::Type::kNumber, true, "a duration");
+  if (!value && peek().type != Token::Type::kNumber) {
+    std::vector<std::string_view> names;
+    for (const syntax::Parameter& parameter : parameters) names.push_back(parameter.name.text);
+    unexpected("a duration such as `100ms`", suggest(peek().text, names, list_of(parameters)));
+  }
+  const std::uint64_t ns = value ? value->number : duration_ns();
+  if (ns == 0) fail(span_from(start), "a duration must be at least 1ns");
+  return {ns, text_from(start)};
+}
+
+std::uint64_t TokenReader::duration_ns() {
   const std::size_t start = position();
   const std::string_view text = take().text;
   const std::string_view digits = text.substr(0, text.find_first_not_of("0123456789."));
@@ -114,8 +187,7 @@ Duration TokenReader::duration() {
     scale /= 10;
     ns += scale * static_cast<std::uint64_t>(digits[i] - '0');
   }
-  if (ns == 0) fail(span, "a duration must be at least 1ns");
-  return {ns, text_from(start)};
+  return ns;
 }
 
 Span TokenReader::span_from(std::size_t position) const {
@@ -126,7 +198,8 @@ std::string TokenReader::text_from(std::size_t position) const {
   std::string text;
   for (std::size_t i = position; i < next_; ++i) {
     if (i > position && tokens_[i].span.begin > tokens_[i - 1].span.end) text += ' ';
-    text += diagnostics_.text(tokens_[i].span);
+    const auto value = values_.find(i);
+    text += value != values_.end() ? value->second : diagnostics_.text(tokens_[i].span);
   }
   return printable(text);
 }

@@ -4,6 +4,8 @@
 #include <cstdint>
 #include <exception>
 #include <initializer_list>
+#include <map>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -34,9 +36,20 @@ class TokenReader {
   void expect(std::string_view text) { expect({text}); }
 
   syntax::Name name(std::string_view what);
+  // The name of something that a rule binds or declares, which cannot be that of a parameter.
+  syntax::Name new_name(std::string_view what);
+  // Each of these four also takes a parameter of its type.
   std::uint64_t number(std::string_view what, std::uint64_t most = UINT64_MAX);
   syntax::Node string(std::string_view what);
   Duration duration();
+  // A whole number or a duration.
+  syntax::Node quantity();
+
+  // The parameters of the monitor that is being read.
+  std::vector<syntax::Parameter> parameters;
+  const syntax::Parameter* find_parameter(std::string_view name) const;
+  // If the next word is a parameter, takes it and gives its value.
+  std::optional<syntax::Node> accept_parameter();
 
   // Items with commas between them, up to and including `close`. A last comma is allowed.
   template <typename ReadItem>
@@ -48,8 +61,9 @@ class TokenReader {
   }
 
   std::size_t position() const { return next_; }
+  void go_to(std::size_t position) { next_ = position; }
   Span span_from(std::size_t position) const;
-  // The tokens since then on one line, without comments.
+  // The tokens since then on one line, without comments, and with the values of parameters.
   std::string text_from(std::size_t position) const;
 
   [[noreturn]] void fail(Span span, std::string message, std::string hint = {});
@@ -58,8 +72,13 @@ class TokenReader {
   void check_depth(std::size_t depth);
 
  private:
+  std::uint64_t duration_ns();
+  std::optional<syntax::Node> accept_parameter(syntax::Node::Type type, bool is_duration,
+                                               std::string_view wanted);
+
   Diagnostics& diagnostics_;
   std::vector<Token> tokens_;
+  std::map<std::size_t, std::string_view> values_;  // by the position of a parameter's name
   std::size_t next_ = 0;
 };
 

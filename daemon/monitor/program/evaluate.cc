@@ -50,9 +50,17 @@ Value read_field(const Field& field, Bindings& bindings) {
 
 // The program of `start` may be unknown.
 Value read_program(const Expr& expr, Bindings& bindings) {
-  const Program* program = bindings.event->program.get();
+  const std::optional<const Program*> found = expr.whose == Whose::kEvent
+                                                  ? bindings.event->program.get()
+                                                  : bindings.surroundings->program(expr.whose);
+  if (!found) return {};
+  const Program* program = *found;
   if (program == nullptr || (expr.op == Op::kPath && program->path_truncated)) return Value::unknown();
   if (expr.op == Op::kArgv) return Value::of_list(program->argv, program->argv_truncated);
+  if (const auto* text = std::get_if<std::string Program::*>(&expr.field->member))
+    return Value::of_text(program->**text);
+  if (const auto* number = std::get_if<std::uint32_t Program::*>(&expr.field->member))
+    return Value::of_int(program->**number);
   return read_field(*expr.field, bindings);
 }
 
@@ -193,6 +201,7 @@ Truth one_holds(std::span<const ExprPtr> conditions, Bindings& bindings) {
     case Op::kNot: return opposite(holds(*condition.operands[0], bindings));
     case Op::kAnd: return all_hold(condition.operands, bindings);
     case Op::kOr: return one_holds(condition.operands, bindings);
+    case Op::kActive: return bindings.surroundings->is_active(condition, bindings);
     case Op::kPresent: {
       const Value value = evaluate(*condition.operands[0], bindings);
       return value.tag == Value::Tag::kUnknown ? Truth::kUnknown : truth(!value.absent());

@@ -1,6 +1,6 @@
 #include "monitor/program/expression.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace riarc::monitor {
 namespace {
@@ -50,7 +50,7 @@ void find_plain(Expr& expr) {
 }  // namespace
 
 ExprPtr finish(Expr expr) {
-  expr.reads_event = expr.field != nullptr;
+  expr.reads_event = expr.field != nullptr || expr.op == Op::kActive;
   expr.reads_parameters = expr.op == Op::kParameter;
   expr.reads_private = expr.field != nullptr && expr.field->is_private();
   expr.size = 1;
@@ -73,6 +73,7 @@ std::string signature(const Expr& expr) {
       fmt::format("({} {} {} {} {} {} {} {}:{}", static_cast<int>(expr.op), expr.parameter, expr.negated,
                   show(expr.constant), expr.field != nullptr ? expr.field->name : "", expr.format.width,
                   expr.format.big_endian, expr.text.size(), expr.text);
+  text += fmt::format(" {} {} {}", static_cast<int>(expr.whose), expr.state, fmt::join(expr.positions, ","));
   for (const ExprPtr& operand : expr.operands) text += signature(*operand);
   return text + ')';
 }

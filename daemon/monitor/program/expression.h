@@ -51,7 +51,11 @@ enum class Op : std::uint8_t {
   kAmong,
   kInList,
   kInRange,
+  kActive,  // a state lookup
 };
+
+// Which program a field is read from.
+enum class Whose : std::uint8_t { kEvent, kSelf, kParent };
 
 struct IpRange {
   Int network = 0;
@@ -74,9 +78,15 @@ struct Expr {
   std::string text;  // a text constant, or the source of a regular expression or of ranges
   std::size_t parameter = 0;
   const Field* field = nullptr;
+  Whose whose = Whose::kEvent;
   IntFormat format;
   std::shared_ptr<const Regex> regex;
   std::vector<IpRange> ranges;
+
+  // Of kActive. Each operand must equal the state's argument at the same place in `positions`.
+  std::size_t state = 0;
+  std::size_t index = 0;  // the state's index by those arguments
+  std::vector<std::size_t> positions;
 
   // Set by finish().
   bool reads_event = false;
@@ -100,11 +110,25 @@ struct PayloadNeed {
   void add(const Expr& expr);
 };
 
+struct Bindings;
+
+// What a rule knows besides the event.
+class Surroundings {
+ public:
+  // Null if it is not known. Nothing if there is none, as the first process of a watch has no parent.
+  virtual std::optional<const Program*> program(Whose whose) const = 0;
+  virtual Truth is_active(const Expr& lookup, Bindings& bindings) = 0;
+
+ protected:
+  ~Surroundings() = default;
+};
+
 // What an expression is evaluated against. Results borrow from it.
 struct Bindings {
   const Event* event = nullptr;
   std::uint32_t payload_bytes = 0;  // the monitor sees no more than this, whatever was captured for others
   std::span<const KeptValue> parameters;
+  Surroundings* surroundings = nullptr;
   std::forward_list<std::string> scratch;
 };
 

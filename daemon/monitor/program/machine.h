@@ -19,6 +19,7 @@
 namespace riarc::monitor {
 
 inline constexpr std::size_t kMaxStates = 256;
+inline constexpr std::size_t kMaxNames = 32;
 inline constexpr std::size_t kMaxAlternatives = 64;
 // For each state. A case that would need a further index visits every waiting copy instead.
 inline constexpr std::size_t kMaxIndexes = 16;
@@ -41,6 +42,7 @@ enum class Effect : std::uint8_t {
   kFail,
   kCount,             // fails if the rule's window is full
   kMeetPrecondition,  // excuses this event from the kNeedPrecondition of the same transition
+  kEndPrecondition,   // takes away the excuse of each witness that is older than this one
   kNeedPrecondition,  // fails unless a kMeetPrecondition has excused this event
 };
 
@@ -65,7 +67,7 @@ inline constexpr std::size_t kNoIndex = SIZE_MAX;
 
 // One alternative of a transition.
 struct Case {
-  // For the two precondition effects this numbers the alternative instead, as each binds values of its own.
+  // For counts and preconditions this numbers the alternative instead, as each binds values of its own.
   std::size_t transition = 0;
   std::vector<ExprPtr> guards;  // the conditions that read no parameter
   std::vector<ExprPtr> checks;  // the others
@@ -76,7 +78,10 @@ struct Case {
   Effect effect = Effect::kNone;
   std::vector<Spawn> spawns;
   std::vector<MessagePart> message;
-  std::vector<Variable> bound;  // for the explanation of a failure
+  std::vector<ExprPtr> by;  // these two are of kCount
+  std::vector<ExprPtr> distinct;
+  std::vector<Variable> bound;  // these two are for the explanation of a failure
+  std::string text;             // in a machine: the state and the transition
 };
 
 struct Duration {
@@ -84,23 +89,41 @@ struct Duration {
   std::string text;  // as it was written
 };
 
+// A parameter of a state that must equal the event's channel or process for the state to matter. Once that is
+// gone for good, the state is dropped.
+struct Owner {
+  enum class Type : std::uint8_t { kChannel, kProcess };
+
+  Type type = Type::kChannel;
+  std::size_t parameter = 0;
+  std::size_t index = kNoIndex;  // by that parameter alone
+};
+
 struct State {
   std::vector<std::string> parameters;
   bool always = false;
   bool witness = false;     // remembers an event for `requires`
   bool obligation = false;  // must be left in time. Entering it twice makes two copies; other states merge
+  bool ends_witnesses = false;  // a witness of an `until` pattern
+  bool expires = false;         // it ends with no failure, the rule's window after it was last entered
+  bool keeps_latest = false;    // entering it again replaces the old copy
   std::optional<Duration> within;
   std::string awaited;  // "`send()` did not follow"
+  std::string text;     // in a machine: its heading
+  std::vector<Owner> owners;
 
   std::vector<std::vector<ExprPtr>> indexes;  // each one's key, from the parameters
   std::size_t identity = kNoIndex;            // the index by all parameters, unless it is an obligation
   PerKind<std::vector<Case>> cases;
   PerKind<std::vector<Case>> oldest_only;  // `expect one`; tried first
+  PerKind<std::vector<Case>> endings;      // of a witness: `until`; tried last
 
   // For each of three things, the kinds of event that could have done it if they were lost.
   KindSet leaves;                 // ended this state
   KindSet can_lead_to_failure;    // failed, or entered a state that can
   KindSet can_meet_precondition;  // entered a witness state
+  KindSet entered_by;             // if a condition looks it up: led to it
+  bool is_looked_up = false;
 };
 
 struct Rule {
@@ -110,8 +133,14 @@ struct Rule {
   PerKind<std::vector<std::size_t>> listeners;  // the states with cases for a kind; `always` ones last
   std::vector<std::size_t> timed;               // the states with a deadline
   KindSet kinds;
-  std::uint64_t limit = 0;  // kCount
-  std::uint64_t window_ns = 0;
+  std::uint64_t limit = 0;            // kCount
+  std::uint64_t window_ns = 0;        // of kCount, or of the states that expire
+  std::vector<std::size_t> expiring;  // those states
+  bool looks_up = false;              // some condition is a state lookup
+  bool reads_programs = false;        // it reads a field of `self` or `parent`
+  bool orders_witnesses = false;      // some state ends witnesses
+  bool drops_by_channel = false;      // some state has such an owner
+  bool drops_by_process = false;
   int signal = 0;
   bool reads_private = false;  // the rule or its monitor's selector reads a private field
 };
@@ -126,6 +155,7 @@ struct CompiledMonitor {
   KindSet kinds;  // what its rules and its framing read; may hold kStart
   std::uint32_t payload_bytes = 0;
   bool timed = false;
+  bool drops_by_channel = false;
   bool decodes = false;  // it needs decoders
 };
 

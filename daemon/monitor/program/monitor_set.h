@@ -18,6 +18,8 @@ struct MonitorInfo {
   std::vector<std::string> rules;
   std::string definition;  // all of it, without comments and layout
   bool scope_reads_private = false;
+  std::vector<std::pair<std::string, std::string>>
+      parameters;  // names, with values as the language writes them
 };
 
 struct CompiledMonitor;
@@ -33,6 +35,9 @@ class MonitorSet {
   Capture capture() const { return capture_; }
   // Faults that do not stop the set from loading, laid out like errors.
   const std::string& warnings() const { return warnings_; }
+
+  // A warning for each rule that seems to expect an `exec` event for a command that riarc launches.
+  std::vector<std::string> launch_warnings(const Program& command) const;
 
   // What Partition runs, in the order of monitors().
   const std::vector<CompiledMonitor>& compiled() const { return compiled_; }

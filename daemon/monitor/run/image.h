@@ -28,10 +28,11 @@ struct Image {
   std::uint64_t born_ns = 0;  // no event of the process counts as earlier than its fork
   Traits traits;
   std::shared_ptr<const AncestorLink> parent;
+  bool parent_unseen = false;  // a root that was running before the watch began
 
   Image child(const Event& fork, Traits child_traits) const;
   Image successor(Traits next_traits) const {
-    return {process, pid, depth, born_ns, std::move(next_traits), parent};
+    return {process, pid, depth, born_ns, std::move(next_traits), parent, parent_unseen};
   }
   std::vector<Ancestor> ancestors() const;
 };

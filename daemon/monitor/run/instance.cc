@@ -85,6 +85,7 @@ void Instance::offer_traffic(const Event& event, const ImagePtr& image, const Un
     if (deadline_ns_ < time_ns) expire(time_ns);
     if (!context_.monitor.kinds.contains(event.kind)) return;
     context_.now_ns = std::max(context_.now_ns, time_ns);
+    if (context_.monitor.drops_by_channel) drop_closed_channel(event);
     step({event.kind, event, event, image, uncertainty});
     find_deadline();
   });
@@ -126,6 +127,7 @@ std::uint64_t Instance::wake_time_ns() const {
 void Instance::abort(std::string_view reason) {
   held_ = std::vector<Held>();
   decoders_.reset();
+  closed_channels_.reset();
   const Uncertainty why{printable(reason)};
   for (RuleRun& rule : std::exchange(rules_, {})) rule.give_up(why);
 }
@@ -182,6 +184,7 @@ void Instance::apply(const Event& event, const ImagePtr& image, const Uncertaint
                      const Change& change) {
   context_.now_ns = std::max({context_.now_ns, event.time_ns, image->born_ns});
   DecoderOutput output(*this, image, uncertainty);
+  if (context_.open_gaps) std::ranges::for_each(rules_, &RuleRun::note_open_gaps);
   if (decoders_ && change.leaves) decoders_->leave(event.process, event.kind == Kind::kExit, output);
   if (event.kind == Kind::kGap) {
     apply_gap(event, output);
@@ -192,9 +195,13 @@ void Instance::apply(const Event& event, const ImagePtr& image, const Uncertaint
         uncertainty_from(event, fmt::format("tracing of pid {} stopped before its exit", event.pid)));
   } else {
     if (context_.open_gaps) context_.open_gaps->close(event.process, change.leaves);
+    if (context_.monitor.drops_by_channel && kChannelKinds.contains(event.kind)) drop_closed_channel(event);
     if (!context_.monitor.decodes || !decoders().feed(event, output))
       step({event.kind, event, event, image, uncertainty});
     if (event.sibling) note_sibling(event);
+    if (event.kind == Kind::kExit && context_.monitor.tree) {
+      for (RuleRun& rule : rules_) rule.drop(Owner::Type::kProcess, event.process);
+    }
   }
   apply_change(event, change);
   find_deadline();
@@ -232,7 +239,23 @@ void Instance::arrive_late(const Event& attach, decode::Output& output) {
                   attach.pid),
       attach);
   if (!context_.late) context_.late = why;
+  context_.late_ns = context_.now_ns;
   if (context_.monitor.decodes) decoders().lose(attach.process, kTransferKinds, false, why, output);
+}
+
+void Instance::drop_closed_channel(const Event& event) {
+  if (!closed_channels_) closed_channels_ = std::make_unique<ClosedChannels>();
+  const auto [gone, came_back] = closed_channels_->observe(event);
+  if (gone == 0 && !came_back) return;
+  const UncertaintyPtr why = came_back ? make_uncertainty(
+                                             "a connection was used long after its other end had closed, and "
+                                             "what the rule knew of it had been dropped",
+                                             event)
+                                       : nullptr;
+  for (RuleRun& rule : rules_) {
+    if (gone != 0) rule.drop(Owner::Type::kChannel, gone);
+    if (came_back) rule.note_dropped_early(why);
+  }
 }
 
 // Such a child is collected by the parent of the process that forked it, which the instance may not see.

@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "decode/decoders.h"
+#include "monitor/run/closed_channels.h"
 #include "monitor/run/rule_run.h"
 
 namespace riarc::monitor {
@@ -84,6 +85,7 @@ class Instance {
   void apply_change(const Event& event, const Change& change);
   void apply_gap(const Event& gap, decode::Output& output);
   void arrive_late(const Event& attach, decode::Output& output);
+  void drop_closed_channel(const Event& event);
   void note_sibling(const Event& fork);
   void step(const Step& step);
   void miss(KindSet kinds, const UncertaintyPtr& why);
@@ -95,6 +97,7 @@ class Instance {
   std::vector<RuleRun> rules_;                  // none once it is over
   std::vector<Held> held_;                      // a heap
   std::unique_ptr<decode::Decoders> decoders_;  // null until the first event, and if the monitor needs none
+  std::unique_ptr<ClosedChannels> closed_channels_;  // likewise
   std::size_t held_bytes_ = 0;
   std::size_t members_ = 1;
   std::uint64_t arrivals_ = 0;

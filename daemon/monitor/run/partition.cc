@@ -110,7 +110,8 @@ class Partition::Members {
     root.image =
         std::make_shared<const Image>(Image{.process = event.process,
                                             .pid = event.pid,
-                                            .traits = derive_traits(set_->unders(), nullptr, program, true)});
+                                            .traits = derive_traits(set_->unders(), nullptr, program, true),
+                                            .parent_unseen = event.kind == Kind::kAttach});
     select(root, event);
     schedule(root);
   }

@@ -39,6 +39,11 @@ void RuleRecord::report_violation(Verdict verdict) {
   first_repeat_ = std::make_unique<Verdict>(std::move(verdict));
 }
 
+void RuleRecord::report_uncertain(const UncertaintyPtr& why) {
+  mark_uncertain(why);
+  if (!std::exchange(reported_uncertain_, true)) report_inconclusive(context_.sink, about_instance(), *why);
+}
+
 void RuleRecord::close() {
   closed_ = true;
   const std::unique_ptr<Verdict> verdict = std::move(first_repeat_);
@@ -53,7 +58,7 @@ void RuleRecord::close() {
 void RuleRecord::conclude() {
   if (closed_) return;
   close();
-  if (violations_ > 0) return;
+  if (violations_ > 0 || reported_uncertain_) return;
   if (uncertainty_) return report_inconclusive(context_.sink, about_instance(), *uncertainty_);
   Verdict verdict = bare_verdict(context_.monitor, rule_, *context_.first, context_.now_ns);
   verdict.outcome = Outcome::kSatisfied;

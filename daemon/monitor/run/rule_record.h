@@ -23,6 +23,7 @@ struct InstanceContext {
   std::uint64_t now_ns = 0;
   std::unique_ptr<OpenGaps> open_gaps;  // null until the first gap
   UncertaintyPtr late;                  // null unless a member was running before the watch began
+  std::uint64_t late_ns = 0;            // when riarc last attached to one
 };
 
 // Has no outcome, reason or evidence yet.
@@ -50,6 +51,9 @@ class RuleRecord {
     if (!uncertainty_) uncertainty_ = why;
   }
 
+  // The same, with an inconclusive verdict at once. That is given only once, and not again at the end.
+  void report_uncertain(const UncertaintyPtr& why);
+
   // Each gives the last verdicts.
   void conclude();
   void give_up(const Uncertainty& why);
@@ -69,6 +73,7 @@ class RuleRecord {
   UncertaintyPtr uncertainty_;
   std::unique_ptr<Verdict> first_repeat_;
   std::uint64_t violations_ = 0;
+  bool reported_uncertain_ = false;
   bool closed_ = false;
 };
 

@@ -18,18 +18,90 @@ RuleRun::Tables& RuleRun::tables() {
 
 void RuleRun::miss(KindSet kinds, const UncertaintyPtr& why) {
   if (record_.closed() || !rule_.kinds.intersects(kinds)) return;
+  if (tables_) remove_expired();
   for (std::size_t id = 0; id < rule_.states.size(); ++id) {
     const State& state = rule_.states[id];
-    if (!state.always && (!tables_ || tables_->waiting.oldest(id) == nullptr)) continue;
+    if (state.is_looked_up && state.entered_by.intersects(kinds)) {
+      tables().unseen.resize(rule_.states.size());
+      if (!tables_->unseen[id]) tables_->unseen[id] = why;
+    }
+    const bool forgotten = tables_ && tables_->forgotten && tables_->forgotten->may_hold(id, std::nullopt);
+    if (!state.always && !forgotten && (!tables_ || tables_->waiting.oldest(id) == nullptr)) continue;
     if (state.can_lead_to_failure.intersects(kinds)) record_.mark_uncertain(why);
     if (state.leaves.intersects(kinds)) tables_->waiting.mark_all_uncertain(id, why);
-    if (state.can_meet_precondition.intersects(kinds) && !tables().history) tables_->history = why;
+    if (state.can_meet_precondition.intersects(kinds)) mark_history_uncertain(why);
+  }
+}
+
+void RuleRun::note_open_gaps() {
+  if (record_.closed() || rule_.expiring.empty()) return;
+  for (const State& state : rule_.states) {
+    if (const UncertaintyPtr why = context_.open_gaps->hides(state.can_meet_precondition))
+      mark_history_uncertain(why);
+  }
+}
+
+void RuleRun::mark_history_uncertain(const UncertaintyPtr& why) {
+  if (!tables().history || !rule_.expiring.empty()) tables_->history = why;
+  tables_->history_ns = context_.now_ns;
+}
+
+void RuleRun::remove_expired() {
+  for (const std::size_t id : rule_.expiring) {
+    for (Waiting* oldest = nullptr;
+         (oldest = tables_->waiting.oldest(id)) != nullptr && oldest->deadline_ns < context_.now_ns;)
+      tables_->waiting.remove(*oldest);
+  }
+  if (tables_->forgotten && tables_->forgotten->is_over(context_.now_ns)) tables_->forgotten.reset();
+}
+
+void RuleRun::drop(Owner::Type type, std::uint64_t id) {
+  if (!tables_ || !(type == Owner::Type::kChannel ? rule_.drops_by_channel : rule_.drops_by_process)) return;
+  std::vector<Waiting*>& found = tables_->candidates;
+  for (std::size_t state = 0; state < rule_.states.size(); ++state) {
+    for (const Owner& owner : rule_.states[state].owners) {
+      if (owner.type != type) continue;
+      found.clear();
+      const Value value = Value::of_int(id);
+      tables_->waiting.each(state, owner.index,
+                            WaitingStates::key(state, owner.index, hash_combine(0, value)),
+                            [&](Waiting& waiting) {
+                              if (identical(waiting.arguments[owner.parameter].value, value))
+                                found.push_back(&waiting);
+                              return true;
+                            });
+      for (Waiting* waiting : found) tables_->waiting.remove(*waiting);
+    }
+  }
+}
+
+void RuleRun::note_dropped_early(const UncertaintyPtr& why) {
+  if (record_.closed() || !rule_.drops_by_channel) return;
+  mark_history_uncertain(why);
+  record_.mark_uncertain(why);
+}
+
+// Strictly by age, so that an `until` is never forgotten before a witness that it has ended.
+void RuleRun::forget_oldest() {
+  WaitingStates& waiting = tables_->waiting;
+  if (!tables_->forgotten) tables_->forgotten = std::make_unique<ForgottenStates>(rule_);
+  while (waiting.size() > kMaxWaitingStates || waiting.bytes() > kMaxWaitingBytes) {
+    Waiting* oldest = nullptr;
+    for (std::size_t id = 0; id < rule_.states.size(); ++id) {
+      Waiting* first = waiting.oldest(id);
+      if (first != nullptr && (oldest == nullptr || first->serial < oldest->serial)) oldest = first;
+    }
+    const State& state = rule_.states[oldest->state];
+    if (state.obligation) record_.report_uncertain(limit_reached());
+    tables_->forgotten->add(*oldest, state.expires);
+    waiting.remove(*oldest);
   }
 }
 
 void RuleRun::forget(const UncertaintyPtr& why) {
   if (record_.closed()) return;
-  tables().history = why;
+  tables().history = nullptr;
+  mark_history_uncertain(why);
   for (std::size_t id = 0; id < rule_.states.size(); ++id) tables_->waiting.mark_all_uncertain(id, why);
   tables_->window.reset();
 }
@@ -65,6 +137,7 @@ void RuleRun::fail_obligation(Waiting& waiting, bool late) {
       for (std::size_t i = 0; i < state.parameters.size(); ++i) {
         verdict.bindings.push_back({state.parameters[i], show(waiting.arguments[i].value)});
       }
+      verdict.rule_part = state.text;
       verdict.evidence.push_back(waiting.opened);
     });
   }

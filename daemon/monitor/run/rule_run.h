@@ -9,13 +9,11 @@
 #include <memory>
 #include <optional>
 
+#include "monitor/run/forgotten_states.h"
 #include "monitor/run/rule_record.h"
 #include "monitor/run/waiting_states.h"
 
 namespace riarc::monitor {
-
-inline constexpr std::size_t kMaxWaitingStates = 250'000;
-inline constexpr std::size_t kMaxWaitingBytes = std::size_t{256} << 20U;
 
 // One event, as rules see it.
 struct Step {
@@ -37,6 +35,12 @@ class RuleRun {
   void step(const Step& step);
   // Events of these kinds may have been missed just now.
   void miss(KindSet kinds, const UncertaintyPtr& why);
+  // Before each event while a gap is open, since what the gap hides may be as late as that event.
+  void note_open_gaps();
+  // That channel or process is gone for good.
+  void drop(Owner::Type type, std::uint64_t id);
+  // A channel has been dropped that was not gone.
+  void note_dropped_early(const UncertaintyPtr& why);
   void mark_uncertain(const UncertaintyPtr& why) { record_.mark_uncertain(why); }
   // The instance may have ended and begun anew.
   void forget(const UncertaintyPtr& why);
@@ -56,6 +60,9 @@ class RuleRun {
 
   Tables& tables();
   Waiting* most_urgent() const;
+  void mark_history_uncertain(const UncertaintyPtr& why);
+  void remove_expired();
+  [[gnu::cold]] void forget_oldest();
   void fail_obligation(Waiting& waiting, bool late);
 
   const InstanceContext& context_;

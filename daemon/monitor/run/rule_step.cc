@@ -1,33 +1,39 @@
 // RuleRun::step(): what one event does to a rule's states.
 #include <fmt/core.h>
 
-#include <bitset>
-
+#include "monitor/run/precondition.h"
 #include "monitor/run/rule_tables.h"
 
 namespace riarc::monitor {
 
-class RuleRun::Pass {
+class RuleRun::Pass final : Surroundings {
  public:
   Pass(RuleRun& run, const Step& step)
       : run_(run),
         rule_(run.rule_),
         context_(run.context_),
         step_(step),
-        bindings_{&step.event, context_.monitor.payload_bytes} {}
+        bindings_{&step.event, context_.monitor.payload_bytes, {}, this} {}
 
   void run() {
+    if (!rule_.expiring.empty() && run_.tables_) run_.remove_expired();
     for (const std::size_t id : rule_.listeners[step_.kind]) {
       const State& state = rule_.states[id];
       if (context_.late && !state.always) allow_for_unseen_past(state);
       if (state.always) {
         take_first(state.cases[step_.kind], nullptr);
-      } else if (run_.tables_ && waiting().oldest(id) != nullptr) {
+        continue;
+      }
+      if (!run_.tables_) continue;
+      if (run_.tables_->forgotten) allow_for_forgotten(id);
+      if (waiting().oldest(id) != nullptr) {
         if (try_guards(state.oldest_only[step_.kind])) answer_oldest(id, state.oldest_only[step_.kind]);
         if (try_guards(state.cases[step_.kind])) visit(id, state.cases[step_.kind]);
+        if (state.witness && try_guards(state.endings[step_.kind])) take_each(id, state.endings[step_.kind]);
       }
     }
-    // Only now, so that no state sees the event that entered it.
+    // Only now, so that no state sees the event that entered it, and lookups see the states as they were.
+    if (rule_.looks_up && run_.tables_) apply_leaving();
     if (run_.tables_ && !run_.tables_->entered.empty()) add_entered();
   }
 
@@ -36,9 +42,86 @@ class RuleRun::Pass {
 
   WaitingStates& waiting() const { return run_.tables_->waiting; }
 
+  // Whether something that happened then can still matter, given the rule's window.
+  bool is_recent(std::uint64_t time_ns) const {
+    return rule_.expiring.empty() || context_.now_ns - time_ns <= rule_.window_ns;
+  }
+
+  // Why the rule may not know of an earlier event. Null if it knows of all that matter.
+  UncertaintyPtr unseen_past() const {
+    if (run_.tables_ && run_.tables_->history && is_recent(run_.tables_->history_ns))
+      return run_.tables_->history;
+    return context_.late && is_recent(context_.late_ns) ? context_.late : nullptr;
+  }
+
+  std::optional<const Program*> program(Whose whose) const override {
+    const Image& image = *step_.image;
+    if (whose == Whose::kSelf) return image.traits.program.get();
+    if (image.parent) return image.parent->program.get();
+    return image.parent_unseen ? std::optional<const Program*>(nullptr) : std::nullopt;
+  }
+
+  [[gnu::noinline]] Truth is_active(const Expr& lookup, Bindings& bindings) override {
+    boost::container::small_vector<Value, 4> sought;
+    std::uint64_t hash = 0;
+    bool keyed = lookup.index != kNoIndex;
+    for (const ExprPtr& operand : lookup.operands) {
+      const Value& value = sought.emplace_back(evaluate(*operand, bindings));
+      if (value.absent()) return Truth::kFalse;
+      keyed &= !value.uncertain();
+      hash = hash_combine(hash, value);
+    }
+    const std::uint64_t key = WaitingStates::key(lookup.state, lookup.index, hash);
+    Truth found = Truth::kFalse;
+    UncertaintyPtr why;
+    const Tables& tables = run_.tables();
+    tables.waiting.each(lookup.state, keyed ? lookup.index : kNoIndex, key, [&](const Waiting& state) {
+      Truth same = state.uncertainty ? Truth::kUnknown : Truth::kTrue;
+      for (std::size_t i = 0; i < sought.size(); ++i)
+        same = both(same, equal(sought[i], state.arguments[lookup.positions[i]].value));
+      if (same == Truth::kUnknown && !why) why = state.uncertainty;
+      found = either(found, same);
+      return found != Truth::kTrue;
+    });
+    if (found == Truth::kFalse) why = why_not_seen(lookup.state, keyed ? std::optional(key) : std::nullopt);
+    if (found == Truth::kTrue || !why) return found;
+    if (!why_unknown_) why_unknown_ = why;
+    return Truth::kUnknown;
+  }
+
+  // Why such a state may be active although the rule does not hold it. Null if it is not.
+  UncertaintyPtr why_not_seen(std::size_t state, std::optional<std::uint64_t> key) const {
+    const Tables& tables = *run_.tables_;
+    if (!tables.unseen.empty() && tables.unseen[state]) return tables.unseen[state];
+    return tables.forgotten && tables.forgotten->may_hold(state, key) ? limit_reached() : unseen_past();
+  }
+
+  [[gnu::noinline]] void allow_for_forgotten(std::size_t id) {
+    const State& state = rule_.states[id];
+    for (const Case& action : state.cases[step_.kind]) {
+      if ((action.effect == Effect::kNone && action.spawns.empty()) || state.ends_witnesses ||
+          guard(action) == Truth::kFalse)
+        continue;
+      const auto key = action.index != kNoIndex ? WaitingStates::key(id, action.index, action.keys, bindings_)
+                                                : std::nullopt;
+      if (!run_.tables_->forgotten->may_hold(id, key)) continue;
+      if (state.witness) {
+        precondition_.meet(action.transition, limit_reached());
+      } else {
+        mark_uncertain(limit_reached());
+        if (!action.spawns.empty()) lost_entry_ = limit_reached();
+      }
+    }
+  }
+
+  // The limit is reported at once, as it is something that the user has to put right.
+  void mark_uncertain(const UncertaintyPtr& why) {
+    why == limit_reached() ? run_.record_.report_uncertain(why) : run_.record_.mark_uncertain(why);
+  }
+
   // The state may have been entered before riarc attached, with any arguments.
   [[gnu::noinline]] void allow_for_unseen_past(const State& state) {
-    if (!state.can_lead_to_failure.contains(step_.kind)) return;
+    if (!state.can_lead_to_failure.contains(step_.kind) || !is_recent(context_.late_ns)) return;
     for (const Case& action : state.cases[step_.kind]) {
       const bool harmful = action.effect == Effect::kFail || !action.spawns.empty();
       if (harmful && all_hold(action.guards, bindings_) != Truth::kFalse)
@@ -89,7 +172,8 @@ class RuleRun::Pass {
 
   std::vector<Waiting*>& find_up_to_certain_match(std::size_t id, Cases cases) {
     return find_candidates(id, cases, [&](std::size_t i, const Waiting& candidate) {
-      return !candidate.uncertainty && matches(cases, i, &candidate) == Truth::kTrue;
+      return !rule_.orders_witnesses && !candidate.uncertainty &&
+             matches(cases, i, &candidate) == Truth::kTrue;
     });
   }
 
@@ -100,7 +184,10 @@ class RuleRun::Pass {
   }
 
   void visit(std::size_t id, Cases cases) {
-    if (rule_.states[id].witness) return check_precondition(id, cases);
+    rule_.states[id].witness ? check_precondition(id, cases) : take_each(id, cases);
+  }
+
+  void take_each(std::size_t id, Cases cases) {
     const auto none = [](std::size_t, const Waiting&) { return false; };
     for (Waiting* candidate : find_candidates(id, cases, none)) take_first(cases, candidate);
   }
@@ -110,10 +197,13 @@ class RuleRun::Pass {
       for (std::size_t i = 0; i < cases.size(); ++i) {
         const Truth match = matches(cases, i, witness);
         if (match == Truth::kFalse) continue;
-        const bool certain = match == Truth::kTrue && !witness->uncertainty;
-        (certain ? precondition_met_ : precondition_maybe_met_).set(cases[i].transition);
-        if (!certain && !precondition_uncertainty_)
-          precondition_uncertainty_ = witness->uncertainty ? witness->uncertainty : why_unknown();
+        const UncertaintyPtr& why =
+            match == Truth::kTrue || witness->uncertainty ? witness->uncertainty : why_unknown();
+        if (rule_.orders_witnesses) {
+          precondition_.order(cases[i].transition, rule_.states[id].ends_witnesses, witness->serial, why);
+        } else {
+          precondition_.meet(cases[i].transition, why);
+        }
       }
     }
   }
@@ -154,63 +244,86 @@ class RuleRun::Pass {
       for (const Spawn& spawn : action.spawns) enter(spawn, uncertainty);
       if (action.effect != Effect::kNone) apply(action, from, uncertainty);
       if (match == Truth::kTrue) {
-        if (from != nullptr && !action.stays) waiting().remove(*from);
+        if (from != nullptr && !action.stays) leave(*from, nullptr);
         break;
       }
       if (undecided == nullptr) undecided = &action;
-      if (from != nullptr && !action.stays) waiting().mark_uncertain(*from, uncertainty);
+      if (from != nullptr && !action.stays) leave(*from, uncertainty);
     }
-    if (std::exchange(may_count_, false)) count_possible();
+    if (may_count_ != nullptr) count_uncertain();
+  }
+
+  // With `uncertainty`, the state only may have been left.
+  void leave(Waiting& state, const UncertaintyPtr& uncertainty) {
+    if (rule_.looks_up) {
+      run_.tables_->left.emplace_back(&state, uncertainty);
+    } else {
+      uncertainty ? waiting().mark_uncertain(state, uncertainty) : waiting().remove(state);
+    }
+  }
+
+  [[gnu::noinline]] void apply_leaving() {
+    for (const auto& [state, uncertainty] : run_.tables_->left)
+      uncertainty ? waiting().mark_uncertain(*state, uncertainty) : waiting().remove(*state);
+    run_.tables_->left.clear();
+    if (lost_entry_) run_.mark_history_uncertain(lost_entry_);
   }
 
   [[gnu::noinline]] void apply(const Case& action, const Waiting* from, const UncertaintyPtr& uncertainty) {
     if (action.effect == Effect::kCount) return count(action, uncertainty);
     if (action.effect == Effect::kNeedPrecondition) {
-      if (precondition_met_[action.transition]) return;
-      if (precondition_maybe_met_[action.transition])
-        return run_.record_.mark_uncertain(precondition_uncertainty_);
-      if (run_.tables_ && run_.tables_->history) return run_.record_.mark_uncertain(run_.tables_->history);
-      if (context_.late) return run_.record_.mark_uncertain(context_.late);
+      const Truth met = precondition_.holds(action.transition);
+      if (met == Truth::kTrue) return;
+      if (const UncertaintyPtr why = met == Truth::kUnknown ? precondition_.uncertainty() : unseen_past())
+        return mark_uncertain(why);
     }
-    if (uncertainty) return run_.record_.mark_uncertain(uncertainty);
+    if (uncertainty) return mark_uncertain(uncertainty);
     fail(action, from != nullptr ? &from->opened : nullptr);
   }
 
-  Tables::Window& window() {
+  CountWindow& window() {
     Tables& tables = run_.tables();
-    if (!tables.window) tables.window = std::make_unique<Tables::Window>();
+    if (!tables.window) tables.window = std::make_unique<CountWindow>(rule_);
     return *tables.window;
   }
 
-  template <typename Queue, typename Time>
-  bool overflows(Queue& queue, Time time_of) {
-    while (queue.size() > rule_.limit + 1 || context_.now_ns - time_of(queue.front()) >= rule_.window_ns)
-      queue.pop_front();
-    return queue.size() > rule_.limit;
+  // False if a value is not wholly known.
+  bool make_key(std::string& key, std::span<const ExprPtr> values) {
+    key.clear();
+    return std::ranges::all_of(
+        values, [&](const ExprPtr& value) { return CountWindow::append(key, evaluate(*value, bindings_)); });
   }
 
   void count(const Case& action, const UncertaintyPtr& uncertainty) {
-    may_count_ = true;
-    if (uncertainty) {
-      window().uncertainty = uncertainty;
+    Tables& tables = run_.tables();
+    if (uncertainty || !make_key(tables.by_key, action.by) ||
+        !make_key(tables.distinct_key, action.distinct)) {
+      several_may_count_ = may_count_ != nullptr;
+      may_count_ = &action;
       return;
     }
-    auto& certain = window().certain;
-    certain.emplace_back().time_ns = context_.now_ns;
-    copy_evidence(certain.back().event);
-    if (overflows(certain, [](const Tables::Counted& counted) { return counted.time_ns; })) {
-      fail(action, certain.size() > 1 ? &certain.front().event : nullptr);
-    }
+    may_count_ = nullptr;
+    Event evidence;
+    copy_evidence(evidence);
+    const CountWindow::Result result =
+        window().add(context_.now_ns, tables.by_key, tables.distinct_key, std::move(evidence));
+    if (result.over) fail(action, result.oldest);
+    if (result.maybe_over) mark_uncertain(result.maybe_over);
   }
 
   // Once for an event, however many alternatives it may match.
-  [[gnu::noinline]] void count_possible() {
-    window().possible.push_back(context_.now_ns);
-    if (overflows(window().possible, std::identity{})) run_.record_.mark_uncertain(window().uncertainty);
+  [[gnu::noinline]] void count_uncertain() {
+    const Case& action = *std::exchange(may_count_, nullptr);
+    std::string& key = run_.tables_->by_key;
+    const bool has_key = (action.by.empty() || !several_may_count_) && make_key(key, action.by);
+    if (window().add_uncertain(context_.now_ns, has_key ? std::optional<std::string_view>(key) : std::nullopt,
+                               why_unknown()))
+      run_.record_.mark_uncertain(why_unknown());
   }
 
   [[gnu::noinline]] void fail(const Case& action, const Event* opened) {
     run_.record_.violate(*step_.image, context_.now_ns, [&](Verdict& verdict) {
+      verdict.rule_part = action.text;
       for (const MessagePart& part : action.message) {
         verdict.reason += part.text;
         if (part.value) verdict.reason += show(evaluate(*part.value, bindings_));
@@ -232,15 +345,14 @@ class RuleRun::Pass {
     for (std::size_t i = 0; i < state.indexes.size(); ++i) {
       const std::optional<std::uint64_t> key = WaitingStates::key(spawn.state, i, state.indexes[i], own);
       // No event could find it, so it is as good as lost.
-      if (!key)
-        return state.witness ? mark_history_uncertain(why_unknown())
-                             : run_.record_.mark_uncertain(why_unknown());
+      if (!key) return lose_entry(state);
       entered->by_key.push_back({.key = *key});
     }
     entered->state = spawn.state;
     entered->uncertainty = uncertainty;
-    if (state.within)
-      entered->deadline_ns = context_.now_ns + std::min(state.within->ns, kNever - context_.now_ns);
+    if (state.within || state.expires)
+      entered->deadline_ns = context_.now_ns + std::min(state.within ? state.within->ns : rule_.window_ns,
+                                                        kNever - context_.now_ns);
     if (context_.open_gaps) {
       run_.record_.mark_uncertain(context_.open_gaps->hides(state.can_lead_to_failure));
       if (!uncertainty) entered->uncertainty = context_.open_gaps->hides(state.leaves);
@@ -252,39 +364,43 @@ class RuleRun::Pass {
     run_.tables_->entered.push_back(std::move(entered));
   }
 
-  void mark_history_uncertain(const UncertaintyPtr& why) const {
-    if (!run_.tables_->history) run_.tables_->history = why;
+  [[gnu::noinline]] void lose_entry(const State& state) {
+    if (state.ends_witnesses) {
+      for (std::size_t id = 0; id < rule_.states.size(); ++id)
+        waiting().mark_all_uncertain(id, why_unknown());
+    } else if (state.witness) {
+      run_.mark_history_uncertain(why_unknown());
+    } else {
+      run_.record_.mark_uncertain(lost_entry_ = why_unknown());
+    }
   }
 
-  Waiting* find_duplicate(Waiting& entered) const {
-    const std::size_t index = rule_.states[entered.state].identity;
-    Waiting* duplicate = nullptr;
-    waiting().each(entered.state, index, entered.link(index).key, [&](Waiting& other) {
+  // Removes the copies of the state that this one replaces. False if one of them makes this one needless.
+  bool replaces_duplicates(Waiting& entered) const {
+    const State& state = rule_.states[entered.state];
+    std::vector<Waiting*>& duplicates = run_.tables_->candidates;
+    duplicates.clear();
+    waiting().each(entered.state, state.identity, entered.link(state.identity).key, [&](Waiting& other) {
       if (std::ranges::equal(other.arguments, entered.arguments, identical, &KeptValue::value,
                              &KeptValue::value))
-        duplicate = &other;
-      return duplicate == nullptr;
+        duplicates.push_back(&other);
+      return state.keeps_latest || duplicates.empty();
     });
-    return duplicate;
+    for (Waiting* old : duplicates) {
+      if (!state.keeps_latest && (!old->uncertainty || entered.uncertainty)) return false;
+      // A copy that is certain stays beside a later one that is not.
+      if (old->uncertainty || !entered.uncertainty) waiting().remove(*old);
+    }
+    return true;
   }
 
   void add_entered() {
     for (std::unique_ptr<Waiting>& entered : run_.tables_->entered) {
-      Waiting* duplicate = rule_.states[entered->state].obligation ? nullptr : find_duplicate(*entered);
-      if (duplicate != nullptr && (!duplicate->uncertainty || entered->uncertainty)) {
-        waiting().recycle(std::move(entered));
-        continue;
-      }
-      if (duplicate != nullptr) waiting().remove(*duplicate);
-      waiting().add(std::move(entered));
+      const bool needed = rule_.states[entered->state].obligation || replaces_duplicates(*entered);
+      needed ? waiting().add(std::move(entered)) : waiting().recycle(std::move(entered));
     }
     run_.tables_->entered.clear();
-    if (waiting().size() > kMaxWaitingStates || waiting().bytes() > kMaxWaitingBytes) overflow();
-  }
-
-  [[gnu::cold]] void overflow() {
-    run_.give_up({fmt::format("the rule reached its limit of {} waiting states or {} MiB", kMaxWaitingStates,
-                              kMaxWaitingBytes >> 20U)});
+    if (waiting().size() > kMaxWaitingStates || waiting().bytes() > kMaxWaitingBytes) run_.forget_oldest();
   }
 
   void copy_evidence(Event& copy) const {
@@ -308,6 +424,8 @@ class RuleRun::Pass {
                            event.data.size(), to_string(event.kind), event.bytes);
     } else if (event.kind == Kind::kClose && !event.is_final) {
       reason = "a condition needs to know whether a close was final, which the trace does not show";
+    } else if (rule_.reads_programs && (!step_.image->traits.program || program(Whose::kParent) == nullptr)) {
+      reason = "a condition needs the program of a process, or of its parent, whose exec was not seen";
     } else if (field_rows::sender_unseen(event)) {
       reason = "a condition needs the sender of a datagram, which the program did not ask for";
     }
@@ -321,10 +439,10 @@ class RuleRun::Pass {
   Bindings bindings_;
   boost::container::small_vector<Truth, 16> guards_;  // of the cases at hand
   UncertaintyPtr why_unknown_;
-  std::bitset<kMaxAlternatives> precondition_met_;
-  std::bitset<kMaxAlternatives> precondition_maybe_met_;
-  UncertaintyPtr precondition_uncertainty_;
-  bool may_count_ = false;
+  UncertaintyPtr lost_entry_;  // this event may have entered a state that the rule cannot hold
+  Precondition precondition_;
+  const Case* may_count_ = nullptr;
+  bool several_may_count_ = false;
 };
 
 [[gnu::flatten]] void RuleRun::step(const Step& step) {

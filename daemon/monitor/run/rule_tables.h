@@ -1,10 +1,10 @@
 // The parts of a RuleRun that its two source files share.
 #pragma once
 
-#include <boost/container/deque.hpp>
 #include <memory>
 #include <vector>
 
+#include "monitor/run/count_window.h"
 #include "monitor/run/rule_run.h"
 
 namespace riarc::monitor {
@@ -13,23 +13,20 @@ struct RuleRun::Tables {
   explicit Tables(const Rule& rule) : waiting(rule) {}
 
   WaitingStates waiting;
-  UncertaintyPtr history;  // `requires`: an event that would excuse later ones may have been missed
-
-  // `at most`: the latest events in the window, no more than the limit and one.
-  struct Counted {
-    std::uint64_t time_ns = 0;
-    Event event;
-  };
-  struct Window {
-    boost::container::deque<Counted> certain;
-    boost::container::deque<std::uint64_t> possible;
-    UncertaintyPtr uncertainty;  // of the latest that was not certain
-  };
-  std::unique_ptr<Window> window;
+  // An event may have been missed that would excuse later ones from `requires`, or enter a state that is
+  // looked up.
+  UncertaintyPtr history;
+  std::uint64_t history_ns = 0;        // when that last happened
+  std::vector<UncertaintyPtr> unseen;  // for each state: it may have been entered unseen. Empty until one is
+  std::unique_ptr<CountWindow> window;
+  std::unique_ptr<ForgottenStates> forgotten;
 
   // Empty between events; they are here to keep their room.
   std::vector<Waiting*> candidates;
   std::vector<std::unique_ptr<Waiting>> entered;
+  std::vector<std::pair<Waiting*, UncertaintyPtr>> left;  // with a reason if it only may have been left
+  std::string by_key;
+  std::string distinct_key;
 };
 
 }  // namespace riarc::monitor

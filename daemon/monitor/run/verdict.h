@@ -41,6 +41,7 @@ struct Verdict {
   std::uint64_t time_ns = 0;  // when it was decided, on the events' clock
   std::string reason;         // a sentence, safe on a terminal
   std::string rule_text;
+  std::string rule_part;  // of a violated machine: the state, and the transition that was taken
   std::vector<Binding> bindings;
   std::vector<Event> evidence;  // oldest first
   std::uint64_t repeats = 0;    // further violations past the cap, which this verdict stands for

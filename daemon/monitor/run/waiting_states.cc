@@ -44,8 +44,7 @@ std::optional<std::uint64_t> WaitingStates::key(std::size_t state, std::size_t i
     if (value.uncertain()) return std::nullopt;
     hash = hash_combine(hash, value);
   }
-  static_assert(kMaxStates < (1U << 9U) && kMaxIndexes <= (1U << 7U));
-  return hash << 16U | state << 7U | index;
+  return key(state, index, hash);
 }
 
 std::unique_ptr<Waiting> WaitingStates::make() {

@@ -47,6 +47,10 @@ class WaitingStates {
   // None if a part is not wholly known. Different values may share a key, but different indexes never do.
   static std::optional<std::uint64_t> key(std::size_t state, std::size_t index,
                                           std::span<const ExprPtr> parts, Bindings& bindings);
+  static std::uint64_t key(std::size_t state, std::size_t index, std::uint64_t hash_of_values) {
+    static_assert(kMaxStates < (1U << 9U) && kMaxIndexes <= (1U << 7U));
+    return hash_of_values << 16U | state << 7U | index;
+  }
 
   // To be filled in, `by_key` with its keys, and then added.
   std::unique_ptr<Waiting> make();

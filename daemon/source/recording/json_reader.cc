@@ -128,10 +128,15 @@ class JsonReader final : public TraceReader {
     entry.ended |= event.is_last();
     if (!line.has_seq) event.seq = entry.next_seq;
     const std::uint64_t after = event.seq + line.numbers();
+    check_time(line, entry, number);
     entry.next_seq = std::max(entry.next_seq, after);
 
     ProcessIndex::ProcessEntry* child = event.child != 0 ? index_.forked_by(event.child, number) : nullptr;
     if (child != nullptr) {
+      if (event.starts_process() && child->first_line < number && child->least_time_ns < event.time_ns &&
+          line.has_time)
+        note_raised_time(child->first_line);
+      if (event.starts_process()) child->time_ns = std::max(child->time_ns, event.time_ns);
       event.child = child->id;
       if (event.other_pid == 0) event.other_pid = child->pid;
     }
@@ -142,6 +147,23 @@ class JsonReader final : public TraceReader {
     sink.event(std::move(event));
     if (forks) fill_in(*child, 0, 0, sink);
     fill_in(entry, after, 0, sink);
+  }
+
+  // With `seq`, lines can be in any order, and then a later number must not have an earlier time.
+  void check_time(const JsonEvent& line, ProcessIndex::ProcessEntry& entry, std::uint64_t number) {
+    const Event& event = line.event;
+    const bool follows = event.seq >= entry.next_seq;
+    if (line.has_time && (follows ? event.time_ns < entry.time_ns : event.time_ns > entry.time_ns))
+      note_raised_time(number);
+    if (follows) entry.time_ns = std::max(entry.time_ns, event.time_ns);
+  }
+
+  void note_raised_time(std::uint64_t number) {
+    if (!raised_time_.empty()) return;
+    raised_time_ = fmt::format(
+        "{}, line {}: `time_ns` goes backwards within a process, or from a fork to its child. Such times are "
+        "raised to the earlier event's, which can hide a missed deadline",
+        input_.name(), number);
   }
 
   // Adds what stands for the numbers from `seq` on, if no line has that one. The sequencer raises its time

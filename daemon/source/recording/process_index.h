@@ -39,11 +39,12 @@ class ProcessIndex {
     ProcessEntry* parent = nullptr;
     bool reaches_root = false;   // some root is known to be its ancestor
     bool out_of_order = false;   // its events may have to wait for a later line
-    std::uint64_t next_seq = 0;  // these two during the second reading
+    std::uint64_t next_seq = 0;  // these three are for the second reading
+    std::uint64_t time_ns = 0;   // of its fork, and then of its latest line
     bool ended = false;
   };
 
-  // The first reading calls count() for each line, and then conclude(). Both throw Malformed.
+  // The first reading calls add_line() for each line, and then finish(). Both throw Malformed.
   void add_line(const JsonEvent& line, std::uint64_t number);
   void finish();
 

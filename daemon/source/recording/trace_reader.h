@@ -56,10 +56,13 @@ class TraceReader {
   const TraceInfo& info() const { return info_; }
   // Once read() is done: a sentence if the file stops before the trace did, else "".
   const std::string& cut() const { return cut_; }
+  // Once read() is done: a sentence about the first line whose time had to be raised, else "".
+  const std::string& raised_time() const { return raised_time_; }
 
  protected:
   TraceInfo info_;
   std::string cut_;
+  std::string raised_time_;
   std::uint32_t payload_bytes_ = UINT32_MAX;
 };
 

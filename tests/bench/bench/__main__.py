@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from . import delay, paper, peers, rest, scaling, servers
+from . import delay, paper, peers, rest, scaling, servers, windows
 from .context import Context
 
 PARTS = {
@@ -15,6 +15,7 @@ PARTS = {
     "profiles": paper.measure,
     "servers": servers.measure,
     "replay": scaling.measure_replay,
+    "windows": windows.measure,
     "scaling": scaling.measure,
     "delay": delay.measure,
     "rest": rest.measure,

@@ -12,10 +12,11 @@ from .daemon import daemon
 
 EACH = "monitor each for process any { rule quiet: never exec }"
 KEYED = "monitor keyed for process any { rule answered: after recv(channel: c) expect send(channel == c) }"
+GREETED = "monitor greeted for process any { rule greeted: send(channel: c) requires recv(channel == c) }"
 Event = dict[str, object]
 
 
-def replay(context: Context, monitor: Path, trace: Path) -> tuple[float, float]:
+def replay(context: Context, monitor: Path | str, trace: Path) -> tuple[float, float]:
     """CPU seconds and peak resident MB, on one core."""
     used = context.scratch / "used"
     command = [
@@ -79,6 +80,14 @@ def obliged(count: int) -> Iterator[Event]:
     yield {"kind": "exit", "pid": 1}
 
 
+def served(count: int) -> Iterator[Event]:
+    for channel in range(1, count + 1):
+        connection: Event = {"pid": 1, "transport": "tcp", "channel": channel}
+        yield from ({"kind": kind, **connection} for kind in ("recv", "send"))
+        yield {"kind": "close", "final": True, **connection}
+    yield {"kind": "exit", "pid": 1}
+
+
 def measure_replay(context: Context) -> None:
     trace = context.scratch / "recording"
     run(context.monitored(options=["--record", str(trace)]) + context.workload("pipe", count=2_000_000))
@@ -102,6 +111,7 @@ def measure(context: Context) -> None:
         ("processes", wide, EACH, 5000),
         ("tree depth", deep, EACH, 5000),
         ("open obligations", obliged, KEYED, 20_000),
+        ("connections that have closed", served, GREETED, 20_000),
     ):
         monitor = context.scratch / "scaling.riarc"
         monitor.write_text(text)

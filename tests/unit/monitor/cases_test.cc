@@ -72,8 +72,31 @@ TEST_P(CaseFile, Holds) {
 
 INSTANTIATE_TEST_SUITE_P(Monitor, CaseFile,
                          testing::Values("rules", "scopes", "conditions", "gaps", "late", "messages",
-                                         "faults"),
+                                         "windows", "parameters", "faults", "mistakes"),
                          [](const auto& file) { return file.param; });
+
+TEST(Reference, EachRecipeIsKeptByOneTraceAndBrokenByAnother) {
+  const std::string page = read_source("docs/language.md");
+  const std::size_t start = page.find("## Cookbook");
+  const std::vector<std::string> blocks =
+      split(page.substr(start, page.find("\n## ", start) - start), "```riarc\n");
+  const std::vector<std::string> cases =
+      split("\n" + read_source("tests/unit/monitor/cookbook.txt"), "\n== ");
+  ASSERT_EQ(cases.size() + 1, blocks.size());
+  for (std::size_t i = 0; i < cases.size(); ++i) {
+    const std::string& block = blocks[i + 1];
+    const auto set = compile("monitor m for process any {" + block.substr(0, block.find("```")) + "}");
+    const std::vector<std::string> parts = split(cases[i], "\n-- ");
+    ASSERT_EQ(set->monitors().at(0).rules, std::vector{parts.at(0)});
+    for (const std::size_t broken : {0U, 1U}) {
+      const std::string& events = parts.at(1 + broken);
+      const Trace trace = parse_trace("0 1 exec /a" + events.substr(events.find('\n')));
+      const std::vector<Verdict> verdicts = MonitorRunner(set).play(trace).verdicts;
+      EXPECT_EQ(std::ranges::count(verdicts, Outcome::kViolated, &Verdict::outcome), broken) << parts[0];
+      EXPECT_EQ(std::ranges::count(verdicts, Outcome::kInconclusive, &Verdict::outcome), 0) << parts[0];
+    }
+  }
+}
 
 TEST(Reference, EveryExampleCompilesCleanly) {
   const std::vector<std::string> blocks = split(read_source("docs/language.md"), "```riarc\n");

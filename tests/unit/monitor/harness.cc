@@ -51,6 +51,10 @@ void set_argument(Event& event, const std::string& word) {
     event.fd = std::stoi(value);
   } else if (word.starts_with("code=")) {
     event.code = std::stoi(value);
+  } else if (word.starts_with("error=")) {
+    event.error = parse_value<Errno>(value).value();
+  } else if (word.starts_with("call=")) {
+    event.call = parse_value<Call>(value).value();
   } else if (word == "ongoing") {
     event.ongoing = true;
   } else if (const auto signal = parse_signal(word)) {
@@ -195,7 +199,7 @@ std::string explanation(const Verdict& verdict) {
   text += fmt::format(" | in {}", verdict.program ? verdict.program->path : "?");
   for (const Ancestor& ancestor : verdict.ancestors)
     text += fmt::format(" < {} {}", ancestor.pid, ancestor.exe);
-  return text + " | " + verdict.rule_text;
+  return text + " | " + verdict.rule_text + " | " + verdict.rule_part;
 }
 
 std::vector<std::string> headlines(const std::vector<Verdict>& verdicts) {

@@ -23,6 +23,10 @@ struct Phrase {
 struct Seen {
   Event event;
   bool start = false;
+  std::string self;    // the name of the program that made the call
+  std::string parent;  // empty for the root
+  // In a machine: whether the state was active, with that value or with any, just before this event.
+  std::function<bool(std::size_t state, std::optional<long> x)> is_active;
 };
 
 // Rules have one variable, `x`. Gives its value after the match, or none if there is no match.

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <set>
 #include <span>
 
@@ -12,6 +13,7 @@ namespace {
 using View = std::vector<Seen>;
 using Term = Phrase<std::optional<long>(const Event&)>;
 using Condition = Phrase<bool(const Event&, long x)>;
+using Lookup = Phrase<bool(const Seen&, long x)>;
 
 Term random_term(Random& random, bool payload) {
   switch (below(random, payload ? 4 : 2)) {
@@ -49,11 +51,41 @@ Condition random_condition(Random& random, bool payload, bool bound) {
           [=](const Event& e, long) { return term.meaning(e).value_or(k) != k; }};
 }
 
+// A condition on what surrounds the event. A machine with more than one state can look its states up.
+Lookup random_lookup(Random& random, bool payload, bool bound, std::size_t states) {
+  const std::size_t choice = below(random, 12);
+  const std::string letter(1, static_cast<char>('a' + below(random, 3)));
+  if (choice == 0)
+    return {"self.name != \"" + letter + '"', [=](const Seen& seen, long) { return seen.self != letter; }};
+  if (choice == 1) {
+    return {"parent.exe not like \"*[" + letter + "]\"",
+            [=](const Seen& seen, long) { return !seen.parent.empty() && seen.parent != letter; }};
+  }
+  if (choice == 2 && payload) {
+    return {"data like [\"?" + letter + "*\", \"*c\"]", [=](const Seen& seen, long) {
+              return seen.event.data.substr(1).starts_with(letter) || seen.event.data.ends_with('c');
+            }};
+  }
+  if (choice < 7 || states < 2) return {"true", [](const Seen&, long) { return true; }};
+  const std::size_t state = 1 + below(random, states - 1);
+  const bool wanted = below(random, 2) == 0;
+  const std::string name = fmt::format("{}S{}", wanted ? "" : "not ", state);
+  if (choice == 7)
+    return {name + "(_)", [=](const Seen& seen, long) { return seen.is_active(state, {}) == wanted; }};
+  if (choice == 8 && bound)
+    return {name + "(x)", [=](const Seen& seen, long x) { return seen.is_active(state, x) == wanted; }};
+  const Term term = random_term(random, payload);
+  return {fmt::format("{}({})", name, term.text), [=](const Seen& seen, long) {
+            const std::optional<long> x = term.meaning(seen.event);
+            return (x && seen.is_active(state, x)) == wanted;
+          }};
+}
+
 // It either binds x, or may read it.
-Pattern random_pattern(Random& random, bool binds, bool may_start) {
+Pattern random_pattern(Random& random, bool binds, bool may_start, std::size_t states = 0) {
   if (below(random, 5) == 0) {
-    const Pattern a = random_pattern(random, binds, may_start);
-    const Pattern b = random_pattern(random, binds, may_start);
+    const Pattern a = random_pattern(random, binds, may_start, states);
+    const Pattern b = random_pattern(random, binds, may_start, states);
     return {a.text + " or " + b.text, [=](const Seen& seen, long x) {
               return a.meaning(seen, x) ? a.meaning(seen, x) : b.meaning(seen, x);
             }};
@@ -66,10 +98,12 @@ Pattern random_pattern(Random& random, bool binds, bool may_start) {
                                   ? Condition{"true", [](const Event&, long) { return true; }}
                                   : random_condition(random, payload, !binds);
   const Term term = random_term(random, payload);
+  const Lookup lookup = random_lookup(random, payload, !binds, states);
   return {
-      fmt::format("{}({}{})", kind, condition.text, binds ? ", " + term.text + ": x" : ""),
+      fmt::format("{}({}, {}{})", kind, condition.text, lookup.text, binds ? ", " + term.text + ": x" : ""),
       [=](const Seen& seen, long x) -> std::optional<long> {
-        if ((seen.start ? "start" : to_string(seen.event.kind)) != kind || !condition.meaning(seen.event, x))
+        if ((seen.start ? "start" : to_string(seen.event.kind)) != kind ||
+            !condition.meaning(seen.event, x) || !lookup.meaning(seen, x))
           return std::nullopt;
         return binds ? term.meaning(seen.event) : x;
       }};
@@ -85,6 +119,10 @@ struct Parts {
   Pattern second;
   Pattern release;
   std::uint64_t span_ns = 0;
+
+  bool is_recent(const Seen& earlier, const Seen& now) const {
+    return span_ns == 0 || now.event.time_ns - earlier.event.time_ns <= span_ns;
+  }
 };
 
 std::vector<Violation> judge_expect(const Parts& parts, bool one, const View& view) {
@@ -113,7 +151,7 @@ std::vector<Violation> judge_after_never(const Parts& parts, const View& view) {
     std::set<long> broken;
     for (std::size_t i = 0; i < j; ++i) {
       const std::optional<long> x = parts.first.meaning(view[i], 0);
-      bool armed = x && parts.second.meaning(view[j], *x);
+      bool armed = x && parts.second.meaning(view[j], *x) && parts.is_recent(view[i], view[j]);
       for (std::size_t k = i + 1; armed && k <= j; ++k) armed = !parts.release.meaning(view[k], *x);
       if (armed) broken.insert(reads_x(parts.second.text + parts.release.text) ? *x : 0);
     }
@@ -133,6 +171,40 @@ NaiveRule each_match(std::string text, const Pattern& pattern, const Wrong& wron
             }
             return found;
           }};
+}
+
+bool lacks_precondition(const Parts& parts, std::span<const Seen> earlier, const Seen& last, long x) {
+  for (std::size_t i = earlier.size(); i-- > 0;) {
+    if (parts.second.meaning(earlier[i], x)) return !parts.is_recent(earlier[i], last);
+    if (parts.release.meaning(earlier[i], x)) return true;
+  }
+  return true;
+}
+
+NaiveRule random_at_most(Random& random, const Parts& parts) {
+  const std::size_t limit = below(random, 3);
+  const std::size_t form = below(random, 5);
+  constexpr auto kClauses = std::to_array<std::string_view>(
+      {"", " by x", " distinct x", " distinct tid by x", " by pid distinct x, tid"});
+  using Key = std::pair<long, long>;
+  const auto group = [=](const Seen& seen, long x) {
+    return form == 1 || form == 3 ? x : form == 4 ? long{seen.event.pid} : 0;
+  };
+  const auto value = [=](const Seen& seen, long x, std::size_t place) {
+    return form < 2 ? Key(place, 0) : Key(form == 3 ? 0 : x, form == 2 ? 0 : seen.event.tid);
+  };
+  return each_match(
+      fmt::format("at most {} {} per {}ns{}", limit, parts.first.text, parts.span_ns, kClauses.at(form)),
+      parts.first, [=](std::span<const Seen> earlier, const Seen& last, long x) {
+        std::set<Key> values{value(last, x, earlier.size())};
+        for (std::size_t i = 0; i < earlier.size(); ++i) {
+          const std::optional<long> other = parts.first.meaning(earlier[i], 0);
+          if (other && group(earlier[i], *other) == group(last, x) &&
+              last.event.time_ns - earlier[i].event.time_ns < parts.span_ns)
+            values.insert(value(earlier[i], *other, i));
+        }
+        return values.size() > limit;
+      });
 }
 
 // State 0 is `always`.
@@ -164,7 +236,14 @@ void activate(const std::vector<NaiveState>& states, std::vector<Active>& list, 
 std::vector<Violation> judge_machine(const std::vector<NaiveState>& states, const View& view) {
   std::vector<Violation> found;
   std::vector<Active> now(1);
-  for (const Seen& seen : view) {
+  for (Seen seen : view) {
+    seen.is_active = [&](std::size_t state, std::optional<long> x) {
+      return std::ranges::any_of(now, [&](const Active& active) {
+        const bool overdue =
+            states[active.state].within_ns > 0 && active.overdue.time_ns < seen.event.time_ns;
+        return active.state == state && x.value_or(active.x) == active.x && !overdue;
+      });
+    };
     std::vector<Active> next(1);
     for (const Active& active : now) {
       const NaiveState& state = states[active.state];
@@ -202,9 +281,10 @@ NaiveRule random_machine(Random& random) {
     text += state.within_ns > 0 ? fmt::format(" within {}ns {{", state.within_ns) : " {";
     for (std::size_t i = 0, count = 1 + below(random, 3); i < count; ++i) {
       const bool onwards = i == 0 && id + 1 < states.size();
-      const auto& t = state.transitions.emplace_back(NaiveState::Transition{
-          random_pattern(random, id == 0, id == 0), onwards ? id + 1 : below(random, states.size()),
-          static_cast<long>(below(random, 2)), !onwards && below(random, 3) == 0});
+      const auto& t = state.transitions.emplace_back(
+          NaiveState::Transition{random_pattern(random, id == 0, id == 0, states.size()),
+                                 onwards ? id + 1 : below(random, states.size()),
+                                 static_cast<long>(below(random, 2)), !onwards && below(random, 3) == 0});
       const std::string target = t.target == 0 ? "done" : fmt::format("S{}((x + {}) % 3)", t.target, t.step);
       text += fmt::format(" {} -> {};", t.pattern.text, t.fails ? "fail" : target);
     }
@@ -228,34 +308,24 @@ NaiveRule random_rule(Random& random) {
   if (form == 0)
     return each_match("never " + parts.first.text, parts.first,
                       [](Earlier, const Seen&, long) { return true; });
+  if (form == 2) return random_at_most(random, parts);
+  if (form > 5) return random_machine(random);
+  if (below(random, 3) == 0) parts.span_ns = 0;
+  const std::string within = parts.span_ns > 0 ? fmt::format(" within {}ns", parts.span_ns) : "";
   if (form == 1) {
-    return each_match(parts.first.text + " requires " + parts.second.text, parts.first,
-                      [=](Earlier earlier, const Seen&, long x) {
-                        return std::ranges::none_of(earlier, [&](const Seen& seen) {
-                          return parts.second.meaning(seen, x).has_value();
-                        });
-                      });
-  }
-  if (form == 2) {
-    const auto limit = static_cast<long>(below(random, 3));
-    return each_match(fmt::format("at most {} {} per {}ns", limit, parts.first.text, parts.span_ns),
-                      parts.first, [=](Earlier earlier, const Seen& last, long) {
-                        return limit <= std::ranges::count_if(earlier, [&](const Seen& seen) {
-                                 return parts.first.meaning(seen, 0) &&
-                                        last.event.time_ns - seen.event.time_ns < parts.span_ns;
-                               });
+    return each_match(parts.first.text + " requires " + parts.second.text + within + release(" until "),
+                      parts.first, [=](Earlier earlier, const Seen& last, long x) {
+                        return lacks_precondition(parts, earlier, last, x);
                       });
   }
   if (form == 3) {
-    return {fmt::format("after {} never {}{}", parts.first.text, parts.second.text, release(" until ")),
-            [=](const View& view) { return judge_after_never(parts, view); }};
+    return {
+        fmt::format("after {} never {}{}{}", parts.first.text, parts.second.text, within, release(" until ")),
+        [=](const View& view) { return judge_after_never(parts, view); }};
   }
-  if (form > 5) return random_machine(random);
-  if (below(random, 3) == 0) parts.span_ns = 0;
-  return {
-      fmt::format("after {} expect {}{}{}{}", parts.first.text, form == 4 ? "one " : "", parts.second.text,
-                  parts.span_ns > 0 ? fmt::format(" within {}ns", parts.span_ns) : "", release(" unless ")),
-      [=](const View& view) { return judge_expect(parts, form == 4, view); }};
+  return {fmt::format("after {} expect {}{}{}{}", parts.first.text, form == 4 ? "one " : "",
+                      parts.second.text, within, release(" unless ")),
+          [=](const View& view) { return judge_expect(parts, form == 4, view); }};
 }
 
 }  // namespace riarc::monitor::test

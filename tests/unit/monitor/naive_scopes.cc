@@ -63,16 +63,19 @@ class InstanceSplitter {
     std::vector<NaiveImage> images;
     std::vector<Seen>* view = nullptr;
     bool excepted = false;
+    std::string parent;
   };
 
   void see(Event event) {
     Process& process = processes_[event.process];
-    if (process.view != nullptr) process.view->push_back({event});
+    if (process.view != nullptr)
+      process.view->push_back({event, false, process.images.back().name, process.parent});
     if (event.kind == Kind::kExec) {
       process.images.push_back({event.program->name, event.process == 1});
       place(process, event);
     } else if (event.kind == Kind::kFork) {
       Process& child = processes_[event.child] = process;
+      child.parent = process.images.back().name;
       child.images.push_back({process.images.back().name, false});
       if (!monitor_.tree) child.view = nullptr;
       event.tid = event.pid = event.other_pid;
@@ -88,7 +91,7 @@ class InstanceSplitter {
     if (!inside || excepted || process.excepted) {
       process.view = nullptr;
     } else if (process.view == nullptr) {
-      process.view = &views_.emplace_back(1, Seen{start, true});
+      process.view = &views_.emplace_back(1, Seen{start, true, process.images.back().name, process.parent});
     }
   }
 

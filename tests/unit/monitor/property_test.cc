@@ -1,5 +1,6 @@
 // Each property runs over seeds 0 and up; --gtest_random_seed=N starts from another.
 #include <fmt/core.h>
+#include <fnmatch.h>
 #include <gtest/gtest.h>
 
 #include <algorithm>
@@ -10,6 +11,7 @@
 #include "base/text.h"
 #include "event/describe.h"
 #include "event/schema.h"
+#include "monitor/compile/glob.h"
 #include "monitor/program/regex.h"
 #include "tests/unit/monitor/naive.h"
 
@@ -129,6 +131,42 @@ TEST(Property, DamageNeverContradictsTheWholeTrace) {
     EXPECT_GT(outcomes[outcome], 1000);
 }
 
+// The first process was running already: its first events are not seen, and an attach takes their place.
+TEST(Property, ALateInstanceFindsOnlyRealViolations) {
+  int violations = 0;
+  for_seeds(1500, [&](Random& random) {
+    const NaiveRule rule = random_rule(random);
+    // An answer may belong to a request from before the attach.
+    if (rule.text.find("expect one") != std::string::npos) return;
+    const auto set = compile("monitor m for process root { rule r: " + rule.text + " }");
+    const Trace whole = random_trace(random);
+    Trace late;
+    Event attach = whole.front();
+    attach.kind = Kind::kAttach;
+    std::size_t unseen = 1 + below(random, 10);
+    for (const Event& event : whole) {
+      if (event.process != 1) continue;
+      if (unseen > 0 && event.kind != Kind::kExit) {
+        --unseen;
+        attach.time_ns = event.time_ns;
+        if (event.program) attach.program = event.program;
+        continue;
+      }
+      if (late.empty()) late.push_back(attach);
+      late.push_back(event);
+    }
+    const auto violated = [&](const Trace& trace) {
+      std::vector<Verdict> verdicts = MonitorRunner(set).play(trace).verdicts;
+      std::erase_if(verdicts, [](const Verdict& verdict) { return verdict.outcome != Outcome::kViolated; });
+      return claims(verdicts, true);
+    };
+    ASSERT_TRUE(std::ranges::includes(violated(whole), violated(late))) << rule.text << '\n'
+                                                                        << listing(whole) << listing(late);
+    violations += static_cast<int>(violated(late).size());
+  });
+  EXPECT_GT(violations, 500);
+}
+
 // What the probes would gather of the trace for this set.
 std::vector<Verdict> verdicts_on_capture(const std::string& text, Trace trace, Random& random) {
   const auto set = compile(text);
@@ -194,6 +232,25 @@ TEST(Property, APrefixDecidesARegexOnlyAsTheWholeTextDoes) {
     for (int i = 0; i < 8; ++i) check_prefixes(*regex, random_string(random, kLetters, 6));
   });
   EXPECT_GT(valid, 1500);
+}
+
+TEST(Property, LikeAgreesWithTheCLibrary) {
+  constexpr auto kParts = std::to_array<std::string_view>(
+      {"a", "b", "*", "*", "?", ".", "/", "\\*", "[ab]", "[!a]", "[]a]", "[a-c]", "[[:digit:]]", "[", "$"});
+  constexpr auto kLetters =
+      std::to_array<std::string_view>({"a", "a", "b", "/", ".", "*", "]", "[", "1", "\n", "\xff"});
+  int matched = 0;
+  for_seeds(1500, [&](Random& random) {
+    const std::string glob = random_string(random, kParts, 4);
+    const Regex regex(glob_to_regex(glob));
+    for (int i = 0; i < 20; ++i) {
+      const std::string text = random_string(random, kLetters, 4);
+      const bool matches = fnmatch(glob.c_str(), text.c_str(), 0) == 0;
+      ASSERT_EQ(regex.matches(Value::of_text(text)), truth(matches)) << glob << " on " << quote(text);
+      matched += matches ? 1 : 0;
+    }
+  });
+  EXPECT_GT(matched, 1000);
 }
 
 TEST(Property, MessagesDoNotDependOnHowAStreamIsCut) {

@@ -188,14 +188,15 @@ Event large_recv() {
 }
 
 // It would also take hours if an event looked at every waiting state.
-TEST(Limits, TooManyWaitingStatesEndOnlyThatRule) {
+TEST(Limits, AForgottenObligationIsReportedAtOnceAndTheRuleGoesOn) {
   MonitorRunner rig(compile(
       with_rule("after recv(channel: c) expect recv(channel + 2000000 == c) rule other: never send")));
   EXPECT_EQ(flood(rig, parse_event("1 1 recv 1")), kMaxWaitingStates + 1);
-  rig.observe("2 1 exit");
   EXPECT_THAT(explanations(rig.verdicts),
-              ElementsAre(HasSubstr("inconclusive r 1 1 | the rule reached its limit"),
-                          HasSubstr("satisfied other")));
+              ElementsAre(HasSubstr("inconclusive r 1 1 | the rule reached its limit")));
+  rig.observe("2 1 exit");
+  EXPECT_EQ(rig.verdicts.at(kMaxViolations + 1).repeats, kMaxWaitingStates - kMaxViolations);
+  EXPECT_EQ(headline(rig.verdicts.back()), "satisfied other 1 2");
 }
 
 TEST(Limits, TooManyHeldEventsEndOnlyThatInstance) {
