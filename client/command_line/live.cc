@@ -3,10 +3,12 @@
 #include <memory>
 #include <string>
 
+#include "base/text.h"
 #include "client/command_line/definitions.h"
 #include "client/command_line/options.h"
 #include "client/command_line/parser.h"
 #include "client/commands/commands.h"
+#include "client/view/times.h"
 #include "engine/buffer_size.h"
 #include "engine/engine.h"
 #include "event/event.h"
@@ -26,6 +28,14 @@ void add_live_options(Subcommand& command, LiveOptions& live) {
          "--user", [&live](const std::string& name) { live.user = name; }, "Launch the command as this user")
       ->option_text("NAME");
   add_pid(app, live.pid, "Attach to this running process and its descendants instead")->excludes("--user");
+  const auto set_window = [&live](const std::string& text) {
+    live.window_ns = parse_duration(text).value_or(0);
+    if (live.window_ns == 0)
+      throw CLI::ValidationError("--for", quote(text) + " is not a time from 1ms to 365d, such as 30s or 5m");
+  };
+  app.add_option_function<std::string>("--for", set_window,
+                                       "Stop after this time, and leave the processes running")
+      ->option_text("TIME");
   app.add_option("--buffer", live.engine.buffer_bytes, "Budget for all rings, 16K to 4G (default 64M)")
       ->transform(CLI::Validator(buffer_size_to_digits, ""))
       ->option_text("SIZE");
@@ -37,6 +47,7 @@ void add_run(Parser& parser) {
   Subcommand& run =
       parser.add(kLocalGroup, "run", "Launch a command and check its process tree against monitors",
                  "  riarc run -m rules.riarc -- make -j4\n"
+                 "  riarc run --for 30s -m http-answered --pid \"$(cat /run/nginx.pid)\"\n"
                  "  riarc run --record build.rec --payload 64 -- make -j4\n"
                  "  sudo riarc run -m rules.riarc --user \"$USER\" --json -o verdicts.jsonl -- ./tests\n\n"
                  "Exit status: 120 if a rule was violated, else 121 if one was inconclusive, else the\n"

@@ -110,7 +110,9 @@ void add_monitor_files(CLI::App& command, std::vector<std::string>& monitors) {
 
 void add_monitor_options(CLI::App& command, std::vector<std::string>& monitors, ReportOptions& report) {
   add_monitor_files(command, monitors);
-  command.add_flag("--all", report.all, "List satisfied rules too");
+  command.add_flag("--all", report.all, "List satisfied rules too, and each verdict of a stop");
+  command.add_flag("--strict", report.strict,
+                   "Exit with 121 if a monitor selected nothing, or a rule was never exercised");
   command.add_option("--junit", report.junit, "Also write the rules as tests, in JUnit XML")
       ->check(not_empty())
       ->option_text("FILE");

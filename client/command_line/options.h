@@ -32,7 +32,7 @@ void add_engine_options(CLI::App& command, EngineOptions& engine, ReportOptions&
 // --with, which asks for optional kinds of event. `verb` begins its help.
 CLI::Option* add_with(CLI::App& command, KindSet& kinds, const char* verb);
 void add_monitor_files(CLI::App& command, std::vector<std::string>& monitors);
-// --monitor, --all and --junit.
+// --monitor, --all, --strict and --junit.
 void add_monitor_options(CLI::App& command, std::vector<std::string>& monitors, ReportOptions& report);
 
 // Makes the command require exactly one trace as its operand.

@@ -34,6 +34,10 @@ void add_verdicts(Parser& parser) {
   app.add_option("--monitor", options->monitor, "Only this monitor's")
       ->check(not_empty())
       ->option_text("NAME");
+  app.add_option("--watch", options->watch, "Only this watch's")
+      ->transform(whole_number(1))
+      ->option_text("ID");
+  app.add_flag("--all", options->all, "Give each verdict of a stop or a reload a row of its own");
   const auto set_outcome = [options](const std::string& name) { options->outcome = parse_outcome(name); };
   app.add_option_function<std::string>("--verdict", set_outcome,
                                        "violated, inconclusive, satisfied (the latest) or pending")

@@ -16,15 +16,19 @@ namespace {
 void add_watch(Parser& parser) {
   const auto argv = std::make_shared<std::vector<std::string>>();
   const auto target = std::make_shared<AttachOptions>();
-  const auto action = [&parser, argv, target] {
-    return argv->empty() ? attach_command(parser.remote(), *target) : watch_command(parser.remote(), *argv);
+  const auto monitors = std::make_shared<std::vector<std::string>>();
+  const auto action = [&parser, argv, target, monitors] {
+    return argv->empty() ? attach_command(parser.remote(), *target, *monitors)
+                         : watch_command(parser.remote(), *argv, *monitors);
   };
-  Subcommand& watch = parser.add_remote("watch", "Have the daemon watch a service, a process or a command",
-                                        "  riarc watch --unit nginx\n"
-                                        "  riarc watch --pid \"$(cat /run/nginx.pid)\"\n"
-                                        "  riarc watch -- nginx -g 'daemon off;'    becomes the command",
-                                        action);
+  Subcommand& watch =
+      parser.add_remote("watch", "Have the daemon watch a service, a process or a command",
+                        "  riarc watch --unit nginx -m http-answered:deadline=2s -m web.riarc\n"
+                        "  riarc watch --pid \"$(cat /run/nginx.pid)\"\n"
+                        "  riarc watch -- nginx -g 'daemon off;'    becomes the command",
+                        action);
   add_launch_operands(watch, *argv);
+  add_monitor_files(watch.app, *monitors);
   add_pid(watch.app, target->pid, "A running process and its descendants");
   watch.app.add_option("--unit", target->unit, "A systemd unit, also after it restarts")
       ->check(not_empty())

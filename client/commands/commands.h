@@ -19,7 +19,8 @@ struct LiveOptions {
   std::vector<std::string> command;
   Pid pid = 0;  // to attach to, in place of a command
   std::optional<std::string> user;
-  std::string record;  // a file, if there is to be a recording
+  std::string record;           // a file, if there is to be a recording
+  std::uint64_t window_ns = 0;  // of --for; 0 to follow the tree to its end
   EngineOptions engine;
   ReportOptions report;
 };
@@ -55,6 +56,8 @@ struct RemoteOptions {
 
 struct VerdictsOptions {
   bool follow = false;
+  bool all = false;  // a row for each verdict of a stop, too
+  WatchId watch = 0;
   std::uint64_t after = 0;
   std::uint64_t limit = 0;  // 0: all
   std::string monitor;
@@ -70,8 +73,10 @@ struct AttachOptions {
   std::string cgroup;
 };
 
-int watch_command(const RemoteOptions& remote, const std::vector<std::string>& command);
-int attach_command(const RemoteOptions& remote, const AttachOptions& options);
+int watch_command(const RemoteOptions& remote, const std::vector<std::string>& command,
+                  const std::vector<std::string>& monitors);
+int attach_command(const RemoteOptions& remote, const AttachOptions& options,
+                   const std::vector<std::string>& monitors);
 int reload_command(const RemoteOptions& remote);
 int unwatch_command(const RemoteOptions& remote, WatchId id);
 int watches_command(const RemoteOptions& remote);

@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 
@@ -53,6 +54,11 @@ class RunObserver : public WatchObserver {
     if (violation && !violated.exchange(true)) waiter.wake();
   }
 
+  void on_activity(WatchId /*watch*/, const std::string& monitor, const std::string& rule,
+                   const RuleActivity& added) override {
+    report.activity(monitor, rule, added);
+  }
+
   void on_finished(WatchId /*watch*/, const std::vector<std::string>& monitors) override {
     unused = monitors;
     finished = true;
@@ -95,28 +101,27 @@ class LiveRun {
         epoch_ns_(engine_.wall_time_ns(0)),
         observer_(std::make_shared<RunObserver>(options.report, epoch_ns_)),
         recorder_(options.record.empty() ? nullptr
-                                         : std::make_shared<source::Recorder>(options.record, epoch_ns_)) {
+                                         : std::make_shared<source::Recorder>(
+                                               options.record, epoch_ns_, source::Recorder::kMaxQueuedBytes,
+                                               source::Recorder::Replace::kLater)) {
     observer_->waiter.catch_signals();
     if (spec.monitors) observer_->report.begin(*spec.monitors);
     if (spec.monitors && executable_) {
       for (const std::string& warning : spec.monitors->launch_warnings(executable_->program()))
         observer_->report.warn(warning);
     }
+    if (spec.monitors && options.window_ns != 0) {
+      for (const std::string& warning : spec.monitors->window_warnings(options.window_ns))
+        observer_->report.warn(warning);
+    }
     spec.label = command_ ? command_line(options.command) : fmt::format("pid {}", options.pid);
     spec.observer = observer_;
     spec.recorder = recorder_;
-    if (!command_) {
-      watch_ = engine_.watch({.type = Target::Type::kRunning, .pid = options.pid}, std::move(spec));
-      return;
-    }
-    watch_ = engine_.watch(command_->pid(), std::move(spec));
-    try {
-      command_->release();
-    } catch (const Error&) {
-      observer_->muted = true;  // what never ran has no trace
-      throw;
-    }
-    let_go_of_standard_streams();
+    command_ ? launch(std::move(spec)) : attach(options.pid, std::move(spec));
+    if (options.window_ns != 0) window_end_ = Clock::now() + std::chrono::nanoseconds(options.window_ns);
+    // Only now, so that a command or a pid that is not found costs no earlier file.
+    observer_->report.replace_output();
+    if (recorder_) recorder_->replace_file();
   }
 
   // Returns the exit status.
@@ -125,8 +130,8 @@ class LiveRun {
       const bool stopping = stop_on_violation_ && observer_->violated;
       if (stopping) kill_tree();
       if (signal_ != 0) wind_up();
-      const int signal =
-          observer_->waiter.wait(stopping || signal_ != 0 ? std::optional(kTick) : std::nullopt);
+      if (!stopping && signal_ == 0) end_window_if_due();
+      const int signal = observer_->waiter.wait(stopping || signal_ != 0 ? kTick : time_left());
       if (signal != 0 && signal_ == 0) {
         signal_ = signal;
         signalled_at_ = Clock::now();
@@ -134,7 +139,7 @@ class LiveRun {
       if (command_) command_->poll_status();
     }
     std::optional<int> status;
-    if (command_) status = unwatched_ ? command_->poll_status() : command_->wait_status();
+    if (command_) status = unwatched_ || window_ended_ ? command_->poll_status() : command_->wait_status();
     Report& report = observer_->report;
     observer_->waiter.release_signals();
     report.warn_unused(observer_->unused);
@@ -153,6 +158,34 @@ class LiveRun {
   }
 
  private:
+  void attach(Pid pid, WatchSpec spec) {
+    watch_ = engine_.watch({.type = Target::Type::kRunning, .pid = pid}, std::move(spec));
+  }
+
+  void launch(WatchSpec spec) {
+    watch_ = engine_.watch(command_->pid(), std::move(spec));
+    try {
+      command_->release();
+    } catch (const Error&) {
+      observer_->muted = true;  // what never ran has no trace
+      throw;
+    }
+    let_go_of_standard_streams();
+  }
+
+  std::optional<std::chrono::milliseconds> time_left() const {
+    constexpr std::chrono::milliseconds kLongestWait = std::chrono::hours(1);
+    if (!window_end_) return std::nullopt;
+    return std::clamp(std::chrono::ceil<std::chrono::milliseconds>(*window_end_ - Clock::now()), {},
+                      kLongestWait);
+  }
+
+  void end_window_if_due() {
+    if (!window_end_ || Clock::now() < *window_end_) return;
+    window_end_.reset();
+    window_ended_ = engine_.unwatch(watch_, std::string(kWindowEnded));
+  }
+
   // Done again at every tick, as forks may still be on their way.
   void kill_tree() {
     if (observer_->killing_since_ns == UINT64_MAX) {
@@ -181,6 +214,8 @@ class LiveRun {
   int signal_ = 0;
   Clock::time_point signalled_at_;
   bool unwatched_ = false;
+  std::optional<Clock::time_point> window_end_;  // until it has come
+  bool window_ended_ = false;
 };
 
 }  // namespace

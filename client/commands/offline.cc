@@ -20,6 +20,10 @@ class ReplayObserver final : public WatchObserver {
   ReplayObserver(const ReportOptions& options, std::int64_t epoch_ns) : report(options, epoch_ns) {}
 
   void on_verdict(WatchId /*watch*/, Verdict verdict) override { report.verdict(std::move(verdict)); }
+  void on_activity(WatchId /*watch*/, const std::string& monitor, const std::string& rule,
+                   const RuleActivity& added) override {
+    report.activity(monitor, rule, added);
+  }
   void on_finished(WatchId /*watch*/, const std::vector<std::string>& monitors) override {
     unused.set_value(monitors);
   }
@@ -60,6 +64,7 @@ int replay_command(const std::string& path, const std::vector<std::string>& moni
   auto finished = observer->unused.get_future();
   Engine engine(engine_options, trace);
   engine.replay({.label = path, .observer = observer, .monitors = monitors});
+  report.replace_output();
   const std::vector<std::string> unused = finished.get();
   bar.erase();
   report.warn_unused(unused);

@@ -10,6 +10,8 @@
 #include "client/lib/client.h"
 #include "client/view/decode.h"
 #include "client/view/listings.h"
+#include "client/view/verdict_rows.h"
+#include "engine/monitor_files.h"
 #include "monitor/run/verdict.h"
 
 namespace riarc::cli {
@@ -23,7 +25,12 @@ void ask(
     const RemoteOptions& remote, const v1::Request& request,
     const EachReply& each = [](const v1::Reply&) {}) {
   try {
-    client::Client(remote.socket).call(request, each);
+    client::Client daemon(remote.socket);
+    // An older daemon would skip these fields, and do something else than was asked.
+    if ((request.watch().monitors_size() != 0 && !daemon.supports("watch.monitors")) ||
+        (request.verdicts().watch() != 0 && !daemon.supports("verdicts.watch")))
+      throw Error("the running riarcd is too old for this option", "Restart it.");
+    daemon.call(request, each);
   } catch (const client::Failure& failure) {
     throw Error(printable_lines(failure.what()), printable(failure.remedy()));
   }
@@ -55,11 +62,28 @@ v1::Outcome wire_outcome(Outcome outcome) {
   return value;
 }
 
+// The files are sent whole, as the daemon's user may not be able to read them.
+v1::Request watch_request(const std::vector<std::string>& monitors) {
+  std::vector<MonitorSource> sources;
+  sources.reserve(monitors.size());
+  for (const std::string& entry : monitors) sources.push_back(find_monitor(entry, {"."}));
+  print_to_stderr(compile_sources(sources)->warnings());
+  v1::Request request;
+  for (const MonitorSource& source : sources) {
+    v1::StartWatch::Monitor& monitor = *request.mutable_watch()->add_monitors();
+    monitor.set_name(source.name);
+    monitor.set_settings(source.settings);
+    if (source.text) monitor.set_text(*source.text);
+  }
+  return request;
+}
+
 }  // namespace
 
-int watch_command(const RemoteOptions& remote, const std::vector<std::string>& command) {
+int watch_command(const RemoteOptions& remote, const std::vector<std::string>& command,
+                  const std::vector<std::string>& monitors) {
   Executable executable(command);
-  v1::Request request;
+  v1::Request request = watch_request(monitors);
   request.mutable_watch()->mutable_caller();
   const std::string line = command_line(command);
   request.mutable_watch()->set_label(
@@ -68,8 +92,9 @@ int watch_command(const RemoteOptions& remote, const std::vector<std::string>& c
   executable.raise(executable.exec());
 }
 
-int attach_command(const RemoteOptions& remote, const AttachOptions& options) {
-  v1::Request request;
+int attach_command(const RemoteOptions& remote, const AttachOptions& options,
+                   const std::vector<std::string>& monitors) {
+  v1::Request request = watch_request(monitors);
   v1::StartWatch& watch = *request.mutable_watch();
   if (options.pid != 0) {
     watch.set_pid(options.pid);
@@ -133,22 +158,26 @@ int verdicts_command(const RemoteOptions& remote, const VerdictsOptions& options
   query.set_limit(options.limit);
   query.set_monitor(printable(options.monitor));
   query.set_pid(options.pid);
+  query.set_watch(options.watch);
   if (options.outcome) query.set_outcome(wire_outcome(*options.outcome));
   if (options.since_unix_ns) query.set_since_unix_ns(*options.since_unix_ns);
 
   const Style style = Style::of(STDOUT_FILENO);
   std::string headings = remote.json ? "" : verdict_headings(style);  // held until the daemon has agreed
+  VerdictRows rows(style);
   ask(remote, request, [&](const v1::Reply& reply) {
     print(std::exchange(headings, ""));
-    if (reply.has_missed()) {
+    if (reply.has_caught_up()) {
+      print(rows.begin_following());
+    } else if (reply.has_missed()) {
       print_warning(fmt::format("missed {} that riarcd no longer keeps",
                                 counted(reply.missed().count(), "verdict", "verdicts")));
     } else if (reply.has_verdict()) {
       const VerdictRecord record = decode(reply.verdict());
-      print(remote.json ? verdict_json(record) : verdict_row(record, style));
+      print(remote.json ? verdict_json(record) : options.all ? verdict_row(record, style) : rows.add(record));
     }
   });
-  print(headings);
+  print(headings + rows.flush());
   return 0;
 }
 

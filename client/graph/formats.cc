@@ -1,6 +1,7 @@
 // A graph as a table, as DOT and as JSON.
 #include <array>
 
+#include "base/text.h"
 #include "client/graph/graph.h"
 
 namespace riarc::cli {
@@ -25,7 +26,7 @@ std::string dot_escaped(std::string_view text) {
 }  // namespace
 
 std::string_view to_string(Node::Type type) {
-  return std::array{"process", "outside", "ambiguous"}.at(static_cast<std::size_t>(type));
+  return std::array{"process", "outside", "ambiguous", "unknown"}.at(static_cast<std::size_t>(type));
 }
 
 std::string size_text(std::uint64_t bytes) {
@@ -56,6 +57,7 @@ std::string graph_dot(const Graph& graph) {
     const Node& node = graph.nodes[i];
     std::string_view look = node.members.size() > 1 ? ", shape=box3d" : "";
     if (node.type == Node::Type::kOutside) look = ", shape=ellipse";
+    if (node.type == Node::Type::kUnknown) look = ", shape=ellipse, style=dashed";
     if (node.type == Node::Type::kAmbiguous) look = ", style=dashed";
     out += fmt::format("  n{} [label=\"{}\"{}];\n", i, dot_escaped(node.title()), look);
   }

@@ -80,6 +80,7 @@ class GraphBuilder {
   }
 
   std::size_t outside(const Stream& stream, bool is_target) {
+    const Node::Type type = stream.may_stay_inside ? Node::Type::kUnknown : Node::Type::kOutside;
     const Address& address = is_target ? stream.target : stream.source;
     std::string label = escape(to_string(address));
     if (fold_ && address.family == Address::Family::kInet && is_target != stream.to_server) {
@@ -89,11 +90,11 @@ class GraphBuilder {
     } else if (label.empty()) {
       // The low half of the channel is the inode number, as in the lines of events.
       label = stream.channel == 0
-                  ? "unknown"
+                  ? "peer"
                   : fmt::format("{}:{}", to_string(stream.transport), stream.channel & 0xffffffffU);
     }
-    const auto [entry, fresh] = outside_.try_emplace(label, graph_.nodes.size());
-    if (fresh) graph_.nodes.push_back({.type = Node::Type::kOutside, .label = label});
+    const auto [entry, fresh] = outside_.try_emplace({type, label}, graph_.nodes.size());
+    if (fresh) graph_.nodes.push_back({.type = type, .label = label});
     return entry->second;
   }
 
@@ -124,7 +125,7 @@ class GraphBuilder {
   bool fold_;
   Graph graph_;
   std::vector<std::size_t> node_of_;
-  std::map<std::string, std::size_t> outside_;
+  std::map<std::pair<Node::Type, std::string>, std::size_t> outside_;
   std::map<std::pair<std::vector<std::size_t>, bool>, std::size_t> ambiguous_;
   std::map<std::tuple<std::size_t, std::size_t, Transport, std::string>, EdgeTally> edges_;
 };

@@ -15,8 +15,9 @@ namespace riarc::cli {
 struct Node {
   enum class Type : std::uint8_t {
     kProcess,
-    kOutside,    // no traced process was seen at this end
+    kOutside,    // no traced process has this end
     kAmbiguous,  // an end that several processes share: edges lead into it, and on to each that received
+    kUnknown,    // the trace does not show whether this end is in the tree
   };
 
   Type type = Type::kProcess;

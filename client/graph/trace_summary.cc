@@ -5,6 +5,7 @@
 #include <mutex>
 #include <semaphore>
 
+#include "base/text.h"
 #include "client/view/output.h"
 #include "client/view/report.h"
 #include "client/view/style.h"
@@ -88,9 +89,9 @@ void TraceSummary::run(const SummaryHooks& hooks) {
     with_gaps += info.has_gap ? 1 : 0;
   }
   if (with_gaps != 0) {
-    warnings_.push_back(fmt::format(
-        "the trace has gaps in {}, with {} lost: counts may be low, and an end shown as outside may not be",
-        counted(with_gaps, "process", "processes"), counted(lost, "event", "events")));
+    warnings_.push_back(fmt::format("the trace has gaps in {}, with {} lost: counts may be low",
+                                    counted(with_gaps, "process", "processes"),
+                                    counted(lost, "event", "events")));
   }
   for (const std::string& warning : trace_->warnings()) warnings_.push_back(warning);
   try {

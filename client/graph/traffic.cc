@@ -1,6 +1,7 @@
 #include "client/graph/traffic.h"
 
 #include <fmt/core.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <set>
@@ -28,10 +29,15 @@ std::vector<const EndUsage*> active(const std::map<ProcessNumber, EndUsage>& sha
   return found;
 }
 
+bool is_loopback(const Ip& ip) {
+  const std::string text = riarc::to_string(ip);
+  return text.starts_with("127.") || text == "::1";
+}
+
 bool reaches(const Address& target, const Address& bound) {
   const std::string to = riarc::to_string(target.ip);
   const std::string at = riarc::to_string(bound.ip);
-  return to == at || ((at == "0.0.0.0" || at == "::") && (to.starts_with("127.") || to == "::1"));
+  return to == at || ((at == "0.0.0.0" || at == "::") && is_loopback(target.ip));
 }
 
 bool can_be_paired(const Stream& stream, const ProcessTree& tree) {
@@ -51,6 +57,14 @@ bool can_be_paired(const Stream& stream, const ProcessTree& tree) {
 
 void Traffic::add(const Event& event, ProcessNumber place) {
   constexpr KindSet kShowsAnEnd = kTransferKinds | KindSet{Kind::kEof, Kind::kConnect, Kind::kAccept};
+  if (event.kind == Kind::kGap)
+    has_hidden_traffic_ |= event.lost_kinds.intersects(kTransferKinds | KindSet{Kind::kFork});
+  if (event.kind == Kind::kClose) note_close(event);
+  if (event.kind == Kind::kListen && event.addresses) {
+    const Address& local = event.addresses->local;
+    count_share();
+    listeners_.emplace(std::pair(local.port, local.path), local);
+  }
   if (!kShowsAnEnd.contains(event.kind)) return;
   static const Addresses unnamed;
   const auto& [local, remote] = event.addresses ? *event.addresses : unnamed;
@@ -67,15 +81,13 @@ void Traffic::add(const Event& event, ProcessNumber place) {
     channel.ends[side].address = local;
     channel.ends[1 - side].address = remote;
   }
+  channel.same_host |= event.same_host;
   if (event.kind == Kind::kAccept) channel.server = side;
   if (event.kind == Kind::kConnect) channel.server = 1 - side;
 
   End& end = channel.ends[side];
   const auto [entry, fresh] = (event.kind == Kind::kSend ? end.sent : end.received).try_emplace(place);
-  if (fresh && ++shares_ > kMaxShares) {
-    throw Error(fmt::format("the trace has more than {} ends of channels", kMaxShares),
-                "Record a shorter run.");
-  }
+  if (fresh) count_share();
   EndUsage& share = entry->second;
   share.place = place;
   if (!kTransferKinds.contains(event.kind)) return;
@@ -86,6 +98,36 @@ void Traffic::add(const Event& event, ProcessNumber place) {
   if (room_ == 0) return;
   --room_;
   share.transfers.push_back({event.time_ns, event.seq, event.bytes, event.tid});
+}
+
+void Traffic::count_share() {
+  if (++shares_ <= kMaxShares) return;
+  throw Error(fmt::format("the trace has more than {} ends of channels", kMaxShares),
+              "Record a shorter run.");
+}
+
+void Traffic::note_close(const Event& close) {
+  const bool made_as_pair = close.transport == Transport::kPipe || close.transport == Transport::kUnix;
+  if (!made_as_pair || close.channel == 0 || close.fd <= STDERR_FILENO) return;
+  const auto [entry, fresh] = channels_.try_emplace({close.channel, close.transport, kNoProcess, ""});
+  if (fresh) count_share();
+  Channel& channel = entry->second;
+  channel.closed_twice |= channel.closed_fd != -1 && channel.closed_fd != close.fd;
+  channel.closed_fd = close.fd;
+}
+
+bool Traffic::may_stay_inside(const Stream& stream, const Channel& channel) const {
+  const Address& unseen = stream.senders.empty() ? stream.source : stream.target;
+  const bool named = unseen.family != Address::Family::kNone;
+  const bool local = unseen.family != Address::Family::kInet || channel.same_host ||
+                     stream.source.ip == stream.target.ip || is_loopback(unseen.ip);
+  if (!local) return false;
+  if (has_hidden_traffic_ || (stream.channel == 0 && !named)) return true;
+  if (!channel.two_ends) return channel.closed_twice;
+  // The connection may have waited in vain for a traced server to accept it.
+  const auto [first, last] = listeners_.equal_range({unseen.port, unseen.path});
+  return named && stream.transport != Transport::kUdp &&
+         std::any_of(first, last, [&](const auto& listener) { return reaches(unseen, listener.second); });
 }
 
 void Traffic::each_stream(const std::function<void(const Stream&)>& visit) const {
@@ -108,6 +150,7 @@ void Traffic::each_stream(const std::function<void(const Stream&)>& visit) const
   for (const auto& [key, channel] : channels_) {
     Stream stream{.transport = std::get<Transport>(key), .channel = std::get<std::uint64_t>(key)};
     if (!channel.two_ends && stream.transport != Transport::kPipe) {
+      stream.may_stay_inside = may_stay_inside(stream, channel);
       split_pair(channel.ends[0], stream, if_used);
       continue;
     }
@@ -118,6 +161,7 @@ void Traffic::each_stream(const std::function<void(const Stream&)>& visit) const
       stream.to_server = other == std::max(channel.server, 0);
       stream.senders = active(channel.ends[side].sent, false);
       stream.receivers = active(channel.ends[other].received, true);
+      stream.may_stay_inside = may_stay_inside(stream, channel);
       if_used(stream);
     }
   }

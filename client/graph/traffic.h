@@ -38,8 +38,9 @@ struct Stream {
   std::uint64_t channel = 0;  // 0: not known
   Address source;
   Address target;
-  bool to_server = false;       // the target is the end that was connected to, or else the likelier one
-  bool ends_ambiguous = false;  // a socket pair whose ends cannot be told apart: both directions are in here
+  bool to_server = false;        // the target is the end that was connected to, or else the likelier one
+  bool ends_ambiguous = false;   // a socket pair whose ends cannot be told apart: both directions are in here
+  bool may_stay_inside = false;  // an end where no traced process was seen may still belong to one
   std::vector<const EndUsage*> senders;
   std::vector<const EndUsage*> receivers;
 };
@@ -79,13 +80,22 @@ class Traffic {
     std::array<End, 2> ends;  // a pipe has only the first, and so has a socket whose ends look alike
     int server = -1;          // the end that was connected to
     bool two_ends = false;
+    bool same_host = false;
+    // Closes of two descriptors, other than the standard ones, suggest that the tree has held both ends.
+    int closed_fd = -1;
+    bool closed_twice = false;
   };
   // A channel's id and transport. Where the id is not known, the process and the address keep channels apart.
   using Key = std::tuple<std::uint64_t, Transport, ProcessNumber, std::string>;
 
+  void note_close(const Event& close);
+  void count_share();
+  bool may_stay_inside(const Stream& stream, const Channel& channel) const;
   static void split_pair(const End& both, Stream stream, const std::function<void(const Stream&)>& visit);
 
   std::map<Key, Channel> channels_;
+  std::multimap<std::pair<std::uint16_t, std::string>, Address> listeners_;  // by port and path
+  bool has_hidden_traffic_ = false;
   std::size_t shares_ = 0;
   std::size_t room_;
   std::uint64_t sends_ = 0;

@@ -55,10 +55,13 @@ User find_user(const std::string& name) {
   const passwd* entry = getpwnam(name.c_str());
   uid_t number = 0;
   const auto [end, error] = std::from_chars(name.data(), name.data() + name.size(), number);
-  if (entry == nullptr && error == std::errc{} && *end == '\0') entry = getpwuid(number);
+  // To the kernel, -1 means "leave it as it is".
+  const bool is_number = error == std::errc{} && *end == '\0' && number != static_cast<uid_t>(-1);
+  if (entry == nullptr && is_number) entry = getpwuid(number);
+  if (entry == nullptr && is_number) return {std::to_string(number), "/", number, number, {number}};
   if (entry == nullptr)
     throw Error("there is no user " + quote(name),
-                "Give --user a name or number that `getent passwd` knows.");
+                "Give --user a number, or a name that `getent passwd` knows.");
   User user{entry->pw_name, entry->pw_dir, entry->pw_uid, entry->pw_gid, std::vector<gid_t>(1)};
   int count = 1;
   while (getgrouplist(user.name.c_str(), user.gid, user.groups.data(), &count) < 0) user.groups.resize(count);

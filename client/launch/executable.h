@@ -22,7 +22,7 @@ struct User {
   std::vector<gid_t> groups;
 };
 
-// By name, or else by number. Throws Error.
+// By name, or else by number. A number with no entry gets the group of that number. Throws Error.
 User find_user(const std::string& name);
 
 // An Error that has an exit status of its own.

@@ -1,10 +1,13 @@
 #include "client/launch/paused_command.h"
 
+#include <linux/capability.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 
 #include <array>
 #include <cerrno>
 #include <csignal>
+#include <utility>
 
 #include "base/error.h"
 
@@ -19,7 +22,19 @@ bool receive_value(int gate, Value& value) {
   return TEMP_FAILURE_RETRY(recv(gate, &value, sizeof value, MSG_WAITALL)) == sizeof value;
 }
 
+// They were given to riarc, for tracing. The kernel drops an ambient capability along with the inheritable
+// one.
+void drop_inherited_capabilities() {
+  __user_cap_header_struct header{.version = _LINUX_CAPABILITY_VERSION_3};
+  std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> sets{};
+  if (syscall(SYS_capget, &header, sets.data()) != 0) _exit(kExitNeverRan);
+  std::uint32_t any = 0;
+  for (__user_cap_data_struct& set : sets) any |= std::exchange(set.inheritable, 0);
+  if (any != 0 && syscall(SYS_capset, &header, sets.data()) != 0) _exit(kExitNeverRan);
+}
+
 [[noreturn]] void wait_at_gate(int gate, Executable& executable) {
+  drop_inherited_capabilities();
   char go = 0;
   if (receive_value(gate, go)) {
     const ExecFailure failure = executable.exec();

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "base/text.h"
 #include "client/report/drawing.h"
 #include "client/view/markup.h"
 #include "client/view/verdicts.h"

@@ -35,7 +35,6 @@ Snapshot Poller::ask() {
   // ended.
   const std::uint64_t last = status.store().last_id();
   request.mutable_verdicts()->set_after(std::max(run_.cursor, last - std::min(last, kMaxCounted)));
-  request.mutable_verdicts()->set_since_unix_ns(run_.started_unix_ns);
   daemon.call(request, [&](const v1::Reply& reply) {
     if (reply.has_verdict()) remember(decode(reply.verdict()));
   });
@@ -55,6 +54,7 @@ void Poller::remember(VerdictRecord record) {
   run_.cursor = record.id;
   History& history = run_.processes[record.verdict.process];
   ++(record.verdict.outcome == Outcome::kViolated ? history.violated : history.inconclusive);
+  history.violations += record.verdict.violations();
   run_.verdicts.push_front(std::make_shared<VerdictRecord>(std::move(record)));
   if (run_.verdicts.size() > kMaxVerdicts) run_.verdicts.pop_back();
 }
@@ -73,6 +73,7 @@ void Poller::compare(Snapshot& snapshot) {
     History& history = alive[row.status.process] = run_.processes[row.status.process];
     row.rate = rate(history.events, row.status.events);
     row.violated = history.violated;
+    row.violations = history.violations;
     row.inconclusive = history.inconclusive;
   }
   run_.processes = std::move(alive);

@@ -42,6 +42,7 @@ class Poller {
     std::uint64_t events = 0;
     std::uint64_t violated = 0;
     std::uint64_t inconclusive = 0;
+    std::uint64_t violations = 0;
   };
   // What is known of one run of the daemon.
   struct DaemonRun {

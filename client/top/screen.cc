@@ -94,7 +94,7 @@ void Screen::sort() {
   if (order_ == Order::kTree) return;
   const auto weight = [this](std::size_t place) {
     const ProcessRow& row = snapshot_.rows[place];
-    if (order_ == Order::kVerdicts) return std::pair(row.violated, row.inconclusive);
+    if (order_ == Order::kVerdicts) return std::pair(row.violations, row.inconclusive);
     return std::pair(order_ == Order::kRate ? row.rate : row.status.obligations, row.status.events);
   };
   std::ranges::sort(listed_, [&](std::size_t one, std::size_t other) {
@@ -147,9 +147,9 @@ std::string Screen::process_details(const ProcessRow& row) const {
   fact("command", command_text(process.program.get()));
   if (process.program) fact("exe", escape(process.program->path));
   fact("events", fmt::format("{}, {} a second, {} lost", process.events, row.rate, process.lost));
-  fact("rules", fmt::format("{} open, {} violated, {} inconclusive",
-                            counted(process.obligations, "obligation", "obligations"), row.violated,
-                            row.inconclusive));
+  fact("rules",
+       fmt::format("{} open, {}, {} inconclusive", counted(process.obligations, "obligation", "obligations"),
+                   counted(row.violations, "violation", "violations"), row.inconclusive));
   const auto tracer = std::ranges::find(snapshot_.tracers, process.tracer, &TracerStatus::id);
   if (tracer != snapshot_.tracers.end())
     fact("tracer", fmt::format("{}: {}", tracer->id, describe_tracer(*tracer, snapshot_.rows)));
@@ -187,7 +187,7 @@ std::vector<ScreenLine> Screen::heading() const {
                     {fmt::format("{}   {}   {}   {} events/s", counted(snapshot_.watches, "watch", "watches"),
                                  counted(snapshot_.rows.size(), "process", "processes"),
                                  counted(all.tracers_live, "tracer", "tracers"), compact(snapshot_.rate))}}};
-  ScreenLine second{{figure(all.violated, "violated", Colour::kRed),
+  ScreenLine second{{figure(all.violations, all.violations == 1 ? "violation" : "violations", Colour::kRed),
                      figure(all.inconclusive, "inconclusive", Colour::kYellow),
                      figure(all.satisfied, "satisfied", Colour::kGreen),
                      figure(all.events, "events", Colour::kPlain), figure(all.lost, "lost", Colour::kRed)}};
@@ -214,7 +214,7 @@ void Screen::draw_processes(std::vector<ScreenLine>& lines, std::size_t room) {
                       figure_cell(row.rate),
                       figure_cell(row.status.obligations),
                       figure_cell(row.status.lost, Colour::kRed),
-                      figure_cell(row.violated, Colour::kRed),
+                      figure_cell(row.violations, Colour::kRed),
                       figure_cell(row.inconclusive, Colour::kYellow),
                       {"  " + (order_ == Order::kTree ? row.branch : ""), Colour::kDim},
                       {command_text(row.status.program.get())}},

@@ -21,6 +21,7 @@ inline constexpr auto kCounters = std::to_array<NamedCounter>({
     {"routed", &Counters::routed},
     {"tracers_created", &Counters::tracers_created},
     {"tracers_live", &Counters::tracers_live},
+    {"violations", &Counters::violations},
     {"violated", &Counters::violated},
     {"satisfied", &Counters::satisfied},
     {"inconclusive", &Counters::inconclusive},

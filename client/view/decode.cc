@@ -39,7 +39,9 @@ VerdictRecord decode(const v1::Verdict& message) {
                   .reason = message.reason(),
                   .rule_text = message.rule_text(),
                   .rule_part = message.rule_part(),
-                  .repeats = message.repeats()}};
+                  .repeats = message.repeats(),
+                  .checked = message.has_checked() ? std::optional(message.checked()) : std::nullopt,
+                  .stop_cause = message.stop_cause()}};
   Verdict& verdict = record.verdict;
   for (const auto& ancestor : message.ancestors())
     verdict.ancestors.push_back({ancestor.pid(), ancestor.exe()});
@@ -89,7 +91,8 @@ Counters decode(const v1::Counters& message) {
           .rings_live = message.rings_live(),
           .ring_bytes = message.ring_bytes(),
           .spilled = message.spilled(),
-          .tracer_faults = message.tracer_faults()};
+          .tracer_faults = message.tracer_faults(),
+          .violations = message.violations()};
 }
 
 }  // namespace riarc::cli

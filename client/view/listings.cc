@@ -1,5 +1,7 @@
 #include "client/view/listings.h"
 
+#include <fmt/format.h>
+
 #include "base/text.h"
 #include "client/view/counters.h"
 #include "client/view/decode.h"
@@ -70,8 +72,11 @@ std::string show_watches(const std::vector<v1::Watch>& watches, const Format& fo
     json.field("started", rfc3339(watch.started_unix_ns())).field("processes_live", watch.processes_live());
     json.field("events", watch.events()).field("lost", watch.lost()).field("configured", watch.configured());
     text_or_null(json, "waiting", watch.waiting());
+    const std::vector<std::string> monitors(watch.monitors().begin(), watch.monitors().end());
+    json.field("monitors", monitors);
     lines += json.close('}').line();
-    const std::string note = watch.waiting().empty() ? "" : " (waiting: " + watch.waiting() + ')';
+    std::string note = monitors.empty() ? "" : fmt::format(" with {}", fmt::join(monitors, ", "));
+    if (!watch.waiting().empty()) note += " (waiting: " + watch.waiting() + ')';
     table.add({watch.id() != 0 ? count_cell(watch.id()) : Cell{"-"},
                watch.pid() != 0 ? count_cell(watch.pid()) : Cell{"-"},
                {local_time(watch.started_unix_ns())},
@@ -86,25 +91,29 @@ std::string show_watches(const std::vector<v1::Watch>& watches, const Format& fo
 std::string show_monitors(const std::vector<v1::Monitor>& monitors, const Format& format) {
   std::string lines;
   Json json;
-  Table table({"MONITOR", "RULE", ">VIOLATED", ">INCONCLUSIVE", ">SATISFIED", "SCOPE"});
+  Table table({"MONITOR", "RULE", ">VIOLATIONS", ">INCONCLUSIVE", ">SATISFIED", ">CHECKED", "SCOPE"});
   for (const v1::Monitor& monitor : monitors) {
     json.open('{')
         .field("name", monitor.name())
         .field("file", monitor.file())
         .field("scope", monitor.scope());
+    if (monitor.watch() != 0) json.field("watch", monitor.watch());
     json.key("rules").open('[');
     std::string scope = printable(monitor.scope());
+    if (monitor.watch() != 0) scope += fmt::format(", in watch {}", monitor.watch());
     for (const v1::Monitor::Rule& rule : monitor.rules()) {
       json.open('{').field("name", rule.name()).field("violated", rule.violated());
-      json.field("satisfied", rule.satisfied()).field("inconclusive", rule.inconclusive()).close('}');
+      json.field("satisfied", rule.satisfied()).field("inconclusive", rule.inconclusive());
+      json.field("violations", rule.violations()).field("checked", rule.checked()).close('}');
       table.add({{printable(monitor.name())},
                  {printable(rule.name())},
-                 count_cell(rule.violated(), Colour::kRed),
+                 count_cell(std::max(rule.violations(), rule.violated()), Colour::kRed),
                  count_cell(rule.inconclusive(), Colour::kYellow),
                  count_cell(rule.satisfied(), Colour::kGreen),
+                 count_cell(rule.checked()),
                  {std::exchange(scope, "")}});
     }
-    if (monitor.rules().empty()) table.add({{printable(monitor.name())}, {}, {}, {}, {}, {scope}});
+    if (monitor.rules().empty()) table.add({{printable(monitor.name())}, {}, {}, {}, {}, {}, {scope}});
     lines += json.close(']').close('}').line();
   }
   return format.json ? lines : table.render(format.style);

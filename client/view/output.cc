@@ -96,8 +96,7 @@ Output::Output(const std::string& path, int standard_stream)
       standard_stream_(standard_stream) {
   if (!path.empty()) {
     name_ = escape(path);
-    file_ =
-        proto::Fd(open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_APPEND | O_NOCTTY | O_CLOEXEC, 0600));
+    file_ = proto::Fd(open(path.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_NOCTTY | O_CLOEXEC, 0600));
     if (const int error = errno; !file_)
       throw os_error("cannot write to " + name_, error, "Give another file.");
   }
@@ -116,7 +115,14 @@ Output::~Output() {
   join();
 }
 
+void Output::replace_file() {
+  const std::lock_guard lock(mutex_);
+  // A pipe or a device cannot be truncated, and need not be.
+  if (file_ && !replaced_.exchange(true) && ftruncate(file_.get(), 0) != 0 && errno != EINVAL) error_ = errno;
+}
+
 void Output::write(std::string_view lines) {
+  if (!replaced_) replace_file();
   std::unique_lock lock(mutex_);
   emptied_.wait(lock, [this] { return queue_.size() < kMaxQueuedBytes || closing_; });
   if (error_ != 0 || closing_) return;
@@ -125,6 +131,7 @@ void Output::write(std::string_view lines) {
 }
 
 void Output::close() {
+  replace_file();
   join();
   // A network file system may report a failed write only now.
   if (file_ && ::close(file_.release()) != 0 && error_ == 0) error_ = errno;

@@ -1,6 +1,7 @@
 // Writes riarc's own output, as opposed to the launched command's. No failed write passes unnoticed.
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <cstddef>
 #include <mutex>
@@ -34,13 +35,15 @@ class Output {
  public:
   static constexpr std::size_t kMaxQueuedBytes = std::size_t{8} << 20U;
 
-  // The standard stream if the path is empty. A new file is for its owner alone, as it will hold payloads.
+  // The standard stream if the path is empty. A new file is for its owner alone, as it will hold payloads. An
+  // existing one keeps its content until replace_file(), the first write or close().
   explicit Output(const std::string& path, int standard_stream = STDERR_FILENO);
   ~Output();
 
   const Style& style() const { return style_; }
   bool is_standard_error() const { return !file_ && standard_stream_ == STDERR_FILENO; }
 
+  void replace_file();
   // Waits while the queue is full. After a failure it drops the text, so that the run can go on.
   void write(std::string_view lines);
   // Writes what is left. Throws Error if any write failed.
@@ -59,6 +62,7 @@ class Output {
   std::condition_variable filled_;
   std::condition_variable emptied_;
   std::string queue_;
+  std::atomic<bool> replaced_ = false;
   bool idle_ = false;
   bool closing_ = false;
   int error_ = 0;

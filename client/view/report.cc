@@ -1,5 +1,7 @@
 #include "client/view/report.h"
 
+#include <algorithm>
+
 #include "base/text.h"
 #include "client/view/counters.h"
 #include "client/view/junit.h"
@@ -23,7 +25,8 @@ Report::Report(const ReportOptions& options, std::int64_t unix_offset_ns)
       output_(options.output, options.standard_stream),
       lines_(output_.style()),
       json_lines_(unix_offset_ns, options.with) {
-  if (!options.junit.empty()) junit_.emplace(options.junit);
+  if (!options.junit.empty())
+    junit_.emplace(options.junit).replace_file();  // an old one could pass for this run's
 }
 
 Report::~Report() {
@@ -37,6 +40,8 @@ void Report::event(const Event& event, TracerId tracer) {
 void Report::verdict(Verdict verdict) {
   const std::lock_guard lock(mutex_);
   if (tally_) tally_->add(verdict);
+  if (verdict.outcome != Outcome::kSatisfied) idle_rules_.erase({verdict.monitor, verdict.rule});
+  violations_ += verdict.violations();
   if (verdict.outcome == Outcome::kViolated) ++violated_;
   if (verdict.outcome == Outcome::kInconclusive) ++inconclusive_;
   if (verdict.outcome == Outcome::kSatisfied) {
@@ -45,8 +50,28 @@ void Report::verdict(Verdict verdict) {
   }
   const std::int64_t unix_ns = static_cast<std::int64_t>(verdict.time_ns) + unix_offset_ns_;
   const VerdictRecord record{.id = ++last_id_, .unix_ns = unix_ns, .verdict = std::move(verdict)};
+  const std::string& cause = record.verdict.stop_cause;
+  if (!cause.empty() && !options_.json && !options_.all &&
+      (stops_.size() < kMaxStopCauses || stops_.contains(cause))) {
+    stops_.try_emplace(cause, Stop{record})
+        .first->second.rules.add(rule_name(record.verdict), record.verdict.process);
+    return;
+  }
   output_.write(options_.verdict_prefix +
                 (options_.json ? verdict_json(record) : explain_verdict(record, output_.style())));
+}
+
+void Report::activity(const std::string& monitor, const std::string& rule, const RuleActivity& added) {
+  const std::lock_guard lock(mutex_);
+  not_due_ += added.not_due;
+  if (added.checked != 0 && !idle_rules_.empty()) idle_rules_.erase({monitor, rule});
+}
+
+void Report::write_stops() {
+  for (const auto& [cause, stop] : stops_) {
+    output_.write(stop.rules.count() == 1 ? explain_verdict(stop.first, output_.style())
+                                          : stop_line(cause, stop.rules, output_.style()));
+  }
 }
 
 void Report::warn(const std::string& text) {
@@ -56,6 +81,9 @@ void Report::warn(const std::string& text) {
 
 void Report::begin(const monitor::MonitorSet& monitors) {
   if (junit_) tally_.emplace(monitors.monitors());
+  for (const monitor::MonitorInfo& monitor : monitors.monitors()) {
+    for (const std::string& rule : monitor.rules) idle_rules_.emplace(monitor.name, rule);
+  }
   const std::string& diagnostics = monitors.warnings();
   if (diagnostics.empty()) return;
   warnings_.push_back(diagnostics);
@@ -73,6 +101,11 @@ void Report::show_warning(const std::string& lines) {
 void Report::warn_unused(const std::vector<std::string>& monitors) {
   unused_ = monitors;
   for (const std::string& name : monitors) warn(unused_warning(name));
+  for (const auto& [monitor, rule] : idle_rules_) {
+    if (std::ranges::count(monitors, monitor) != 0) continue;
+    unexercised_.push_back(fmt::format("{}.{}", monitor, rule));
+    warn(fmt::format("rule {} was never exercised: no event came that it had to check", unexercised_.back()));
+  }
 }
 
 void Report::finish(Counters counters, std::optional<int> command_status) {
@@ -80,6 +113,8 @@ void Report::finish(Counters counters, std::optional<int> command_status) {
   {
     const std::lock_guard lock(mutex_);
     if (tally_) junit_->write(junit_xml(*tally_, unix_offset_ns_));
+    write_stops();
+    counters.violations = violations_;
     counters.violated = violated_;
     counters.satisfied = satisfied_;
     counters.inconclusive = inconclusive_;
@@ -93,7 +128,8 @@ void Report::finish(Counters counters, std::optional<int> command_status) {
 int Report::exit_status(int otherwise) const {
   const std::lock_guard lock(mutex_);
   if (violated_ != 0) return kExitViolated;
-  return inconclusive_ != 0 ? kExitInconclusive : otherwise;
+  const bool unchecked = options_.strict && !(unused_.empty() && unexercised_.empty());
+  return inconclusive_ != 0 || unchecked ? kExitInconclusive : otherwise;
 }
 
 std::string Report::summary_json(const Counters& counters, std::optional<int> command_status) const {
@@ -101,6 +137,7 @@ std::string Report::summary_json(const Counters& counters, std::optional<int> co
   json.open('{').key("summary").open('{');
   for (const auto& [name, member] : kCounters) json.field(name, counters.*member);
   if (command_status) json.field("command_status", *command_status);
+  json.field("not_due", not_due_).field("unexercised_rules", unexercised_);
   json.field("unused_monitors", unused_).field("warnings", warnings_);
   return std::string(json.close('}').close('}').line());
 }
@@ -115,6 +152,9 @@ std::string Report::summary_text(const Counters& counters, std::optional<int> co
                         figure(counters.inconclusive, "inconclusive", Colour::kYellow),
                         figure(counters.satisfied, "satisfied", Colour::kGreen));
   }
+  if (counters.violations > counters.violated)
+    text += fmt::format("{} violations in all; ", counters.violations);
+  if (not_due_ != 0) text += counted(not_due_, "obligation", "obligations") + " not yet due; ";
   text +=
       fmt::format("{}, {}, {}, {}", counted(counters.processes, "process", "processes"),
                   counted(counters.tracers_created, "tracer", "tracers"),

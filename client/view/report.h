@@ -3,14 +3,17 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <mutex>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
 #include "client/view/events.h"
 #include "client/view/output.h"
 #include "client/view/tally.h"
+#include "client/view/verdicts.h"
 #include "engine/status.h"
 #include "monitor/program/monitor_set.h"
 #include "monitor/run/verdict.h"
@@ -23,7 +26,8 @@ inline constexpr int kExitInconclusive = 121;
 struct ReportOptions {
   std::string output;  // a file; the standard stream if empty
   bool json = false;
-  bool all = false;  // satisfied verdicts too
+  bool all = false;     // satisfied verdicts too
+  bool strict = false;  // a monitor or a rule that checked nothing makes the run inconclusive
   int standard_stream = STDERR_FILENO;
   std::string verdict_prefix;  // makes room on a terminal that shows a progress bar
   std::string junit;           // a file, if the rules are also to be written as tests
@@ -43,12 +47,17 @@ class Report {
   // Before the first verdict. Passes on the monitors' warnings.
   void begin(const monitor::MonitorSet& monitors);
 
-  // These two may be called by several threads at once.
+  // Empties an earlier file at the output's path. Until this or the first line, that file is untouched.
+  void replace_output() { output_.replace_file(); }
+
+  // These three may be called by several threads at once.
   void event(const Event& event, TracerId tracer);
   void verdict(Verdict verdict);
+  void activity(const std::string& monitor, const std::string& rule, const RuleActivity& added);
 
   // Warnings go to standard error. If JSON Lines go there, they appear only in the summary.
   void warn(const std::string& text);
+  // After the last verdict: warns of these monitors, which selected no process, and of rules never exercised.
   void warn_unused(const std::vector<std::string>& monitors);
 
   // Writes the summary, with the verdicts counted here. Throws Error if any of the report was not written.
@@ -58,6 +67,13 @@ class Report {
   int exit_status(int otherwise) const;
 
  private:
+  struct Stop {
+    VerdictRecord first;
+    StoppedRules rules;
+  };
+  static constexpr std::size_t kMaxStopCauses = 16;  // the verdicts of further ones are shown as they come
+
+  void write_stops();
   void show_warning(const std::string& lines);
   std::string summary_json(const Counters& counters, std::optional<int> command_status) const;
   std::string summary_text(const Counters& counters, std::optional<int> command_status) const;
@@ -71,9 +87,14 @@ class Report {
   JsonTrace json_lines_;
   std::vector<std::string> warnings_;
   std::vector<std::string> unused_;
+  std::vector<std::string> unexercised_;
 
-  mutable std::mutex mutex_;    // for what follows, and keeps the ids in order
-  std::optional<Tally> tally_;  // only for JUnit
+  mutable std::mutex mutex_;                                  // for what follows, and keeps the ids in order
+  std::optional<Tally> tally_;                                // only for JUnit
+  std::set<std::pair<std::string, std::string>> idle_rules_;  // with no check and no bad verdict so far
+  std::map<std::string, Stop> stops_;                         // by cause
+  std::uint64_t not_due_ = 0;
+  std::uint64_t violations_ = 0;
   std::uint64_t last_id_ = 0;
   std::uint64_t violated_ = 0;
   std::uint64_t satisfied_ = 0;

@@ -29,10 +29,6 @@ std::string Style::paint(Colour colour, std::string_view text) const {
   return fmt::format("\x1b[{}m{}\x1b[0m", static_cast<int>(colour), text);
 }
 
-std::string counted(std::uint64_t count, std::string_view one, std::string_view many) {
-  return fmt::format("{} {}", count, count == 1 ? one : many);
-}
-
 Cell count_cell(std::uint64_t count, Colour colour) {
   return {std::to_string(count), count == 0 ? Colour::kDim : colour};
 }

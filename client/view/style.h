@@ -28,9 +28,6 @@ struct Style {
   std::string paint(Colour colour, std::string_view text) const;
 };
 
-// "1 event", "2 events".
-std::string counted(std::uint64_t count, std::string_view one, std::string_view many);
-
 struct Cell {
   std::string text;  // already safe on a terminal
   Colour colour = Colour::kPlain;

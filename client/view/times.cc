@@ -88,6 +88,14 @@ std::string local_time(std::int64_t unix_ns) {
   return fmt::format("{}.{:03}", text, fraction / 1'000'000);
 }
 
+std::optional<std::uint64_t> parse_duration(std::string_view text) {
+  double count = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), count, std::chars_format::fixed);
+  const double ns = count * static_cast<double>(time_unit_ns({end, text.end()}, kMillisecondNs, kDayNs));
+  const bool in_range = ns >= kMillisecondNs && ns <= 365.0 * kDayNs;
+  return error == std::errc{} && in_range ? std::optional(static_cast<std::uint64_t>(ns)) : std::nullopt;
+}
+
 std::optional<std::int64_t> parse_time(std::string_view text, std::int64_t now_ns) {
   if (const auto time = parse_count(text, now_ns)) return time;
   return parse_date(std::string(text));

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <unordered_map>
 
+#include "base/text.h"
 #include "client/view/json.h"
 #include "client/view/verdicts.h"
 
@@ -46,7 +47,9 @@ std::string process_json(const ProcessRow& row) {
   write_program(json, process.program.get());
   json.field("tracer", process.tracer).field("events", process.events).field("lost", process.lost);
   json.field("obligations", process.obligations);
-  json.field("violated", row.violated).field("inconclusive", row.inconclusive);
+  json.field("violated", row.violated)
+      .field("inconclusive", row.inconclusive)
+      .field("violations", row.violations);
   return std::string(json.close('}').line());
 }
 
@@ -114,7 +117,7 @@ std::string show_tree(const std::vector<ProcessRow>& rows, const Format& format)
                count_cell(row.status.events),
                count_cell(row.status.obligations),
                count_cell(row.status.lost, Colour::kRed),
-               count_cell(row.violated, Colour::kRed),
+               count_cell(row.violations, Colour::kRed),
                count_cell(row.inconclusive, Colour::kYellow),
                {row.branch + command_text(row.status.program.get())}});
   }

@@ -16,6 +16,7 @@ struct ProcessRow {
   std::uint64_t inconclusive = 0;
   std::uint64_t rate = 0;  // events a second
   std::string branch;      // the lines before its command
+  std::uint64_t violations = 0;
 };
 
 // Puts children under their parents, and draws the branches. A process whose parent has gone is a root.

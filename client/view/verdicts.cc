@@ -17,6 +17,12 @@ std::string outcome_word(Outcome outcome, const Style& style) {
   return style.paint(outcome_colour(outcome), fmt::format("{:<12}", to_string(outcome)));
 }
 
+std::string checks_text(const Verdict& verdict) {
+  if (!verdict.checked) return "";
+  return ", checked " + counted(*verdict.checked, "time", "times") +
+         (verdict.not_due != 0 ? fmt::format(", {} not yet due", verdict.not_due) : "");
+}
+
 std::vector<std::string> evidence_lines(const Verdict& verdict, const Style& style) {
   std::vector<std::string> lines;
   for (const Event& event : verdict.evidence) {
@@ -126,6 +132,9 @@ std::string verdict_json(const VerdictRecord& record) {
     if (event.kind != Kind::kEnd) write_event(json, event);
   }
   json.close(']');
+  if (verdict.checked) json.field("checked", *verdict.checked);
+  if (verdict.not_due != 0) json.field("not_due", verdict.not_due);
+  if (!verdict.stop_cause.empty()) json.field("stop_cause", verdict.stop_cause);
   if (record.watch != 0) json.field("watch", record.watch);
   if (record.redacted) json.field("redacted", true);
   if (record.abridged) json.field("abridged", true);
@@ -143,15 +152,29 @@ std::string verdict_row(const VerdictRecord& record, const Style& style) {
   std::string row =
       fmt::format("{:>6}  {}  {}  {:<24}  {:<18}  {}", record.id != 0 ? std::to_string(record.id) : "-",
                   local_time(record.unix_ns), outcome_word(verdict.outcome, style), rule_name(verdict),
-                  process_name(verdict), printable(with_channels_named(verdict.reason, verdict)));
+                  process_name(verdict),
+                  printable(with_channels_named(verdict.reason, verdict)) +
+                      (verdict.outcome == Outcome::kSatisfied ? checks_text(verdict) : ""));
   return row.erase(row.find_last_not_of(' ') + 1) + '\n';
+}
+
+std::string stop_row(const VerdictRecord& last, const StoppedRules& rules, const Style& style) {
+  return fmt::format("{:>6}  {}  {}  {:<24}  {:<18}  {} ({} verdicts)\n", last.id, local_time(last.unix_ns),
+                     outcome_word(Outcome::kInconclusive, style), rules.rules(), rules.processes(),
+                     printable(last.verdict.stop_cause), rules.count());
+}
+
+std::string stop_line(const std::string& cause, const StoppedRules& rules, const Style& style) {
+  return fmt::format("{} {} in {}: {}\n", outcome_word(Outcome::kInconclusive, style),
+                     style.paint(Colour::kBold, rules.rules()), rules.processes(), printable(cause));
 }
 
 std::string explain_verdict(const VerdictRecord& record, const Style& style) {
   const Verdict& verdict = record.verdict;
-  std::string out = fmt::format("{} {} in {}\n", outcome_word(verdict.outcome, style),
+  std::string out = fmt::format("{} {} in {}", outcome_word(verdict.outcome, style),
                                 style.paint(Colour::kBold, rule_name(verdict)), process_name(verdict));
-  if (verdict.outcome == Outcome::kSatisfied) return out;
+  if (verdict.outcome == Outcome::kSatisfied) return out + checks_text(verdict) + '\n';
+  out += '\n';
 
   const auto section = [&](std::string_view label, const std::vector<std::string>& lines) {
     for (const std::string& line : lines) {
@@ -172,6 +195,7 @@ std::string explain_verdict(const VerdictRecord& record, const Style& style) {
   section("evidence", evidence_lines(verdict, style));
   if (verdict.repeats != 0)
     section("repeats", {counted(verdict.repeats, "further violation", "further violations")});
+  if (verdict.checked) section("checked", {counted(*verdict.checked, "time", "times")});
   if (record.redacted) section("note", {"payloads and arguments are shown only to root"});
   if (record.abridged) section("note", {"long texts and lists were cut to fit the protocol's frame"});
   return out;

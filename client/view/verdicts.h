@@ -7,6 +7,7 @@
 
 #include "client/view/json.h"
 #include "client/view/style.h"
+#include "engine/stopped_rules.h"
 #include "event/event.h"
 #include "monitor/run/verdict.h"
 
@@ -26,6 +27,9 @@ std::string verdict_json(const VerdictRecord& record);
 std::string verdict_headings(const Style& style);
 // Fixed columns, so that a follower's lines align.
 std::string verdict_row(const VerdictRecord& record, const Style& style);
+// One row of such a listing, and one line of a report, for all the verdicts that a stop or a reload gave.
+std::string stop_row(const VerdictRecord& last, const StoppedRules& rules, const Style& style);
+std::string stop_line(const std::string& cause, const StoppedRules& rules, const Style& style);
 // All that is known, on several lines. A satisfied verdict takes one.
 std::string explain_verdict(const VerdictRecord& record, const Style& style);
 

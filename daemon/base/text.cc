@@ -101,4 +101,8 @@ std::string command_line(std::span<const std::string> argv) {
   return line;
 }
 
+std::string counted(std::uint64_t count, std::string_view one, std::string_view many) {
+  return fmt::format("{} {}", count, count == 1 ? one : many);
+}
+
 }  // namespace riarc

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <span>
 #include <string>
 #include <string_view>
@@ -29,5 +30,8 @@ std::string printable_lines(std::string_view bytes);
 std::string quote(std::string_view bytes);
 // Arguments joined by spaces, each quoted if it has to be.
 std::string command_line(std::span<const std::string> argv);
+
+// "1 event", "2 events".
+std::string counted(std::uint64_t count, std::string_view one, std::string_view many);
 
 }  // namespace riarc

@@ -43,16 +43,17 @@ void ActiveWatches::preempt(const MonitorGeneration& generation, const Detach& r
   writer_.deliver(dispatcher, request);
 }
 
-void ActiveWatches::drop_monitors_not_in(const monitor::MonitorSet& monitors) {
-  const auto gone = [&](const monitor::MonitorInfo& old) {
-    return std::ranges::count(monitors.monitors(), old.definition, &monitor::MonitorInfo::definition) == 0;
-  };
+void ActiveWatches::drop_monitors_not_in(const WatchMonitors& monitors, std::uint64_t now_ns) {
   for (auto& [id, entry] : entries_) {
-    entry.first->disable_if(gone);
+    const std::vector<monitor::MonitorInfo>& kept = monitors.of(id)->monitors();
+    const auto gone = [&](const monitor::MonitorInfo& old) {
+      return std::ranges::count(kept, old.definition, &monitor::MonitorInfo::definition) == 0;
+    };
+    entry.first->disable_if(gone, now_ns);
     std::erase_if(entry.feeds, [&, watch = id](const std::unique_ptr<ReloadFeed>& feed) {
-      feed->generation().disable_if(gone);
+      feed->generation().disable_if(gone, now_ns);
       if (feed->generation().runs_any()) return false;
-      feed->sequencer().end(watch, kUnloadedReason, settled_ns_);
+      feed->sequencer().end(watch, kUnloadedReason, now_ns);
       return true;
     });
   }
@@ -60,18 +61,20 @@ void ActiveWatches::drop_monitors_not_in(const monitor::MonitorSet& monitors) {
   pool_.wake_all();
 }
 
-void ActiveWatches::add_monitors(const std::shared_ptr<const monitor::MonitorSet>& monitors) {
+void ActiveWatches::add_monitors(const WatchMonitors& monitors) {
   for (auto& [id, watch_entry] : entries_) {
     Entry& entry = watch_entry;
     // A watch that cannot be held has finished, and only waits to be removed.
     if (!entry.first->monitors() || !entry.first->watch().hold()) continue;
-    auto generation = std::make_shared<MonitorGeneration>(entry.first->shared_watch(), monitors, false,
+    auto generation = std::make_shared<MonitorGeneration>(entry.first->shared_watch(), monitors.of(id), false,
                                                           pool_.totals(), react_);
-    generation->disable_if([&](const monitor::MonitorInfo& monitor) {
-      return entry.first->runs(monitor) || std::ranges::any_of(entry.feeds, [&](const auto& feed) {
-               return feed->generation().runs(monitor);
-             });
-    });
+    generation->disable_if(
+        [&](const monitor::MonitorInfo& monitor) {
+          return entry.first->runs(monitor) || std::ranges::any_of(entry.feeds, [&](const auto& feed) {
+                   return feed->generation().runs(monitor);
+                 });
+        },
+        settled_ns_);
     if (generation->runs_any())
       entry.feeds.push_back(
           std::make_unique<ReloadFeed>(generation, pool_, writer_, sequencer_, settled_ns_));

@@ -34,8 +34,8 @@ class ActiveWatches final : public EventListener {
   void preempt(const MonitorGeneration& generation, const Detach& request, TracerId dispatcher);
 
   // The two halves of a reload. In between, the probes must come to capture what the new monitors read.
-  void drop_monitors_not_in(const monitor::MonitorSet& monitors);
-  void add_monitors(const std::shared_ptr<const monitor::MonitorSet>& monitors);
+  void drop_monitors_not_in(const WatchMonitors& monitors, std::uint64_t now_ns);
+  void add_monitors(const WatchMonitors& monitors);
 
   bool listening() const override { return listeners_ > 0; }
   void on_event(const Watch& watch, const Event& event) override;

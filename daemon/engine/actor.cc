@@ -37,6 +37,7 @@ class Actor::Turn final : public tracer::Host {
     }
     pool_.totals().routes_live += tracer.routes().size() - routes_before;
     if (generation_.first()) publish_counts();
+    if (actor_.partition_) actor_.partition_->publish_counts();
     for (auto& [to, batch] : outbox_) pool_.send(to, std::move(batch));
     ask_for_tick();
     return read_bytes;
@@ -78,7 +79,7 @@ class Actor::Turn final : public tracer::Host {
   void drop_unloaded_monitors() {
     const std::uint64_t disabled_count = generation_.disabled_count();
     if (std::exchange(actor_.disabled_count_, disabled_count) != disabled_count)
-      actor_.partition_->drop_disabled(kUnloadedReason);
+      actor_.partition_->drop_disabled(kUnloadedReason, generation_.disabled_ns());
   }
 
   // The monitors must get the event whatever the observer does, or they would not know of a child.

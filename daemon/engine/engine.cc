@@ -126,14 +126,21 @@ class Engine::Impl final : public engine::SourceLinks {
     return next_watch_++;
   }
 
+  void prepare(const WatchMonitors& monitors) const {
+    Capture capture = monitors.common->capture();
+    for (const auto& [id, own] : monitors.own) capture.kinds |= own->capture().kinds;
+    live().prepare(capture);
+  }
+
   // Events that are on their way were captured for the old monitors, so the new ones begin after those.
-  void reload(const std::shared_ptr<const monitor::MonitorSet>& monitors) {
+  void reload(const WatchMonitors& monitors) {
     const std::lock_guard lock(reload_mutex_);
     source_loop.call([&] {
-      live().prepare(monitors->capture());
-      watches.drop_monitors_not_in(*monitors);
+      prepare(monitors);
+      watches.drop_monitors_not_in(monitors, live().now_ns());
       for (const auto& [id, entry] : watches.all()) {
-        if (entry.first->monitors()) live().recapture(id, entry.first->watch().capture(monitors.get()));
+        if (entry.first->monitors())
+          live().recapture(id, entry.first->watch().capture(monitors.of(id).get()));
       }
     });
     source_loop.await_settled(live().now_ns());
@@ -236,11 +243,11 @@ bool Engine::signal(ProcessId process, int number) {
   return impl_->source_loop.call([&] { return impl_->source->signal(process, number); });
 }
 
-void Engine::prepare(const monitor::MonitorSet& monitors) {
-  impl_->source_loop.call([&] { impl_->live().prepare(monitors.capture()); });
+void Engine::prepare(const WatchMonitors& monitors) {
+  impl_->source_loop.call([&] { impl_->prepare(monitors); });
 }
 
-void Engine::reload(const std::shared_ptr<const monitor::MonitorSet>& monitors) {
+void Engine::reload(const WatchMonitors& monitors) {
   impl_->reload(monitors);
 }
 

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <string>
 #include <vector>
@@ -49,9 +50,23 @@ class WatchObserver {
   virtual void on_end(const Event& /*end*/, TracerId /*tracer*/) {}
   // NOLINTNEXTLINE(performance-unnecessary-value-param): overriders keep it
   virtual void on_verdict(WatchId /*watch*/, Verdict /*verdict*/) {}
+  // As VerdictSink::count.
+  virtual void on_activity(WatchId /*watch*/, const std::string& /*monitor*/, const std::string& /*rule*/,
+                           const RuleActivity& /*added*/) {}
   // The last call: every process has ended and every tracer is collected. `unused` names the monitors
   // that selected no process.
   virtual void on_finished(WatchId /*watch*/, const std::vector<std::string>& /*unused*/) {}
+};
+
+// The monitors of every watch.
+struct WatchMonitors {
+  std::shared_ptr<const monitor::MonitorSet> common;  // for those that have none of their own
+  std::map<WatchId, std::shared_ptr<const monitor::MonitorSet>> own;
+
+  const std::shared_ptr<const monitor::MonitorSet>& of(WatchId watch) const {
+    const auto found = own.find(watch);
+    return found != own.end() ? found->second : common;
+  }
 };
 
 // Who gets a tracer of its own.
@@ -94,10 +109,10 @@ class Engine {
   bool signal(ProcessId process, int number);
 
   // Attaches the probes that reload() will need, which is the one part of it that can fail. Throws Error.
-  void prepare(const monitor::MonitorSet& monitors);
-  // Gives every watch these monitors. Those with an unchanged definition keep their instances, the others
+  void prepare(const WatchMonitors& monitors);
+  // Gives each watch its monitors. Those with an unchanged definition keep their instances, the others
   // that it had end inconclusive, and the new ones begin late on its running processes, as after an attach.
-  void reload(const std::shared_ptr<const monitor::MonitorSet>& monitors);
+  void reload(const WatchMonitors& monitors);
 
   // An upper bound on the age of the oldest event that is not analysed yet. Does not return while the
   // source's thread or all the tracer threads are stuck.

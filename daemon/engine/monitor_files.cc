@@ -18,6 +18,8 @@
 namespace riarc {
 namespace {
 
+namespace fs = std::filesystem;
+
 constexpr std::size_t kMaxMonitorFiles = 1024;
 
 // Reads just past the limit, so that the compiler can refuse the file and /dev/zero does no harm.
@@ -40,19 +42,20 @@ monitor::SourceFile read_monitor_file(const std::string& path) {
   return source;
 }
 
-// A file of that name comes first, so that a new ready monitor never changes what a command means.
-monitor::SourceFile read_monitor(const std::string& name) {
-  std::error_code ignored;
-  const bool plain_word = name.find_first_of("/.") == std::string::npos;
-  if (!plain_word || std::filesystem::is_regular_file(name, ignored)) return read_monitor_file(name);
-  if (const ReadyMonitor* ready = find_ready_monitor(name))
-    return {std::string(ready->name), std::string(ready->text)};
-  if (std::filesystem::exists(name, ignored)) return read_monitor_file(name);
+const ReadyMonitor& require_ready_monitor(const std::string& name) {
+  if (const ReadyMonitor* ready = find_ready_monitor(name)) return *ready;
   std::vector<std::string_view> known;
   for (const ReadyMonitor& ready : ready_monitors()) known.push_back(ready.name);
   const std::string hint = suggest(name, known);
   throw Error(quote(name) + " is neither a file nor a ready monitor" + (hint.empty() ? "" : "; " + hint),
               "`riarc monitors --ready` lists the ready ones.");
+}
+
+// A file of that name comes first, so that a new ready monitor never changes what a command means.
+bool names_file(const std::string& name, const fs::path& folder) {
+  std::error_code ignored;
+  return name.find_first_of("/.") != std::string::npos || fs::is_regular_file(folder / name, ignored) ||
+         (find_ready_monitor(name) == nullptr && fs::exists(folder / name, ignored));
 }
 
 bool begins_setting(std::string_view text) {
@@ -62,13 +65,13 @@ bool begins_setting(std::string_view text) {
 }
 
 // Where the colon before the settings is, or the end if there are none. A file with that very name wins.
-std::size_t end_of_name(const std::string& name) {
+std::size_t end_of_name(const std::string& name, const fs::path& folder = {}) {
   std::error_code ignored;
-  if (std::filesystem::exists(name, ignored)) return name.size();
+  if (fs::exists(folder / name, ignored)) return name.size();
   for (std::size_t colon = 0; (colon = name.find(':', colon + 1)) != std::string::npos;) {
     const std::string before = name.substr(0, colon);
     if (begins_setting(std::string_view(name).substr(colon + 1)) || find_ready_monitor(before) != nullptr ||
-        std::filesystem::is_regular_file(before, ignored))
+        fs::is_regular_file(folder / before, ignored))
       return colon;
   }
   return name.size();
@@ -100,6 +103,23 @@ std::string resolve_links(const std::string& path) {
   return error ? path : resolved.string();
 }
 
+// An empty folder is the current one.
+MonitorSource read_entry(const std::string& entry, const fs::path& folder) {
+  const std::size_t end = end_of_name(entry, folder);
+  MonitorSource source{.name = entry.substr(0, end)};
+  if (names_file(source.name, folder)) {
+    source.name = folder / source.name;
+    source.text = read_monitor_file(source.name).bytes;
+  } else {
+    source.name = require_ready_monitor(source.name).name;
+  }
+  if (end < entry.size()) {
+    source.settings = entry.substr(end + 1);
+    parse_settings(entry, source.settings);  // refuses a colon with nothing after it
+  }
+  return source;
+}
+
 }  // namespace
 
 std::shared_ptr<const monitor::MonitorSet> load_monitors(const std::vector<std::string>& names) {
@@ -107,20 +127,46 @@ std::shared_ptr<const monitor::MonitorSet> load_monitors(const std::vector<std::
     throw Error(fmt::format("{} monitor files are more than the limit of {}", names.size(), kMaxMonitorFiles),
                 "A file can hold any number of monitors: join some.");
   }
+  std::vector<MonitorSource> sources;
+  sources.reserve(names.size());
+  for (const std::string& name : names) sources.push_back(read_entry(name, {}));
+  return compile_sources(sources);
+}
+
+MonitorSource find_monitor(const std::string& entry, const std::vector<std::string>& folders) {
+  std::error_code ignored;
+  const auto found = std::ranges::find_if(folders, [&](const fs::path& folder) {
+    return fs::is_regular_file(folder / entry.substr(0, end_of_name(entry, folder)), ignored);
+  });
+  const fs::path folder = found != folders.end() ? *found : folders.at(0);
+  return read_entry(entry, fs::absolute(folder / ".", ignored).lexically_normal());
+}
+
+bool read_again(MonitorSource& source) {
+  if (!source.text) return true;
+  // These name something else in each process.
+  for (const char* start : {"/dev/fd/", "/dev/std", "/proc/"}) {
+    if (source.name.starts_with(start)) return false;
+  }
+  std::error_code ignored;
+  if (!fs::is_regular_file(source.name, ignored) || access(source.name.c_str(), R_OK) != 0) return false;
+  source.text = read_monitor_file(source.name).bytes;
+  return true;
+}
+
+std::shared_ptr<const monitor::MonitorSet> compile_sources(const std::vector<MonitorSource>& sources) {
   std::vector<monitor::SourceFile> files;
-  files.reserve(names.size());
-  for (const std::string& name : names) {
-    const std::size_t end = end_of_name(name);
-    files.push_back(read_monitor(name.substr(0, end)));
-    if (end < name.size())
-      files.back().settings = parse_settings(name, std::string_view(name).substr(end + 1));
+  files.reserve(sources.size());
+  for (const MonitorSource& source : sources) {
+    files.push_back(
+        {source.name, source.text ? *source.text : std::string(require_ready_monitor(source.name).text)});
+    if (!source.settings.empty()) files.back().settings = parse_settings(source.entry(), source.settings);
   }
   return monitor::compile_monitors(files, resolve_links);
 }
 
 std::shared_ptr<const monitor::MonitorSet> load_ready_monitor(const ReadyMonitor& ready) {
-  const monitor::SourceFile file{std::string(ready.name), std::string(ready.text)};
-  return monitor::compile_monitors({&file, 1}, resolve_links);
+  return compile_sources({{.name = std::string(ready.name)}});
 }
 
 std::vector<std::string> monitor_file_names(const std::vector<std::string>& names) {

@@ -19,13 +19,21 @@ void MonitorGeneration::report(Verdict verdict) {
   watch_->spec.observer->on_verdict(watch_->id, std::move(verdict));
 }
 
+void MonitorGeneration::count(const std::string& monitor, const std::string& rule,
+                              const RuleActivity& added) {
+  if (added.violations != 0) totals_.violations += added.violations;
+  watch_->spec.observer->on_activity(watch_->id, monitor, rule, added);
+}
+
 void MonitorGeneration::selected(std::size_t monitor) {
   if (!flags_.at(monitor).selected) flags_[monitor].selected = true;
 }
 
-void MonitorGeneration::disable_if(const std::function<bool(const monitor::MonitorInfo&)>& drop) {
+void MonitorGeneration::disable_if(const std::function<bool(const monitor::MonitorInfo&)>& drop,
+                                   std::uint64_t now_ns) {
   for (std::size_t i = 0; i < flags_.size(); ++i) {
     if (!enabled(i) || !drop(monitors_->monitors()[i])) continue;
+    disabled_ns_ = now_ns;
     flags_[i].disabled = true;
     ++disabled_count_;
   }

@@ -27,12 +27,14 @@ class MonitorGeneration final : public VerdictSink {
                     bool first, Totals& totals, React react);
 
   void report(Verdict verdict) override;
+  void count(const std::string& monitor, const std::string& rule, const RuleActivity& added) override;
   void react(ProcessId process, int signal) override { react_(process, signal); }
   void selected(std::size_t monitor) override;
   bool enabled(std::size_t monitor) const override { return !flags_[monitor].disabled; }
 
   // Switches off the monitors for which `drop` holds. Tracers end their instances at their next turn.
-  void disable_if(const std::function<bool(const monitor::MonitorInfo&)>& drop);
+  void disable_if(const std::function<bool(const monitor::MonitorInfo&)>& drop, std::uint64_t now_ns);
+  std::uint64_t disabled_ns() const { return disabled_ns_; }
   // Rises with each monitor switched off.
   std::uint64_t disabled_count() const { return disabled_count_; }
   bool runs(const monitor::MonitorInfo& monitor) const;
@@ -57,6 +59,7 @@ class MonitorGeneration final : public VerdictSink {
   React react_;
   std::vector<Flags> flags_;  // by monitor
   Count disabled_count_;
+  Count disabled_ns_;  // when a monitor was last switched off
 };
 
 }  // namespace riarc::engine

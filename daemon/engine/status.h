@@ -26,6 +26,7 @@ struct Counters {
   std::uint64_t ring_bytes = 0;     // all rings, the pool and the spill ring included
   std::uint64_t spilled = 0;        // events that came through the spill ring
   std::uint64_t tracer_faults = 0;  // broken invariants and failed monitors
+  std::uint64_t violations = 0;     // every one, also those that a verdict sums up
 };
 
 struct WatchStatus {

@@ -23,7 +23,8 @@ Counters Totals::read() const {
           .rings_live = rings_live,
           .ring_bytes = ring_bytes,
           .spilled = spilled,
-          .tracer_faults = tracer_faults};
+          .tracer_faults = tracer_faults,
+          .violations = violations};
 }
 
 namespace {

@@ -15,7 +15,7 @@ using Count = std::atomic<std::uint64_t>;
 struct Totals {
   Count processes, processes_ended, events, lost, routed;
   Count tracers_created, tracers_live, routes_live, tracer_faults;
-  Count violated, satisfied, inconclusive;
+  Count violations, violated, satisfied, inconclusive;
   Count rings_live, ring_bytes, spilled;
 
   Counters read() const;

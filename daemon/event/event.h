@@ -64,6 +64,10 @@ struct Program {
   friend bool operator==(const Program&, const Program&) = default;
 };
 
+// The reason of an end that was planned: the user asked about the time up to it, and nothing later.
+// Recordings hold this text, so it must never change.
+inline constexpr std::string_view kWindowEnded = "the window of --for ended";
+
 struct Event {
   ProcessId process = 0;
   std::uint64_t seq = 0;
@@ -106,6 +110,7 @@ struct Event {
   bool is_about_path() const { return call == Call::kExec || call == Call::kOpen; }
   // The process's last event.
   bool is_last() const { return kind == Kind::kExit || kind == Kind::kEnd; }
+  bool ends_window() const { return kind == Kind::kEnd && reason() == kWindowEnded; }
   bool starts_process() const { return kind == Kind::kFork || kind == Kind::kAdopt; }
   bool starts_image() const { return kind == Kind::kExec || kind == Kind::kAttach; }
   // The subject that it starts.

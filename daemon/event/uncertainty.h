@@ -12,6 +12,7 @@ namespace riarc {
 struct Uncertainty {
   std::string reason;
   std::optional<Event> evidence;
+  std::string stop_cause;  // set if checking was stopped, as by a signal or a reload: the cause alone
 };
 // Null for something that is certain.
 using UncertaintyPtr = std::shared_ptr<const Uncertainty>;

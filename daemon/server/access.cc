@@ -39,6 +39,13 @@ void redact_reply(v1::Reply& reply) {
   if (reply.has_verdict()) redact(*reply.mutable_verdict());
   if (reply.process().has_program()) redact_program(*reply.mutable_process()->mutable_program());
   if (reply.monitor().scope_reads_private()) reply.mutable_monitor()->set_scope("(shown only to root)");
+  // A setting may be the text of an `arg` selector, and a fault may quote one.
+  if (reply.has_watch()) {
+    for (std::string& entry : *reply.mutable_watch()->mutable_monitors())
+      entry.resize(std::min(entry.size(), entry.find(':')));
+  }
+  if (!reply.status().reload_fault().empty())
+    reply.mutable_status()->set_reload_fault("only root may see why");
   // A launched command's label is its command line.
   if (reply.watch().pid() != 0)
     reply.mutable_watch()->set_label("pid " + std::to_string(reply.watch().pid()));

@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 
 #include <array>
+#include <utility>
 
 #include "base/error.h"
 #include "base/text.h"
@@ -17,10 +18,10 @@ namespace riarc::server {
 namespace {
 
 constexpr std::size_t kMaxLabelBytes = 4096;
-constexpr std::array kCapabilities{"watch",           "watch.caller",   "watch.pid", "watch.cgroup",
-                                   "watch.unit",      "unwatch",        "watches",   "monitors",
-                                   "status",          "processes",      "tracers",   "verdicts",
-                                   "verdicts.follow", "verdicts.limit", "explain",   "reload"};
+constexpr std::array kCapabilities{
+    "watch",           "watch.caller",   "watch.pid", "watch.cgroup", "watch.unit",     "unwatch",
+    "watches",         "monitors",       "status",    "processes",    "tracers",        "verdicts",
+    "verdicts.follow", "verdicts.limit", "explain",   "reload",       "watch.monitors", "verdicts.watch"};
 
 Target target_of(const v1::StartWatch& request, const Peer& peer) {
   if (request.has_cgroup()) return {.type = Target::Type::kCgroup, .cgroup = request.cgroup()};
@@ -34,6 +35,26 @@ Target target_of(const v1::StartWatch& request, const Peer& peer) {
   }
   if (request.has_pid()) return {.type = Target::Type::kRunning, .pid = request.pid()};
   return {.pid = static_cast<Pid>(peer.pid)};
+}
+
+std::vector<MonitorSource> monitors_of(const v1::StartWatch& request, const Config& config) {
+  if (std::cmp_greater(request.monitors_size(), kMaxWatchMonitors)) {
+    throw Refusal(v1::Error::LIMIT,
+                  fmt::format("a watch can name at most {} monitor files", kMaxWatchMonitors),
+                  "A file can hold any number of monitors: join some.");
+  }
+  std::vector<MonitorSource> sources;
+  for (const v1::StartWatch::Monitor& monitor : request.monitors()) {
+    MonitorSource source{monitor.name(), monitor.settings(), monitor.text()};
+    if (monitor.has_text() && !source.name.starts_with('/'))
+      throw Refusal(v1::Error::BAD_REQUEST, "a monitor that comes with its text needs an absolute path");
+    sources.push_back(monitor.has_text() ? std::move(source) : find_watch_monitor(config, source.entry()));
+  }
+  return sources;
+}
+
+void add_entries(v1::Watch& watch, const std::vector<MonitorSource>& monitors) {
+  for (const MonitorSource& source : monitors) watch.add_monitors(source.entry().substr(0, kMaxLabelBytes));
 }
 
 Answer greet() {
@@ -88,10 +109,12 @@ Answer Service::watch(const v1::StartWatch& request, const Peer& peer) {
   store::SavedWatch saved{.type = "tree", .label = watch.label};
   if (request.has_unit()) saved = {"unit", request.unit(), watch.label};
   if (request.has_cgroup()) saved = {"cgroup", request.cgroup(), watch.label};
+  saved.monitors = monitors_of(request, config_);
   watch.id = watchlist_.add(target, std::move(saved));
   update_summary();
   v1::Reply reply;
   *reply.mutable_watch() = encode(watch, store::now_unix_ns());
+  add_entries(*reply.mutable_watch(), watchlist_.own_monitors(watch.id));
   return verdicts_.once_stored(answer_once(std::move(reply)));
 }
 
@@ -114,33 +137,48 @@ Answer Service::watches() const {
   for (const WatchStatus& watch : engine_->watches()) {
     all.emplace_back(encode(watch, observer_->unix_ns(watch.started_ns)))
         .set_configured(watchlist_.is_configured(watch.id));
+    add_entries(all.back(), watchlist_.own_monitors(watch.id));
   }
   for (const auto& [id, saved, why] : watchlist_.waiting()) {
     v1::Watch& watch = all.emplace_back(encode({.id = id, .label = saved.label}, started_unix_ns_));
     watch.set_configured(saved.configured);
     watch.set_waiting(printable(why));
+    add_entries(watch, saved.monitors);
   }
   return answer_each(std::move(all),
                      [](v1::Reply& reply, const v1::Watch& watch) { *reply.mutable_watch() = watch; });
 }
 
 Answer Service::monitors() const {
-  return answer_each(config_.monitors->monitors(),
-                     [this](v1::Reply& reply, const monitor::MonitorInfo& info) {
-                       v1::Monitor& monitor = *reply.mutable_monitor();
-                       monitor.set_name(info.name);
-                       monitor.set_file(info.file);
-                       monitor.set_scope(info.scope);
-                       monitor.set_scope_reads_private(info.scope_reads_private);
-                       for (const std::string& name : info.rules) {
-                         const store::RuleCounts counts = store_.counts({info.name, name});
-                         v1::Monitor::Rule& rule = *monitor.add_rules();
-                         rule.set_name(name);
-                         rule.set_violated(counts.violated);
-                         rule.set_satisfied(counts.satisfied);
-                         rule.set_inconclusive(counts.inconclusive);
-                       }
-                     });
+  struct Listed {
+    WatchId watch = 0;
+    monitor::MonitorInfo info;
+  };
+  std::vector<Listed> all;
+  for (const monitor::MonitorInfo& info : config_.monitors->monitors()) all.push_back({0, info});
+  for (const auto& [id, own] : watchlist_.monitors().own) {
+    for (const monitor::MonitorInfo& info : own->monitors()) all.push_back({id, info});
+  }
+  return answer_each(std::move(all), [this](v1::Reply& reply, const Listed& listed) {
+    const auto& [watch, info] = listed;
+    v1::Monitor& monitor = *reply.mutable_monitor();
+    monitor.set_name(info.name);
+    monitor.set_file(info.file);
+    monitor.set_scope(info.scope);
+    monitor.set_scope_reads_private(info.scope_reads_private);
+    monitor.set_watch(watch);
+    for (const std::string& name : info.rules) {
+      const store::RuleCounts counts = watch == 0 ? store_.counts({info.name, name})
+                                                  : verdicts_.watch_counts().of(watch, {info.name, name});
+      v1::Monitor::Rule& rule = *monitor.add_rules();
+      rule.set_name(name);
+      rule.set_violated(counts.violated);
+      rule.set_satisfied(counts.satisfied);
+      rule.set_inconclusive(counts.inconclusive);
+      rule.set_violations(counts.violations);
+      rule.set_checked(counts.checked);
+    }
+  });
 }
 
 Answer Service::status() {

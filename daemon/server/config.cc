@@ -6,13 +6,13 @@
 
 #include <array>
 #include <charconv>
-#include <cstdio>
 #include <filesystem>
 
 #include "base/error.h"
 #include "base/text.h"
 #include "engine/monitor_files.h"
 #include "server/listener.h"
+#include "server/log.h"
 
 namespace riarc::server {
 namespace {
@@ -71,6 +71,7 @@ Config load_config(const DaemonOptions& options) {
                 .state_dir = either(given.state_dir, file.common.state_dir)
                                  .value_or(has_other_socket ? *given.socket + ".state" : kDefaultStateDir),
                 .monitors_folder = monitors.value_or(kDefaultMonitors),
+                .folder = std::filesystem::path(path).parent_path(),
                 .engine = {.threads = either(given.threads, file.common.threads).value_or(0),
                            .buffer_bytes = either(given.buffer_bytes, file.common.buffer_bytes)
                                                .value_or(EngineOptions{}.buffer_bytes)},
@@ -82,8 +83,23 @@ Config load_config(const DaemonOptions& options) {
   if (config.state_dir.empty()) throw Error("the state folder's name is empty", "Name one with --state-dir.");
   config.monitors = !monitors && is_absent(kDefaultMonitors) ? load_monitors({})
                                                              : load_monitor_folder(config.monitors_folder);
-  std::fputs(config.monitors->warnings().c_str(), stderr);
+  log_lines(config.monitors->warnings());
+  for (ConfiguredWatch& watch : config.watches) {
+    try {
+      for (const std::string& entry : watch.monitor_entries)
+        watch.monitors.push_back(find_watch_monitor(config, entry));
+      log_lines(compile_sources(watch.monitors)->warnings());
+    } catch (const Error& error) {
+      throw Error(fmt::format("{}: the monitors of {} {}: {}", escape(path), watch.type, quote(watch.name),
+                              error.what()),
+                  error.remedy());
+    }
+  }
   return config;
+}
+
+MonitorSource find_watch_monitor(const Config& config, const std::string& entry) {
+  return find_monitor(entry, {config.folder.empty() ? "." : config.folder, config.monitors_folder});
 }
 
 void require_reloadable(const Config& running, const Config& next) {

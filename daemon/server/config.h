@@ -34,6 +34,8 @@ struct CommonSettings {
 struct ConfiguredWatch {
   std::string type;  // "unit" or "cgroup"
   std::string name;
+  std::vector<std::string> monitor_entries;  // as they are written
+  std::vector<MonitorSource> monitors;       // what load_config() found for them
 };
 
 struct LoopbackAddress {
@@ -63,6 +65,7 @@ struct Config {
   std::string socket;
   std::string state_dir;
   std::string monitors_folder;
+  std::string folder;  // of the configuration file
   EngineOptions engine;
   std::optional<gid_t> group;  // whose members may read
   store::Retention retention;
@@ -73,6 +76,10 @@ struct Config {
 
 // Reads the file and the monitors. Needs no privilege, and changes nothing.
 Config load_config(const DaemonOptions& options);
+
+// Finds an entry of a watch's `monitors`: a file beside the configuration or in the monitors folder, or a
+// ready one.
+MonitorSource find_watch_monitor(const Config& config, const std::string& entry);
 
 // Throws if `next` differs in what only a restart can change.
 void require_reloadable(const Config& running, const Config& next);

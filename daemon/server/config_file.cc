@@ -72,8 +72,8 @@ class Setting {
     return child != nullptr ? std::optional(Setting(*child, full_name(key), *path_)) : std::nullopt;
   }
 
-  std::vector<Setting> items() const {
-    if (!node_->is_array()) must_be(fmt::format("a list of tables, each headed [[{}]]", name_));
+  std::vector<Setting> items(std::string_view what) const {
+    if (!node_->is_array()) must_be(what);
     std::vector<Setting> all;
     for (const toml::node& item : *node_->as_array()) all.emplace_back(item, name_, *path_);
     return all;
@@ -146,8 +146,8 @@ store::Retention read_retention(const Setting& table) {
 
 std::vector<ConfiguredWatch> read_watches(const Setting& list) {
   std::vector<ConfiguredWatch> watches;
-  for (const Setting& table : list.items()) {
-    table.require_keys({"unit", "cgroup"});
+  for (const Setting& table : list.items("a list of tables, each headed [[watch]]")) {
+    table.require_keys({"unit", "cgroup", "monitors"});
     if (table["unit"].has_value() == table["cgroup"].has_value())
       table.must_be("given one of `unit` and `cgroup`");
     const std::string type = table["unit"] ? "unit" : "cgroup";
@@ -155,12 +155,46 @@ std::vector<ConfiguredWatch> read_watches(const Setting& list) {
     if (std::ranges::any_of(watches,
                             [&](const auto& other) { return other.type == type && other.name == name; }))
       table[type]->must_be("different in each watch");
-    watches.push_back({type, name});
+    ConfiguredWatch& watch = watches.emplace_back(ConfiguredWatch{type, name});
+    if (const auto monitors = table["monitors"]) {
+      const std::string what =
+          fmt::format(R"(a list of at most {} monitors, such as ["no-shell"])", kMaxWatchMonitors);
+      for (const Setting& entry : monitors->items(what)) watch.monitor_entries.push_back(entry.text());
+      if (watch.monitor_entries.size() > kMaxWatchMonitors) monitors->must_be(what);
+    }
   }
   return watches;
 }
 
+// The offset just past the string or comment that begins at `at`, or past that one character if none does.
+std::size_t skip_text(std::string_view text, std::size_t at) {
+  const char mark = text[at];
+  if (mark == '#') return std::min(text.find('\n', at), text.size());
+  if (mark != '"' && mark != '\'') return at + 1;
+  const std::string triple(3, mark);
+  const std::string_view quotes =
+      std::string_view(triple).substr(0, text.substr(at).starts_with(triple) ? 3 : 1);
+  for (at += quotes.size(); at < text.size() && !text.substr(at).starts_with(quotes); ++at) {
+    if (mark == '"' && text[at] == '\\') ++at;
+  }
+  // Three quotes may follow further ones that belong to the string.
+  return std::min(quotes.size() == 1 ? at + 1 : text.find_first_not_of(mark, at), text.size());
+}
+
+// The TOML library recurses once for each part of a dotted key, and sets no limit of its own.
+void limit_key_parts(std::string_view text, const std::string& path) {
+  constexpr std::size_t kMaxDots = 256;
+  std::size_t dots = 0;
+  for (std::size_t at = 0; at < text.size(); at = skip_text(text, at)) {
+    if (text[at] != '.' || ++dots <= kMaxDots) continue;
+    throw Error(fmt::format("{}:{}: the keys have more than {} dots", escape(path),
+                            1 + std::ranges::count(text.substr(0, at), '\n'), kMaxDots),
+                "No key of riarcd has more than two parts.");
+  }
+}
+
 toml::table parse_toml(std::string_view text, const std::string& path) {
+  limit_key_parts(text, path);
   try {
     return toml::parse(text);
   } catch (const toml::parse_error& error) {

@@ -75,6 +75,12 @@ void check_configuration(const DaemonOptions& options) {
   const Config config = load_config(options);
   const std::size_t count = config.monitors->monitors().size();
   fmt::print("ok: {} monitor{} in {}\n", count, count == 1 ? "" : "s", escape(config.monitors_folder));
+  for (const ConfiguredWatch& watch : config.watches) {
+    if (watch.monitors.empty()) continue;
+    fmt::print("ok: {} for {} {}\n",
+               counted(compile_sources(watch.monitors)->monitors().size(), "monitor", "monitors"), watch.type,
+               escape(watch.name));
+  }
 }
 
 void run_daemon(const DaemonOptions& options) {

@@ -84,6 +84,8 @@ v1::Verdict encode_within(const LoggedVerdict& logged, const Budget& budget) {
   out.set_rule_text(budget.bytes(verdict.rule_text));
   out.set_rule_part(budget.bytes(verdict.rule_part));
   out.set_repeats(verdict.repeats);
+  if (verdict.checked) out.set_checked(*verdict.checked);
+  out.set_stop_cause(budget.text(verdict.stop_cause));
   out.set_reads_private(verdict.reads_private);
   for (std::size_t i = 0; i < std::min(verdict.ancestors.size(), budget.items); ++i) {
     v1::Verdict::Ancestor& ancestor = *out.add_ancestors();
@@ -184,6 +186,7 @@ v1::Counters encode(const Counters& counters) {
   out.set_ring_bytes(counters.ring_bytes);
   out.set_spilled(counters.spilled);
   out.set_tracer_faults(counters.tracer_faults);
+  out.set_violations(counters.violations);
   return out;
 }
 

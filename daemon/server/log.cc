@@ -1,24 +1,24 @@
 #include "server/log.h"
 
 #define SD_JOURNAL_SUPPRESS_LOCATION
-#include <spdlog/logger.h>
-#include <spdlog/sinks/stdout_sinks.h>
+#include <fmt/chrono.h>
 #include <sys/stat.h>
 #include <systemd/sd-journal.h>
 #include <unistd.h>
 
 #include "base/text.h"
+#include "server/log_queue.h"
 
 namespace riarc::server {
 namespace {
 
-spdlog::logger& logger() {
-  static spdlog::logger instance = [] {
-    spdlog::logger made("riarcd", std::make_shared<spdlog::sinks::stderr_sink_mt>());
-    made.set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %l: %v", spdlog::pattern_time_type::utc);
-    return made;
-  }();
-  return instance;
+// Not through stdio, whose lock a blocked write would hold when the program exits.
+void write_to_stderr(std::string_view text) {
+  while (!text.empty()) {
+    const ssize_t count = write(STDERR_FILENO, text.data(), text.size());
+    if (count <= 0) return;
+    text.remove_prefix(count);
+  }
 }
 
 // JOURNAL_STREAM alone proves nothing: it is inherited even when standard error is redirected.
@@ -39,14 +39,37 @@ bool send_to_journal(Level level, const std::string& line, const Fields& fields)
   return sd_journal_sendv(pieces.data(), static_cast<int>(pieces.size())) == 0;
 }
 
+void write_entry(Level level, std::chrono::system_clock::time_point time, const std::string& line,
+                 const Fields& fields) {
+  static const bool journal = stderr_is_journal();
+  if (journal && send_to_journal(level, line, fields)) return;
+  const auto ms = std::chrono::duration_cast<std::chrono::milliseconds>(time.time_since_epoch()).count();
+  write_to_stderr(fmt::format("{:%Y-%m-%dT%H:%M:%S}.{:03}Z {}: {}\n", fmt::gmtime(ms / 1000), ms % 1000,
+                              level == Level::kInfo ? "info" : "warning", line));
+}
+
+LogQueue& log_queue() {
+  static LogQueue& queue = *new LogQueue([](std::uint64_t count) {
+    write_entry(Level::kWarning, std::chrono::system_clock::now(),
+                fmt::format("{} lines were dropped, as the log was not being read", count), {});
+  });
+  return queue;
+}
+
 }  // namespace
 
 void log(Level level, std::string_view text, const Fields& fields) {
-  static const bool journal = stderr_is_journal();
-  const std::string line = printable(text);
-  if (journal && send_to_journal(level, line, fields)) return;
-  logger().log(level == Level::kInfo ? spdlog::level::info : spdlog::level::warn,
-               spdlog::string_view_t(line));
+  log_queue().add([level, time = std::chrono::system_clock::now(), line = printable(text), fields] {
+    write_entry(level, time, line, fields);
+  });
+}
+
+void log_lines(std::string lines) {
+  if (!lines.empty()) log_queue().add([lines = std::move(lines)] { write_to_stderr(lines); });
+}
+
+void flush_log() {
+  log_queue().flush(std::chrono::seconds(1));
 }
 
 LimitedLog::~LimitedLog() {

@@ -1,5 +1,5 @@
 // The daemon's log: the journal if standard error leads there, else standard error. Any thread may write to
-// it.
+// it, and none waits for it: lines that a stopped reader leaves no room for are dropped and counted.
 #pragma once
 
 #include <chrono>
@@ -18,6 +18,11 @@ using Fields = std::vector<std::pair<std::string_view, std::string>>;
 
 // Control characters in the text and the values are escaped, so each stays one line that is safe to show.
 void log(Level level, std::string_view text, const Fields& fields = {});
+
+// Lines that are already laid out and safe to show, to standard error as they are.
+void log_lines(std::string lines);
+// Before the program ends, or writes to standard error itself. Gives up on a reader that has stopped.
+void flush_log();
 
 // A log with a rate limit, for lines that clients and traced programs can cause at will. It writes at most
 // kLines in each kWindow, and then says how many it held back.

@@ -2,12 +2,12 @@
 #include <fmt/core.h>
 
 #include <CLI/CLI.hpp>
-#include <cstdio>
 
 #include "base/error.h"
 #include "base/text.h"
 #include "engine/buffer_size.h"
 #include "server/daemon.h"
+#include "server/log.h"
 
 namespace riarc::server {
 namespace {
@@ -19,7 +19,8 @@ constexpr const char* kExamples = R"(Examples:
 
 int complain(const std::string& cause, const std::string& remedy, int status) {
   const std::string ending = cause.ends_with('\n') ? "" : "\n";
-  std::fputs(("riarcd: " + cause + ending + (remedy.empty() ? "" : "  " + remedy + "\n")).c_str(), stderr);
+  log_lines("riarcd: " + cause + ending + (remedy.empty() ? "" : "  " + remedy + "\n"));
+  flush_log();
   return status;
 }
 
@@ -61,6 +62,7 @@ int run(int argc, char** argv) {
   } else {
     run_daemon(options);
   }
+  flush_log();
   return 0;
 }
 

@@ -19,6 +19,15 @@ void add_family(std::string& out, std::string_view name, std::string_view help) 
                      name.ends_with("_total") ? "counter" : "gauge");
 }
 
+std::string label_value(const std::string& text) {
+  std::string out;
+  for (const char letter : printable(text)) {
+    if (letter == '"' || letter == '\\') out += '\\';
+    out += letter;
+  }
+  return out;
+}
+
 MHD_Result respond(MHD_Connection* connection, unsigned status, std::string body) {
   const std::unique_ptr<MHD_Response, void (*)(MHD_Response*)> response(
       MHD_create_response_from_buffer(body.size(), body.data(), MHD_RESPMEM_MUST_COPY), MHD_destroy_response);
@@ -64,7 +73,8 @@ proto::Fd listen_on(const LoopbackAddress& address) {
 
 }  // namespace
 
-std::string render_metrics(const v1::Status& status, const store::Counts& counts) {
+std::string render_metrics(const v1::Status& status, const store::Counts& counts,
+                           const std::map<WatchId, WatchCounts::Watch>& watches) {
   std::string out;
   const auto add = [&](std::string_view name, auto value, std::string_view help) {
     add_family(out, name, help);
@@ -80,6 +90,21 @@ std::string render_metrics(const v1::Status& status, const store::Counts& counts
                          rule.second, verdict, value);
     }
   }
+  const auto add_by_watch = [&](std::string_view name, std::uint64_t store::RuleCounts::*member,
+                                std::string_view help) {
+    add_family(out, name, help);
+    for (const auto& [id, watch] : watches) {
+      const std::string target = label_value(watch.target);
+      for (const auto& [rule, count] : watch.rules) {
+        out += fmt::format("riarc_{}{{monitor=\"{}\",rule=\"{}\",watch=\"{}\",target=\"{}\"}} {}\n", name,
+                           rule.first, rule.second, id, target, count.*member);
+      }
+    }
+  };
+  add_by_watch("violations_total", &store::RuleCounts::violations, "Every violation of a rule in a watch.");
+  add_by_watch("inconclusive_total", &store::RuleCounts::inconclusive,
+               "Inconclusive verdicts of a rule in a watch.");
+  add_by_watch("checked_total", &store::RuleCounts::checked, "How often a rule was exercised in a watch.");
   const v1::Counters& engine = status.counters();
   add("events_total", engine.events(), "Events analysed.");
   add("events_lost_total", engine.lost(), "Events lost, for which rules end inconclusive.");

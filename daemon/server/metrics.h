@@ -6,6 +6,7 @@
 #include <string>
 
 #include "server/config.h"
+#include "server/watch_counts.h"
 #include "store/records.h"
 
 struct MHD_Daemon;
@@ -16,7 +17,8 @@ class Status;
 
 namespace riarc::server {
 
-std::string render_metrics(const v1::Status& status, const store::Counts& counts);
+std::string render_metrics(const v1::Status& status, const store::Counts& counts,
+                           const std::map<WatchId, WatchCounts::Watch>& watches);
 
 // Answers GET /metrics on a thread of its own, until it is destroyed.
 class MetricsServer {

@@ -28,6 +28,11 @@ class DaemonObserver : public WatchObserver {
     verdicts_.record(watch, when, std::move(verdict));
   }
 
+  void on_activity(WatchId watch, const std::string& monitor, const std::string& rule,
+                   const RuleActivity& added) override {
+    verdicts_.count(watch, {monitor, rule}, added);
+  }
+
   // A daemon's monitors are for many programs, so it is no surprise when a watch uses few of them.
   void on_finished(WatchId watch, const std::vector<std::string>& /*unused*/) override { finished_(watch); }
 

@@ -37,7 +37,8 @@ Service::Service(DaemonOptions options, Config config, Server& server)
       engine_(make_engine(config_.engine, store_.initial_state().reserved_ids)),
       observer_(std::make_shared<DaemonObserver>(
           *engine_, verdicts_, [this](WatchId id) { server_.post([this, id] { finished(id); }); })),
-      watchlist_(*engine_, store_, {.observer = observer_, .monitors = config_.monitors}) {
+      watchlist_(*engine_, store_, verdicts_.watch_counts(),
+                 {.observer = observer_, .monitors = config_.monitors}) {
   update_summary();
   heartbeat_.emplace([this] { return engine_->lag_ns(); },
                      [this] {
@@ -82,11 +83,13 @@ void Service::shut_down() {
 
 void Service::reload() {
   Config next;
+  Watchlist::Plan plan;
   try {
     next = load_config(options_);
     require_reloadable(config_, next);
     watchlist_.check(next.watches);
-    engine_->prepare(*next.monitors);
+    plan = watchlist_.plan_reload(next.watches, next.monitors);
+    engine_->prepare(plan.monitors);
   } catch (const Error& error) {
     reload_fault_ = error.what();
     update_summary();
@@ -96,7 +99,7 @@ void Service::reload() {
   config_ = std::move(next);
   reload_fault_.clear();
   store_.set_retention(config_.retention);
-  watchlist_.reload(config_.watches, config_.monitors);
+  watchlist_.reload(config_.watches, std::move(plan));
   update_summary();
   log(Level::kInfo, fmt::format("reloaded; monitors from {}: {}", config_.monitors_folder,
                                 config_.monitors->monitors().size()));
@@ -128,8 +131,10 @@ void Service::reserve_process_ids() {
 }
 
 void Service::update_summary() {
-  Summary summary{config_.monitors, engine_->watches().size(), watchlist_.waiting().size(), reload_fault_};
-  const bool busy = summary.watches + summary.waiting != 0 || !store_.done_waiting_for(store_.ticket());
+  Summary summary{watchlist_.monitors(), engine_->watches().size(), watchlist_.waiting().size(),
+                  reload_fault_};
+  const bool busy = summary.watches + summary.waiting != 0 || !store_.done_waiting_for(store_.ticket()) ||
+                    journal_.gathering();
   if (heartbeat_) heartbeat_->set_period(busy ? kBusyBeat : kIdleBeat);
   const std::lock_guard lock(summary_mutex_);
   summary_ = std::move(summary);
@@ -156,7 +161,9 @@ v1::Status Service::current_status() const {
   const std::lock_guard lock(summary_mutex_);
   status.set_watches(summary_.watches);
   status.set_watches_waiting(summary_.waiting);
-  status.set_monitors(summary_.monitors->monitors().size());
+  std::size_t monitors = summary_.monitors.common->monitors().size();
+  for (const auto& [id, own] : summary_.monitors.own) monitors += own->monitors().size();
+  status.set_monitors(monitors);
   status.set_reload_fault(printable(summary_.reload_fault.substr(0, summary_.reload_fault.find('\n'))));
   return status;
 }
@@ -167,11 +174,15 @@ std::string Service::metrics_text() const {
   store::Counts loaded;
   {
     const std::lock_guard lock(summary_mutex_);
-    for (const monitor::MonitorInfo& info : summary_.monitors->monitors()) {
-      for (const std::string& rule : info.rules) loaded[{info.name, rule}] = seen[{info.name, rule}];
-    }
+    const auto add = [&](const monitor::MonitorSet& set) {
+      for (const monitor::MonitorInfo& info : set.monitors()) {
+        for (const std::string& rule : info.rules) loaded[{info.name, rule}] = seen[{info.name, rule}];
+      }
+    };
+    add(*summary_.monitors.common);
+    for (const auto& [id, own] : summary_.monitors.own) add(*own);
   }
-  return render_metrics(current_status(), loaded);
+  return render_metrics(current_status(), loaded, verdicts_.watch_counts().all());
 }
 
 }  // namespace riarc::server

@@ -39,7 +39,7 @@ class Service : public Handler {
  private:
   // A copy, for the metrics' thread, of what only the socket's thread may read.
   struct Summary {
-    std::shared_ptr<const monitor::MonitorSet> monitors;
+    WatchMonitors monitors;
     std::size_t watches = 0;
     std::size_t waiting = 0;
     std::string reload_fault;

@@ -14,6 +14,7 @@ namespace {
 bool matches(const v1::ListVerdicts& query, const LoggedVerdict& logged) {
   const Verdict& verdict = logged.verdict;
   return (query.monitor().empty() || query.monitor() == verdict.monitor) &&
+         (query.watch() == 0 || query.watch() == logged.watch) &&
          (query.pid() == 0 || query.pid() == verdict.pid) &&
          (!query.has_since_unix_ns() || logged.unix_ns >= query.since_unix_ns());
 }
@@ -110,6 +111,7 @@ class VerdictService::StoredReader {
   StoredReader(const VerdictService& verdicts, const v1::ListVerdicts& query)
       : verdicts_(&verdicts),
         filter_(filter_of(query)),
+        watch_(query.watch()),
         cursor_(query.after()),
         has_place_(query.after() != 0) {}
 
@@ -127,9 +129,10 @@ class VerdictService::StoredReader {
         return Step::kMore;
       }
     }
-    if (next_ < page_.found.size()) {
+    while (next_ < page_.found.size()) {
       unpack(verdicts_->store_, page_.found[next_++], reply);
-      return Step::kMore;
+      if (watch_ == 0 || reply.verdict().watch() == watch_) return Step::kMore;
+      reply.clear_verdict();
     }
     if (cursor_ >= end) return Step::kLast;
     // A long search that finds little lets the other clients have their turns.
@@ -140,6 +143,7 @@ class VerdictService::StoredReader {
  private:
   const VerdictService* verdicts_;
   store::Filter filter_;
+  WatchId watch_;  // the store has no column for it
   std::uint64_t cursor_;
   bool has_place_;
   store::Page page_;
@@ -151,11 +155,9 @@ void VerdictService::record(WatchId watch, std::int64_t unix_ns, Verdict verdict
   store::RuleName rule{verdict.monitor, verdict.rule};
   {
     const std::lock_guard lock(mutex_);
-    store::RuleCounts& counts = counts_[rule];
-    if (outcome == Outcome::kViolated) ++counts.violated;
-    if (outcome == Outcome::kSatisfied) ++counts.satisfied;
-    if (outcome == Outcome::kInconclusive) ++counts.inconclusive;
+    counts_[rule].add(outcome);
   }
+  watch_counts_.add(watch, rule, outcome);
   if (outcome == Outcome::kSatisfied) {
     store_.count_satisfied(rule);
     satisfied_.append(watch, unix_ns, std::move(verdict));
@@ -165,6 +167,11 @@ void VerdictService::record(WatchId watch, std::int64_t unix_ns, Verdict verdict
   store::Row row{0, unix_ns, std::move(rule.first), std::move(rule.second), outcome, verdict.pid};
   row.message = encode(LoggedVerdict{0, watch, unix_ns, std::move(verdict)}).SerializeAsString();
   store_.add(std::move(row));
+}
+
+void VerdictService::count(WatchId watch, const store::RuleName& rule, const RuleActivity& added) {
+  watch_counts_.add(watch, rule, added);
+  store_.count_activity(rule, added);
 }
 
 void VerdictService::close() {

@@ -13,6 +13,7 @@
 #include "monitor/run/verdict.h"
 #include "server/handler.h"
 #include "server/verdict_log.h"
+#include "server/watch_counts.h"
 #include "store/store.h"
 
 namespace riarc::v1 {
@@ -31,11 +32,14 @@ class VerdictService {
 
   // From any thread.
   void record(WatchId watch, std::int64_t unix_ns, Verdict verdict);
+  void count(WatchId watch, const store::RuleName& rule, const RuleActivity& added);
   // Closes the store. Followers get what is left, and are then told that the daemon is stopping.
   void close();
 
   // Since this daemon started.
   store::Counts counts() const;
+  WatchCounts& watch_counts() { return watch_counts_; }
+  const WatchCounts& watch_counts() const { return watch_counts_; }
   // The answers must not outlive this object. A listing has every verdict that was recorded before it was
   // asked for.
   Answer list(const v1::ListVerdicts& query) const;
@@ -52,6 +56,7 @@ class VerdictService {
   std::atomic<bool> closed_ = false;
   mutable std::mutex mutex_;
   store::Counts counts_;
+  WatchCounts watch_counts_;
 };
 
 // Those of `pending` that the query asks for.

@@ -37,6 +37,12 @@ bool cgroups_overlap(const std::string& first, const std::string& second) {
   return one.starts_with(other) || other.starts_with(one);
 }
 
+// Unlike the label, this never holds a command's arguments.
+std::string target_text(const store::SavedWatch& watch) {
+  if (watch.type != "tree") return watch.type + ' ' + watch.name;
+  return fmt::format("pid {}", watch.roots.empty() ? 0 : watch.roots.front().pid);
+}
+
 // The verdict leaves out the watch's label, which may hold a command's arguments.
 store::Row interruption(WatchId id, const store::SavedWatch& watch, std::int64_t last_alive_unix_ns) {
   const Pid pid = watch.roots.empty() ? 0 : watch.roots.front().pid;
@@ -52,8 +58,12 @@ store::Row interruption(WatchId id, const store::SavedWatch& watch, std::int64_t
 
 }  // namespace
 
-Watchlist::Watchlist(Engine& engine, store::Store& store, WatchSpec common)
-    : engine_(engine), store_(store), common_(std::move(common)) {}
+Watchlist::Watchlist(Engine& engine, store::Store& store, WatchCounts& counts, WatchSpec common)
+    : engine_(engine),
+      store_(store),
+      counts_(counts),
+      common_(std::move(common)),
+      monitors_{common_.monitors} {}
 
 void Watchlist::record_interruptions() {
   if (!store_.initial_state().running) return;
@@ -64,13 +74,36 @@ void Watchlist::record_interruptions() {
 void Watchlist::restore(const std::vector<ConfiguredWatch>& configured) {
   const store::State& found = store_.initial_state();
   for (const auto& [id, watch] : found.watches) {
-    if (watch.type != "tree") waiting_.push_back({id, watch});
+    if (watch.type != "tree") waiting_.push_back({id, with_latest_monitors(watch)});
   }
   configure(configured);
   for (const auto& [id, watch] : found.watches) {
-    if (watch.type == "tree" && watch.name == boot_id()) restore_tree(watch);
+    if (watch.type == "tree" && watch.name == boot_id()) restore_tree(with_latest_monitors(watch));
   }
   save();
+}
+
+std::vector<MonitorSource> Watchlist::read_files_again(std::vector<MonitorSource> sources) {
+  for (MonitorSource& source : sources) {
+    if (!read_again(source))
+      log_.write(Level::kWarning,
+                 fmt::format("cannot read {}, so its watch keeps the copy", quote(source.name)));
+  }
+  return sources;
+}
+
+// A file that has become faulty must not leave its service unwatched.
+store::SavedWatch Watchlist::with_latest_monitors(store::SavedWatch watch) {
+  if (watch.configured) return watch;
+  try {
+    std::vector<MonitorSource> latest = read_files_again(watch.monitors);
+    compile_sources(latest);
+    watch.monitors = std::move(latest);
+  } catch (const Error& error) {
+    log_.write(Level::kWarning, fmt::format("the watch of {} keeps its monitors as they were: {}",
+                                            target_text(watch), error.what()));
+  }
+  return watch;
 }
 
 // Where the root has gone, each of the subtrees that it left becomes a watch.
@@ -78,7 +111,8 @@ void Watchlist::restore_tree(const store::SavedWatch& watch) {
   for (const store::ProcessIdentity& root : watch.roots) {
     if (identify(root.pid) != root) continue;
     try {
-      start({.type = Target::Type::kRunning, .pid = root.pid}, {.type = "tree", .label = watch.label});
+      start({.type = Target::Type::kRunning, .pid = root.pid},
+            {.type = "tree", .label = watch.label, .monitors = watch.monitors});
     } catch (const Error& error) {
       log_.write(Level::kWarning,
                  fmt::format("cannot take up the watch of pid {}: {}", root.pid, error.what()));
@@ -99,7 +133,10 @@ WatchId Watchlist::start(const Target& target, store::SavedWatch watch) {
   }
   WatchSpec spec = common_;
   spec.label = watch.label;
-  const WatchId id = engine_.watch(target, std::move(spec));
+  spec.monitors = watch.monitors.empty() ? monitors_.common : compile_sources(watch.monitors);
+  const WatchId id = engine_.watch(target, spec);
+  if (!watch.monitors.empty()) monitors_.own[id] = spec.monitors;
+  counts_.declare(id, target_text(watch), *spec.monitors);
   store_.reserve_ids(id, 0);
   const bool tree = watch.type == "tree";
   if (!tree) cgroups_[id] = target.cgroup;
@@ -122,6 +159,8 @@ bool Watchlist::remove(WatchId id, const std::string& reason) {
 
 void Watchlist::finished(WatchId id) {
   log_.write(Level::kInfo, fmt::format("watch {} ended", id));
+  monitors_.own.erase(id);
+  counts_.end(id);
   // A watch of a cgroup finishes unasked only if the engine has lost track of its processes.
   if (auto ended = running_.extract(id); ended && cgroups_.erase(id) != 0)
     waiting_.push_back({id, std::move(ended.mapped()), "tracing broke off"});
@@ -152,14 +191,34 @@ void Watchlist::check(const std::vector<ConfiguredWatch>& configured) const {
   }
 }
 
-void Watchlist::reload(const std::vector<ConfiguredWatch>& configured,
-                       std::shared_ptr<const monitor::MonitorSet> monitors) {
+Watchlist::Plan Watchlist::plan_reload(const std::vector<ConfiguredWatch>& configured,
+                                       std::shared_ptr<const monitor::MonitorSet> common) {
+  Plan plan{{std::move(common), monitors_.own}};
+  for (const auto& running : running_) {
+    const auto& [id, watch] = running;
+    const auto entry = std::ranges::find_if(
+        configured, [&](const ConfiguredWatch& each) { return same_target(running.second, each); });
+    if (entry == configured.end() && watch.configured) continue;
+    const std::vector<MonitorSource>& sources = plan.sources[id] =
+        entry != configured.end() ? entry->monitors : read_files_again(watch.monitors);
+    plan.monitors.own.erase(id);
+    if (!sources.empty()) plan.monitors.own[id] = compile_sources(sources);
+  }
+  return plan;
+}
+
+void Watchlist::reload(const std::vector<ConfiguredWatch>& configured, Plan plan) {
   for (const auto& [id, watch] : store::SavedWatches(running_)) {
     if (watch.configured && !is_among(watch, configured))
       remove(id, "the watch was taken out of the configuration");
   }
-  common_.monitors = std::move(monitors);
-  engine_.reload(common_.monitors);
+  monitors_ = std::move(plan.monitors);
+  engine_.reload(monitors_);
+  for (auto& [id, watch] : running_) {
+    watch.monitors = std::move(plan.sources.at(id));
+    counts_.declare(id, target_text(watch), *monitors_.of(id));
+  }
+  for (Waiting& entry : waiting_) entry.watch = with_latest_monitors(std::move(entry.watch));
   configure(configured);
   save();
 }
@@ -172,11 +231,15 @@ void Watchlist::configure(const std::vector<ConfiguredWatch>& configured) {
   for (const ConfiguredWatch& entry : configured) {
     bool known = false;
     const auto claim = [&](store::SavedWatch& watch) {
-      if (same_target(watch, entry)) known = watch.configured = true;
+      if (!same_target(watch, entry)) return;
+      known = watch.configured = true;
+      watch.monitors = entry.monitors;
     };
     for (auto& [id, watch] : running_) claim(watch);
     for (Waiting& other : waiting_) claim(other.watch);
-    if (!known) waiting_.push_back({0, {entry.type, entry.name, entry.type + ' ' + entry.name, true}});
+    if (!known)
+      waiting_.push_back(
+          {0, {entry.type, entry.name, entry.type + ' ' + entry.name, true, {}, entry.monitors}});
   }
   start_waiting();
 }
@@ -231,6 +294,10 @@ void Watchlist::save_roots() {
 
 bool Watchlist::is_configured(WatchId id) const {
   return running_.contains(id) && running_.at(id).configured;
+}
+
+std::vector<MonitorSource> Watchlist::own_monitors(WatchId id) const {
+  return running_.contains(id) ? running_.at(id).monitors : std::vector<MonitorSource>{};
 }
 
 void Watchlist::save() {

@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "engine/monitor_files.h"
 #include "event/event.h"
 #include "monitor/run/verdict.h"
 
@@ -28,6 +29,16 @@ struct RuleCounts {
   std::uint64_t violated = 0;
   std::uint64_t satisfied = 0;
   std::uint64_t inconclusive = 0;
+  std::uint64_t violations = 0;
+  std::uint64_t checked = 0;
+
+  void add(Outcome outcome) {
+    ++(outcome == Outcome::kViolated ? violated : outcome == Outcome::kSatisfied ? satisfied : inconclusive);
+  }
+  void add(const RuleActivity& activity) {
+    violations += activity.violations;
+    checked += activity.checked;
+  }
 };
 using RuleName = std::pair<std::string, std::string>;  // the monitor's, then the rule's
 using Counts = std::map<RuleName, RuleCounts>;
@@ -45,7 +56,8 @@ struct SavedWatch {
   std::string name;  // the unit, the cgroup, or for a tree the boot's id
   std::string label;
   bool configured = false;
-  std::vector<ProcessIdentity> roots;  // of a tree: the processes that have no parent in it, oldest first
+  std::vector<ProcessIdentity> roots;   // of a tree: the processes that have no parent in it, oldest first
+  std::vector<MonitorSource> monitors;  // its own; none if it has those of the daemon's folder
 };
 using SavedWatches = std::map<WatchId, SavedWatch>;
 

@@ -97,8 +97,7 @@ void Store::close() {
 
 void Store::add(Row row) {
   std::unique_lock lock(mutex_);
-  RuleCounts& counts = counts_to_change({row.monitor, row.rule});
-  ++(row.outcome == Outcome::kViolated ? counts.violated : counts.inconclusive);
+  counts_to_change({row.monitor, row.rule}).add(row.outcome);
   while (health_.queued >= limits_.verdicts || queued_bytes_ >= limits_.bytes) {
     if (disk_is_failing()) {
       ++health_.dropped;
@@ -114,6 +113,12 @@ void Store::count_satisfied(const RuleName& rule) {
   const std::lock_guard lock(mutex_);
   ++counts_to_change(rule).satisfied;
   if (std::exchange(awaits_counts_, false)) work_.notify_one();
+}
+
+void Store::count_activity(const RuleName& rule, const RuleActivity& added) {
+  const std::lock_guard lock(mutex_);
+  state_.counts[rule].add(added);
+  changed_checks_.insert(rule);
 }
 
 void Store::set_watches(SavedWatches watches) {
@@ -265,12 +270,18 @@ State Store::take_changes() {
   for (Row& row : std::exchange(queue_, {}))
     batch_.emplace_back(std::move(row)).id = ++changes.reserved_ids.verdict;
   if (write_all_) changes.counts = state_.counts;
+  changed_counts_.merge(std::exchange(changed_checks_, {}));
   for (const RuleName& rule : std::exchange(changed_counts_, {})) changes.counts[rule] = state_.counts[rule];
   return changes;
 }
 
 // Returns what went wrong, or "".
 std::string Store::try_write(const State& changes, bool with_watches, const Retention& retention) {
+  try {
+    if (!folder_.is_intact()) restore_files();
+  } catch (const Error& error) {
+    return fmt::format("its files were removed, and cannot be made again: {}", error.what());
+  }
   bool stored = false;
   try {
     std::unique_lock lock(mutex_);
@@ -285,6 +296,7 @@ std::string Store::try_write(const State& changes, bool with_watches, const Rete
     if (!writer_) {
       writer_.emplace(folder_.database(), true).keep_log_on_close(true);
       prepare_for_writing(*writer_);
+      folder_.note_open_files();
     }
     write_batch(*writer_, batch_, changes, with_watches);
     folder_.write_reserved_ids(changes.reserved_ids);
@@ -294,6 +306,7 @@ std::string Store::try_write(const State& changes, bool with_watches, const Rete
     return {};
   } catch (const Error& error) {
     writer_.reset();
+    folder_.forget_open_files();
     const auto* sql = dynamic_cast<const SqlError*>(&error);
     if (sql != nullptr && sql->damage()) report_damage(error.what());
     return stored ? "" : error.what();
@@ -304,11 +317,27 @@ void Store::set_aside(const std::string& cause) {
   const std::lock_guard reading(reader_mutex_);
   reader_.reset();
   writer_.reset();
+  folder_.forget_open_files();
   const std::string name = folder_.set_aside();
   warnings_.push_back(fmt::format("the verdict store is damaged ({}): it is kept as {}", cause, name));
   const std::lock_guard lock(mutex_);
   health_.set_aside = name;
   damage_.clear();
+}
+
+// The open connection can still read the removed files, so no verdict is lost. It stays open until the copy
+// is made.
+void Store::restore_files() {
+  folder_.lock_again();
+  if (!writer_) return;
+  const std::string copy = folder_.make_empty_copy();
+  writer_->prepare("VACUUM INTO ?").with(copy).finish();
+  const std::lock_guard reading(reader_mutex_);
+  const std::string other = folder_.install_copy();
+  reader_.reset();
+  writer_.reset();
+  warnings_.push_back("the verdict store's files were removed or replaced, so they were written again" +
+                      (other.empty() ? "" : "; what was in their place is kept as " + other));
 }
 
 RuleCounts& Store::counts_to_change(const RuleName& rule) {

@@ -61,6 +61,7 @@ class Store {
   // With a full queue it waits for a working disk, but not for a failing or stalled one.
   void add(Row row);
   void count_satisfied(const RuleName& rule);
+  void count_activity(const RuleName& rule, const RuleActivity& added);
   void set_watches(SavedWatches watches);
   void reserve_ids(WatchId watch, ProcessId process);
   void set_retention(const Retention& retention);
@@ -88,12 +89,13 @@ class Store {
   State take_changes();
   std::string try_write(const State& changes, bool with_watches, const Retention& retention);
   void set_aside(const std::string& cause);
+  void restore_files();
   RuleCounts& counts_to_change(const RuleName& rule);
   void enqueue(Row row);
   void changed();
   bool disk_is_failing() const;
 
-  const StateFolder folder_;
+  StateFolder folder_;
   const QueueLimits limits_;
   State initial_state_;
   Hooks hooks_;
@@ -115,6 +117,8 @@ class Store {
   std::size_t queued_bytes_ = 0;  // these and health_.queued include batch_
   std::uint64_t unnoted_drops_ = 0;
   std::set<RuleName> changed_counts_;
+  std::set<RuleName>
+      changed_checks_;  // these change all the time, so they wait for a write with another cause
   bool changed_watches_ = false;
   bool write_all_ = false;
   std::string damage_;

@@ -6,6 +6,7 @@
 
 #include "base/error.h"
 #include "base/text.h"
+#include "proto/riarc.pb.h"
 
 namespace riarc::store {
 namespace {
@@ -14,6 +15,7 @@ constexpr std::int64_t kApplicationId = 0x52494152;  // "RIAR"
 constexpr std::uint64_t kPageIds = 2048;
 constexpr std::size_t kPageBytes = std::size_t{64} << 10U;
 
+// Version 1. A new store is made as such and then upgraded, so that there is one way to each version.
 constexpr const char* kTables = R"(
 CREATE TABLE verdicts (
   id INTEGER PRIMARY KEY, unix_ns INTEGER NOT NULL, monitor TEXT NOT NULL, rule TEXT NOT NULL,
@@ -29,6 +31,18 @@ CREATE TABLE daemon (
   running INTEGER NOT NULL, interruptions INTEGER NOT NULL);
 INSERT INTO daemon VALUES (0, 0, 0, 0, 0);
 )";
+
+constexpr const char* kVersion2 = R"(
+ALTER TABLE counts ADD COLUMN violations INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE counts ADD COLUMN checked INTEGER NOT NULL DEFAULT 0;
+CREATE TABLE watch_monitors (
+  watch INTEGER NOT NULL, name BLOB NOT NULL, settings BLOB NOT NULL, is_file INTEGER NOT NULL, text BLOB NOT NULL);
+PRAGMA user_version = 2;
+)";
+
+bool is_version_1(Connection& database) {
+  return database.number("PRAGMA user_version") < 2;
+}
 
 bool is_blank(Connection& database) {
   return database.number("SELECT count(*) FROM sqlite_schema") == 0;
@@ -47,16 +61,57 @@ SavedWatches load_watches(Connection& database) {
     if (const auto watch = watches.find(row.number(0)); watch != watches.end())
       watch->second.roots.push_back({static_cast<Pid>(row.number(1)), count_at(row, 2)});
   }
+  if (is_version_1(database)) return watches;
+  for (Statement row =
+           database.prepare("SELECT watch, name, settings, is_file, text FROM watch_monitors ORDER BY rowid");
+       row.next();) {
+    if (const auto watch = watches.find(row.number(0)); watch != watches.end()) {
+      watch->second.monitors.push_back(
+          {row.bytes(1), row.bytes(2), row.number(3) != 0 ? std::optional(row.bytes(4)) : std::nullopt});
+    }
+  }
   return watches;
 }
 
+// Version 1 counted only verdicts. Those that it still keeps tell how many more violations they stand for.
+Counts load_counts(Connection& database) {
+  const bool old = is_version_1(database);
+  Counts counts;
+  for (Statement row = database.prepare(
+           old ? "SELECT monitor, rule, violated, satisfied, inconclusive, violated, 0 FROM counts"
+               : "SELECT monitor, rule, violated, satisfied, inconclusive, violations, checked FROM counts");
+       row.next();) {
+    counts[{row.bytes(0), row.bytes(1)}] = {count_at(row, 2), count_at(row, 3), count_at(row, 4),
+                                            count_at(row, 5), count_at(row, 6)};
+  }
+  if (!old) return counts;
+  v1::Verdict verdict;
+  for (Statement row = database.prepare("SELECT monitor, rule, message FROM verdicts"); row.next();) {
+    if (verdict.ParseFromString(row.bytes(2)) && verdict.repeats() > 1)
+      counts[{row.bytes(0), row.bytes(1)}].violations += verdict.repeats() - 1;
+  }
+  return counts;
+}
+
+void write_counts(Connection& database, const Counts& counts) {
+  Statement put = database.prepare("INSERT OR REPLACE INTO counts VALUES (?, ?, ?, ?, ?, ?, ?)");
+  for (const auto& [name, rule] : counts) {
+    put.with(name.first, name.second, rule.violated, rule.satisfied, rule.inconclusive, rule.violations,
+             rule.checked)
+        .finish();
+  }
+}
+
 void write_watches(Connection& database, const SavedWatches& watches) {
-  database.execute("DELETE FROM watches; DELETE FROM members");
+  database.execute("DELETE FROM watches; DELETE FROM members; DELETE FROM watch_monitors");
   Statement add_watch = database.prepare("INSERT INTO watches VALUES (?, ?, ?, ?, ?)");
   Statement add_member = database.prepare("INSERT INTO members VALUES (?, ?, ?)");
+  Statement add_monitor = database.prepare("INSERT INTO watch_monitors VALUES (?, ?, ?, ?, ?)");
   for (const auto& [id, watch] : watches) {
     add_watch.with(id, watch.type, Blob{watch.name}, Blob{watch.label}, watch.configured).finish();
     for (const ProcessIdentity& root : watch.roots) add_member.with(id, root.pid, root.start_ticks).finish();
+    for (const auto& [name, settings, text] : watch.monitors)
+      add_monitor.with(id, Blob{name}, Blob{settings}, text.has_value(), Blob{text.value_or("")}).finish();
   }
 }
 
@@ -88,14 +143,10 @@ State check_and_load(Connection& database) {
   State state{.reserved_ids = {count_at(daemon, 0), count_at(daemon, 1), count_at(daemon, 2)},
               .running = daemon.number(3) != 0,
               .interruptions = count_at(daemon, 4),
+              .counts = load_counts(database),
               .watches = load_watches(database)};
   state.reserved_ids.verdict =
       std::max<std::uint64_t>(state.reserved_ids.verdict, database.number("SELECT max(id) FROM verdicts"));
-  for (Statement row =
-           database.prepare("SELECT monitor, rule, violated, satisfied, inconclusive FROM counts");
-       row.next();) {
-    state.counts[{row.bytes(0), row.bytes(1)}] = {count_at(row, 2), count_at(row, 3), count_at(row, 4)};
-  }
   return state;
 }
 
@@ -104,10 +155,13 @@ void prepare_for_writing(Connection& database) {
   if (blank) database.execute("PRAGMA auto_vacuum = INCREMENTAL");
   database.execute(
       "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 4194304");
-  if (!blank) return;
-  database.execute(fmt::format("BEGIN; {} PRAGMA application_id = {}; PRAGMA user_version = {}; COMMIT",
-                               kTables, kApplicationId, kSchemaVersion)
-                       .c_str());
+  if (!is_version_1(database)) return;
+  database.execute("BEGIN IMMEDIATE");
+  if (blank) database.execute(fmt::format("{} PRAGMA application_id = {}", kTables, kApplicationId).c_str());
+  const Counts counts = load_counts(database);
+  database.execute(kVersion2);
+  write_counts(database, counts);
+  database.execute("COMMIT");
 }
 
 void write_batch(Connection& database, std::span<const Row> rows, const State& state, bool with_watches) {
@@ -117,9 +171,7 @@ void write_batch(Connection& database, std::span<const Row> rows, const State& s
   for (const Row& row : rows)
     add.with(row.id, row.unix_ns, row.monitor, row.rule, to_string(row.outcome), row.pid, Blob{row.message})
         .finish();
-  Statement count = database.prepare("INSERT OR REPLACE INTO counts VALUES (?, ?, ?, ?, ?)");
-  for (const auto& [name, counts] : state.counts)
-    count.with(name.first, name.second, counts.violated, counts.satisfied, counts.inconclusive).finish();
+  write_counts(database, state.counts);
   if (with_watches) write_watches(database, state.watches);
   database
       .prepare(

@@ -8,12 +8,12 @@
 
 namespace riarc::store {
 
-inline constexpr int kSchemaVersion = 1;
+inline constexpr int kSchemaVersion = 2;
 
 // Changes nothing. Throws a plain Error for a schema from a later riarcd.
 State check_and_load(Connection& database);
 
-// Makes the tables if the file is empty.
+// Makes the tables if the file is empty, and brings those of an earlier version up to date.
 void prepare_for_writing(Connection& database);
 
 // One durable transaction. Of the state's counts, only those that have changed need be there.

@@ -3,11 +3,21 @@ groups:
   - name: riarc
     rules:
       - alert: RiarcRuleViolated
-        expr: increase(riarc_verdicts_total{verdict="violated"}[10m]) > 0
+        # The second half is for a watch that began, and was violated, between two scrapes.
+        expr: >-
+          increase(riarc_violations_total[10m]) > 0
+          or (riarc_violations_total > 0 unless riarc_violations_total offset 10m)
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.monitor }}.{{ $labels.rule }} was violated on {{ $labels.instance }}"
-          description: Run `riarc verdicts --since 10m` there.
+          summary: "{{ $labels.monitor }}.{{ $labels.rule }} was violated by {{ $labels.target }} on {{ $labels.instance }}"
+          description: "Run `riarc verdicts --since 10m --watch {{ $labels.watch }}` there."
+      - alert: RiarcRuleUnsure
+        expr: increase(riarc_inconclusive_total[5m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.monitor }}.{{ $labels.rule }} cannot judge {{ $labels.target }} on {{ $labels.instance }}"
+          description: "Run `riarc verdicts --since 10m --watch {{ $labels.watch }}` there."
       - alert: RiarcDown
         expr: up{job="riarc"} == 0
         for: 2m

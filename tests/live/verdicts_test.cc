@@ -63,7 +63,7 @@ TEST_F(Verdicts, AnExecRuleThatFitsTheLaunchedCommandIsWarnedOf) {
     return run({kRiarc, "run", "-m", monitor(rule), "--", "true"});
   };
   EXPECT_THAT(launch(R"(never exec(name == "true"))"), FieldsAre(0, _, HasSubstr("that is a `start` event")));
-  EXPECT_THAT(launch(R"(never exec(name == "sh"))"), FieldsAre(0, _, Not(HasSubstr("warning"))));
+  EXPECT_THAT(launch(R"(never exec(name == "sh"))"), FieldsAre(0, _, Not(HasSubstr("`start`"))));
   EXPECT_THAT(launch(R"(never exec(name == "true") or start(name == "true"))"),
               FieldsAre(120, _, Not(HasSubstr("warning"))));
 }

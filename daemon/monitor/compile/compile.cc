@@ -33,6 +33,7 @@ Framing check_framing(const syntax::Name& format, Diagnostics& diagnostics) {
 void set_needs(CompiledMonitor& monitor, PayloadNeed need, std::optional<std::uint32_t> stated) {
   if (!monitor.kinds.intersects(kTransferKinds)) monitor.framing.reset();
   if (monitor.drops_by_channel) monitor.kinds |= {Kind::kConnect, Kind::kAccept, Kind::kClose};
+  if (monitor.by_channel) monitor.kinds |= {Kind::kAccept, Kind::kClose};
   const bool names_decoded_kind = monitor.kinds.intersects(kDecodedKinds);
   monitor.decodes = monitor.framing || names_decoded_kind;
   if (monitor.decodes) {
@@ -126,6 +127,7 @@ class MonitorSetBuilder {
       monitor.kinds |= compiled.kinds;
       if (!diagnostics.failed()) warn_of_own_exec(monitor, compiled, rule.name.span, diagnostics);
       monitor.drops_by_channel |= compiled.drops_by_channel;
+      monitor.by_channel |= compiled.by_channel != 0;
       monitor.timed = monitor.timed || !compiled.timed.empty();
     }
     return need;

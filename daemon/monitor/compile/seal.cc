@@ -119,6 +119,66 @@ void find_owners(Rule& rule, std::size_t id, std::span<const Expr* const> lookup
   }
 }
 
+// Finds the state's channel: the parameter that every case which leads somewhere compares with the event's.
+bool find_channel_parameter(State& state, std::size_t id) {
+  for (std::size_t parameter = 0; parameter < state.parameters.size(); ++parameter) {
+    const Owner owner{Owner::Type::kChannel, parameter};
+    if (!is_owned(state, id, owner, {})) continue;
+    state.channel_parameter = parameter;
+    for (const Kind kind : kEveryKind) {
+      for (Case& action : state.cases[kind])
+        action.only_by_channel = action.checks.size() == 1 && needs_owner(action, owner);
+    }
+    return true;
+  }
+  return false;
+}
+
+// Whether the state that is entered has the same channel, and if it is an obligation, needs no other
+// parameter.
+bool keeps_channel(const Rule& rule, const State& from, const Spawn& spawn, std::uint64_t leading) {
+  const auto is_channel = [&](const ExprPtr& value) {
+    return (value->op == Op::kParameter && value->parameter == from.channel_parameter) ||
+           is_owner_field(*value, Owner::Type::kChannel);
+  };
+  const State& target = rule.states[spawn.state];
+  if (!target.obligation)
+    return (leading >> spawn.state & 1U) == 0 || is_channel(spawn.arguments[target.channel_parameter]);
+  return std::ranges::all_of(
+      spawn.arguments, [&](const ExprPtr& value) { return !value->reads_parameters || is_channel(value); });
+}
+
+std::uint64_t states_by_channel(Rule& rule) {
+  if (rule.states.size() > 64 || rule.looks_up || !rule.expiring.empty()) return 0;
+  std::uint64_t leading = 0;
+  for (std::size_t id = 0; id < rule.states.size(); ++id) {
+    State& state = rule.states[id];
+    if (state.always || state.can_lead_to_failure.empty()) continue;
+    if (!find_channel_parameter(state, id)) return 0;
+    leading |= std::uint64_t{1} << id;
+  }
+  bool kept = true;
+  for (const State& state : rule.states) {
+    for_each_case(state, [&](Kind /*kind*/, const Case& action) {
+      for (const Spawn& spawn : action.spawns)
+        kept &= state.always || keeps_channel(rule, state, spawn, leading);
+    });
+  }
+  return kept ? leading : 0;
+}
+
+void note_exercises(Rule& rule, State& always) {
+  for (const Kind kind : kEveryKind) {
+    for (Case& action : always.cases[kind]) {
+      if (action.effect == Effect::kFail || action.effect == Effect::kCount) rule.exercising_kinds |= {kind};
+      action.exercises = action.effect == Effect::kNeedPrecondition ||
+                         std::ranges::any_of(action.spawns, [&](const Spawn& spawn) {
+                           return !rule.states[spawn.state].witness;
+                         });
+    }
+  }
+}
+
 void seal_state(Rule& rule, std::size_t id, PayloadNeed& need, std::vector<const Expr*>& lookups) {
   State& state = rule.states[id];
   for_each_case(state, [&](Kind kind, const Case& action) {
@@ -131,6 +191,7 @@ void seal_state(Rule& rule, std::size_t id, PayloadNeed& need, std::vector<const
       note_parts(rule, *expr, lookups);
     });
   });
+  if (state.always) note_exercises(rule, state);
   if (state.within) rule.timed.push_back(id);
   if (state.expires) rule.expiring.push_back(id);
   if (state.obligation) return;
@@ -153,6 +214,7 @@ void seal(Rule& rule, PayloadNeed& need) {
   for (std::size_t id = 0; id < rule.states.size(); ++id) {
     if (!rule.states[id].obligation) find_owners(rule, id, lookups);
   }
+  rule.by_channel = states_by_channel(rule);
 }
 
 }  // namespace riarc::monitor

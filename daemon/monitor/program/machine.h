@@ -75,6 +75,8 @@ struct Case {
   std::vector<ExprPtr> keys;  // what the event must look up in that index
 
   bool stays = false;
+  bool exercises = false;        // taking it counts as a check of the rule
+  bool only_by_channel = false;  // its one check ties the event's channel to the state's
   Effect effect = Effect::kNone;
   std::vector<Spawn> spawns;
   std::vector<MessagePart> message;
@@ -111,6 +113,7 @@ struct State {
   std::string awaited;  // "`send()` did not follow"
   std::string text;     // in a machine: its heading
   std::vector<Owner> owners;
+  std::size_t channel_parameter = 0;  // if the rule is `by_channel`
 
   std::vector<std::vector<ExprPtr>> indexes;  // each one's key, from the parameters
   std::size_t identity = kNoIndex;            // the index by all parameters, unless it is an obligation
@@ -133,6 +136,10 @@ struct Rule {
   PerKind<std::vector<std::size_t>> listeners;  // the states with cases for a kind; `always` ones last
   std::vector<std::size_t> timed;               // the states with a deadline
   KindSet kinds;
+  KindSet exercising_kinds;  // every event of these counts as a check, since any might violate the rule
+  // The states, a bit each, that lead to a failure or to another state, if only events on a state's own
+  // channel can do that. Otherwise 0. A late instance can then tell which of them a channel may be in.
+  std::uint64_t by_channel = 0;
   std::uint64_t limit = 0;            // kCount
   std::uint64_t window_ns = 0;        // of kCount, or of the states that expire
   std::vector<std::size_t> expiring;  // those states
@@ -156,7 +163,8 @@ struct CompiledMonitor {
   std::uint32_t payload_bytes = 0;
   bool timed = false;
   bool drops_by_channel = false;
-  bool decodes = false;  // it needs decoders
+  bool by_channel = false;  // some rule is
+  bool decodes = false;     // it needs decoders
 };
 
 }  // namespace riarc::monitor

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "monitor/program/machine.h"
 #include "monitor/program/own_exec.h"
 
@@ -22,6 +24,28 @@ std::vector<std::string> MonitorSet::launch_warnings(const Program& command) con
           fmt::format("rule {}.{} would match the launched command itself, but that is a `start` event "
                       "and not an `exec`; to include it, write `start(...) or exec(...)`",
                       monitor.name, rule.name));
+    }
+  }
+  return warnings;
+}
+
+std::vector<std::string> MonitorSet::window_warnings(std::uint64_t window_ns) const {
+  const auto can_fail = [&](const State& state) {
+    if (state.obligation && (!state.within || state.within->ns < window_ns)) return true;
+    bool fails = false;
+    for (const Kind kind : kEveryKind) {
+      for (const Case& action : state.cases[kind]) fails |= action.effect != Effect::kNone;
+    }
+    return fails;
+  };
+  std::vector<std::string> warnings;
+  for (const CompiledMonitor& monitor : compiled_) {
+    for (const Rule& rule : monitor.rules) {
+      if (rule.timed.empty() || std::ranges::any_of(rule.states, can_fail)) continue;
+      warnings.push_back(fmt::format(
+          "rule {}.{} cannot miss its deadline of {} in so short a window; lengthen --for, or shorten "
+          "the deadline",
+          monitor.name, rule.name, rule.states[rule.timed.front()].within->text));
     }
   }
   return warnings;

@@ -38,6 +38,8 @@ class MonitorSet {
 
   // A warning for each rule that seems to expect an `exec` event for a command that riarc launches.
   std::vector<std::string> launch_warnings(const Program& command) const;
+  // A warning for each rule that can only be violated by a deadline, and has none that fits in this time.
+  std::vector<std::string> window_warnings(std::uint64_t window_ns) const;
 
   // What Partition runs, in the order of monitors().
   const std::vector<CompiledMonitor>& compiled() const { return compiled_; }

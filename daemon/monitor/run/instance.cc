@@ -43,21 +43,21 @@ void Instance::guarded(Work work) {
   try {
     work();
   } catch (const std::exception& error) {
-    abort(fmt::format("the monitor stopped: {}", error.what()));
+    abort({printable(fmt::format("the monitor stopped: {}", error.what()))});
   }
 }
 
-void Instance::begin(const Event& cause, const UncertaintyPtr& uncertainty) {
+void Instance::begin(const Event& cause, const UncertaintyPtr& uncertainty, bool partial) {
   const Image& image = *context_.first;
   context_.now_ns = std::max(cause.time_ns, image.born_ns);
+  if (partial) assume_unseen_events(uncertainty);
   for (RuleRun& rule : rules_) rule.mark_uncertain(uncertainty);
   if (cause.kind == Kind::kAttach) {
     DecoderOutput output(*this, context_.first, uncertainty);
     arrive_late(cause, output);
     for (RuleRun& rule : rules_) rule.miss({kStart}, context_.late);
-    return;
   }
-  if (!context_.monitor.kinds.contains(kStart)) return;
+  if (cause.kind == Kind::kAttach || !context_.monitor.kinds.contains(kStart)) return find_deadline();
   const bool forked = cause.process != image.process;
   const Event start{.process = image.process,
                     .seq = forked ? 0 : cause.seq,
@@ -87,6 +87,7 @@ void Instance::offer_traffic(const Event& event, const ImagePtr& image, const Un
     context_.now_ns = std::max(context_.now_ns, time_ns);
     if (context_.monitor.drops_by_channel) drop_closed_channel(event);
     step({event.kind, event, event, image, uncertainty});
+    if (context_.late) note_channel_age(event);
     find_deadline();
   });
 }
@@ -124,12 +125,16 @@ std::uint64_t Instance::wake_time_ns() const {
   return rules_.empty() || next == kNever ? kNever : next + 1;
 }
 
-void Instance::abort(std::string_view reason) {
+void Instance::abort(const Uncertainty& why, std::uint64_t time_ns) {
+  context_.now_ns = std::max(context_.now_ns, time_ns);
   held_ = std::vector<Held>();
   decoders_.reset();
   closed_channels_.reset();
-  const Uncertainty why{printable(reason)};
   for (RuleRun& rule : std::exchange(rules_, {})) rule.give_up(why);
+}
+
+void Instance::publish_counts() {
+  std::ranges::for_each(rules_, &RuleRun::publish_counts);
 }
 
 void Instance::add_pending(std::vector<Verdict>& verdicts) const {
@@ -183,6 +188,8 @@ void Instance::expire(std::uint64_t time_ns) {
 void Instance::apply(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty,
                      const Change& change) {
   context_.now_ns = std::max({context_.now_ns, event.time_ns, image->born_ns});
+  // The first such end closes the window for every member: later events of the others are outside it.
+  if (event.ends_window()) std::ranges::for_each(rules_, &RuleRun::end_window);
   DecoderOutput output(*this, image, uncertainty);
   if (context_.open_gaps) std::ranges::for_each(rules_, &RuleRun::note_open_gaps);
   if (decoders_ && change.leaves) decoders_->leave(event.process, event.kind == Kind::kExit, output);
@@ -198,6 +205,7 @@ void Instance::apply(const Event& event, const ImagePtr& image, const Uncertaint
     if (context_.monitor.drops_by_channel && kChannelKinds.contains(event.kind)) drop_closed_channel(event);
     if (!context_.monitor.decodes || !decoders().feed(event, output))
       step({event.kind, event, event, image, uncertainty});
+    if (context_.late) note_channel_age(event);
     if (event.sibling) note_sibling(event);
     if (event.kind == Kind::kExit && context_.monitor.tree) {
       for (RuleRun& rule : rules_) rule.drop(Owner::Type::kProcess, event.process);
@@ -240,6 +248,7 @@ void Instance::arrive_late(const Event& attach, decode::Output& output) {
       attach);
   if (!context_.late) context_.late = why;
   context_.late_ns = context_.now_ns;
+  std::ranges::for_each(rules_, &RuleRun::note_late_member);
   if (context_.monitor.decodes) decoders().lose(attach.process, kTransferKinds, false, why, output);
 }
 
@@ -255,6 +264,16 @@ void Instance::drop_closed_channel(const Event& event) {
   for (RuleRun& rule : rules_) {
     if (gone != 0) rule.drop(Owner::Type::kChannel, gone);
     if (came_back) rule.note_dropped_early(why);
+  }
+}
+
+// A connection has no past at its accept, unless its other end is in the instance too, as it can be in a
+// tree.
+void Instance::note_channel_age(const Event& event) {
+  if (!context_.monitor.by_channel) return;
+  for (RuleRun& rule : rules_) {
+    if (event.kind == Kind::kAccept && !context_.monitor.tree) rule.note_new_channel(event.channel);
+    if (event.kind == Kind::kClose) rule.note_closed_channel(event.channel);
   }
 }
 
@@ -279,9 +298,10 @@ void Instance::miss(KindSet kinds, const UncertaintyPtr& why) {
 }
 
 void Instance::find_deadline() {
-  if (!context_.monitor.timed) return;
+  if (!context_.timed) return;
   deadline_ns_ = kNever;
   for (const RuleRun& rule : rules_) deadline_ns_ = std::min(deadline_ns_, rule.next_deadline_ns());
+  context_.timed = context_.monitor.timed || deadline_ns_ != kNever;
 }
 
 OpenGaps& Instance::open_gaps() {

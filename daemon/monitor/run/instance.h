@@ -5,6 +5,7 @@
 // else.
 #pragma once
 
+#include <boost/intrusive/list_hook.hpp>
 #include <boost/intrusive/set_hook.hpp>
 #include <cstdint>
 #include <memory>
@@ -33,9 +34,8 @@ class Instance {
   Instance(const CompiledMonitor& monitor, VerdictSink& sink, ImagePtr first);
 
   // Shows the rules `start`. `uncertainty` is set if the monitor may not really have selected the process.
-  void begin(const Event& cause, const UncertaintyPtr& uncertainty);
-  // Before begin(): it may be only a part of the real instance.
-  void assume_unseen_events(const UncertaintyPtr& why);
+  // `partial`: for that reason, it may be only a part of the real instance.
+  void begin(const Event& cause, const UncertaintyPtr& uncertainty, bool partial);
   // After the fork that makes the new member.
   void join() { ++members_; }
   // `uncertainty` is set if the process may not be a member. The instance finishes when its last member
@@ -50,7 +50,9 @@ class Instance {
   // kNever if advance() has nothing to do.
   std::uint64_t wake_time_ns() const;
 
-  void abort(std::string_view reason);
+  // Ends its rules as inconclusive, at `time_ns` or at its latest event if that is later.
+  void abort(const Uncertainty& why, std::uint64_t time_ns = 0);
+  void publish_counts();
   void add_pending(std::vector<Verdict>& verdicts) const;
   ProcessId first() const { return context_.first->process; }
   std::size_t obligations() const;
@@ -58,6 +60,8 @@ class Instance {
   // Its place among its partition's timers.
   boost::intrusive::set_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>> timer;
   std::uint64_t timer_ns = kNever;
+  // Its place among those of its partition that may have counts to publish.
+  boost::intrusive::list_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>> active;
 
  private:
   using Order = std::tuple<std::uint64_t, std::uint64_t, ProcessId, std::uint64_t>;
@@ -86,6 +90,8 @@ class Instance {
   void apply_gap(const Event& gap, decode::Output& output);
   void arrive_late(const Event& attach, decode::Output& output);
   void drop_closed_channel(const Event& event);
+  void assume_unseen_events(const UncertaintyPtr& why);
+  void note_channel_age(const Event& event);
   void note_sibling(const Event& fork);
   void step(const Step& step);
   void miss(KindSet kinds, const UncertaintyPtr& why);

@@ -26,8 +26,8 @@ struct Membership {
 struct Member {
   ImagePtr image;  // null for a root before its first event
   std::vector<Membership> memberships;
-  std::vector<Event> ongoing_gaps;  // instances that begin later must know of them
-  bool child_lost = false;
+  std::vector<Event> ongoing_gaps;       // instances that begin later must know of them
+  std::uint64_t next_lost_child_ns = 0;  // a child that is not traced is reported only from this time on
 
   const Membership* membership(std::size_t monitor) const;
   bool watched() const;

@@ -2,9 +2,11 @@
 
 #include <fmt/core.h>
 
+#include <boost/intrusive/list.hpp>
 #include <unordered_map>
 #include <unordered_set>
 
+#include "base/text.h"
 #include "monitor/run/member.h"
 #include "monitor/run/timers.h"
 
@@ -24,7 +26,7 @@ class Partition::Members {
     for (const Membership& membership : latest_.second->memberships) {
       if (!membership.instance) continue;
       membership.instance->offer_traffic(event, latest_.second->image, membership.uncertainty);
-      timers_.update(*membership.instance);
+      note_activity(*membership.instance);
     }
     return true;
   }
@@ -54,20 +56,32 @@ class Partition::Members {
     return event.starts_process() ? fork(member, event) : nullptr;
   }
 
-  Timers& timers() { return timers_; }
+  const Timers& timers() const { return timers_; }
 
-  void abort(std::string_view reason) {
-    for (Instance* instance : instances()) {
-      instance->abort(reason);
-      timers_.update(*instance);
+  void advance(std::uint64_t time_ns) {
+    while (Instance* instance = timers_.due(time_ns)) {
+      instance->advance(time_ns);
+      note_activity(*instance);
     }
   }
 
-  void drop_disabled(std::string_view reason) {
+  void publish_counts() {
+    active_.clear_and_dispose([](Instance* instance) { instance->publish_counts(); });
+  }
+
+  void abort(std::string_view reason) {
+    for (Instance* instance : instances()) {
+      instance->abort({printable(reason)});
+      note_activity(*instance);
+    }
+  }
+
+  void drop_disabled(std::string_view reason, std::uint64_t time_ns) {
+    const Uncertainty why{.reason = printable(reason), .stop_cause = printable(reason)};
     for (auto& [process, member] : members_) {
       std::erase_if(member.memberships, [&](const Membership& membership) {
         if (sink_.enabled(membership.monitor)) return false;
-        if (membership.instance) membership.instance->abort(reason);
+        if (membership.instance) membership.instance->abort(why, time_ns);
         return true;
       });
     }
@@ -89,9 +103,14 @@ class Partition::Members {
     return set_->compiled()[membership.monitor];
   }
 
+  void note_activity(Instance& instance) {
+    timers_.update(instance);
+    if (!instance.active.is_linked()) active_.push_back(instance);
+  }
+
   void schedule(const Member& member) {
     for (const Membership& membership : member.memberships) {
-      if (membership.instance) timers_.update(*membership.instance);
+      if (membership.instance) note_activity(*membership.instance);
     }
   }
 
@@ -102,7 +121,7 @@ class Partition::Members {
   void offer(const Membership& membership, const Event& event, const ImagePtr& image, const Change& change) {
     if (!membership.instance) return;
     membership.instance->offer(event, image, membership.uncertainty, change);
-    timers_.update(*membership.instance);
+    note_activity(*membership.instance);
   }
 
   void begin_root(Member& root, const Event& event) {
@@ -228,15 +247,15 @@ class Partition::Members {
              const UncertaintyPtr& partial) {
     membership.instance = std::make_shared<Instance>(monitor_of(membership), sink_, member.image);
     sink_.selected(membership.monitor);
-    if (partial) membership.instance->assume_unseen_events(partial);
-    membership.instance->begin(cause, partial ? partial : membership.uncertainty);
+    membership.instance->begin(cause, partial ? partial : membership.uncertainty, partial != nullptr);
     for (const Event& gap : member.ongoing_gaps)
       membership.instance->offer(gap, member.image, membership.uncertainty, {});
   }
 
   // A child that is not traced gets no instance, so its parent answers for the monitors that might select it.
   void lose_child(Member& parent, const Event& gap) {
-    if (std::exchange(parent.child_lost, true)) return;
+    if (gap.time_ns < parent.next_lost_child_ns) return;
+    parent.next_lost_child_ns = time_after(gap.time_ns, kReminderNs);
     const Traits child = after_unseen_execs(
         set_->unders(), derive_traits(set_->unders(), &parent.image->traits, nullptr, false));
     const UncertaintyPtr why =
@@ -259,6 +278,10 @@ class Partition::Members {
   std::shared_ptr<const MonitorSet> set_;
   VerdictSink& sink_;
   Timers timers_;
+  boost::intrusive::list<
+      Instance, boost::intrusive::member_hook<Instance, decltype(Instance::active), &Instance::active>,
+      boost::intrusive::constant_time_size<false>>
+      active_;
   std::unordered_map<ProcessId, Member> members_;
   std::pair<ProcessId, const Member*> latest_;
 };
@@ -277,7 +300,11 @@ std::unique_ptr<Partition> Partition::observe(const Event& event) {
 }
 
 void Partition::advance(std::uint64_t time_ns) {
-  members_->timers().advance(time_ns);
+  members_->advance(time_ns);
+}
+
+void Partition::publish_counts() {
+  members_->publish_counts();
 }
 
 std::optional<std::uint64_t> Partition::wake_time_ns() const {
@@ -288,8 +315,8 @@ void Partition::abort(std::string_view reason) {
   members_->abort(reason);
 }
 
-void Partition::drop_disabled(std::string_view reason) {
-  members_->drop_disabled(reason);
+void Partition::drop_disabled(std::string_view reason, std::uint64_t time_ns) {
+  members_->drop_disabled(reason, time_ns);
 }
 
 std::vector<std::pair<ProcessId, std::size_t>> Partition::obligations() const {

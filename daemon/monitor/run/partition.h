@@ -34,11 +34,15 @@ class Partition {
   // The least time at which advance() would have work to do.
   std::optional<std::uint64_t> wake_time_ns() const;
 
+  // Gives the sink what the rules have counted since the last call.
+  void publish_counts();
+
   // Ends every open rule as inconclusive. Later events still start new instances where they can.
   void abort(std::string_view reason);
 
   // The same for just the monitors that the sink has disabled, which then begin no more instances.
-  void drop_disabled(std::string_view reason);
+  // `time_ns` is when that happened.
+  void drop_disabled(std::string_view reason, std::uint64_t time_ns);
 
   // The rules that have no verdict yet.
   std::vector<Verdict> pending() const;

@@ -6,7 +6,7 @@
 
 namespace riarc::monitor {
 
-RuleRun::RuleRun(const InstanceContext& context, const Rule& rule)
+RuleRun::RuleRun(InstanceContext& context, const Rule& rule)
     : context_(context), rule_(rule), record_(context, rule) {}
 RuleRun::RuleRun(RuleRun&&) noexcept = default;
 RuleRun::~RuleRun() = default;
@@ -81,6 +81,18 @@ void RuleRun::note_dropped_early(const UncertaintyPtr& why) {
   record_.mark_uncertain(why);
 }
 
+void RuleRun::note_new_channel(std::uint64_t channel) {
+  if (rule_.by_channel != 0 && !record_.closed()) tables().before_attach.set(channel, 0);
+}
+
+void RuleRun::note_closed_channel(std::uint64_t channel) {
+  if (tables_) tables_->before_attach.forget(channel);
+}
+
+void RuleRun::note_late_member() {
+  if (tables_) tables_->before_attach.clear();
+}
+
 // Strictly by age, so that an `until` is never forgotten before a witness that it has ended.
 void RuleRun::forget_oldest() {
   WaitingStates& waiting = tables_->waiting;
@@ -92,7 +104,7 @@ void RuleRun::forget_oldest() {
       if (first != nullptr && (oldest == nullptr || first->serial < oldest->serial)) oldest = first;
     }
     const State& state = rule_.states[oldest->state];
-    if (state.obligation) record_.report_uncertain(limit_reached());
+    if (state.obligation) record_.mark_uncertain(limit_reached());
     tables_->forgotten->add(*oldest, state.expires);
     waiting.remove(*oldest);
   }
@@ -119,19 +131,24 @@ Waiting* RuleRun::most_urgent() const {
 
 std::uint64_t RuleRun::next_deadline_ns() const {
   const Waiting* urgent = most_urgent();
-  return urgent != nullptr ? urgent->deadline_ns : kNever;
+  return std::min(urgent != nullptr ? urgent->deadline_ns : kNever, record_.due_ns());
 }
 
 void RuleRun::expire(std::uint64_t time_ns) {
-  while (next_deadline_ns() < time_ns) fail_obligation(*most_urgent(), true);
+  for (std::uint64_t next_ns = 0; (next_ns = next_deadline_ns()) < time_ns;) {
+    Waiting* urgent = most_urgent();
+    urgent != nullptr && urgent->deadline_ns == next_ns ? fail_obligation(*urgent, true)
+                                                        : record_.report_due();
+  }
 }
 
 void RuleRun::fail_obligation(Waiting& waiting, bool late) {
   const State& state = rule_.states[waiting.state];
+  const std::uint64_t time_ns = late ? waiting.deadline_ns : context_.now_ns;
   if (waiting.uncertainty) {
-    record_.mark_uncertain(waiting.uncertainty);
+    record_.mark_uncertain(waiting.uncertainty, time_ns);
   } else {
-    record_.violate(*waiting.opener, late ? waiting.deadline_ns : context_.now_ns, [&](Verdict& verdict) {
+    record_.violate(*waiting.opener, time_ns, [&](Verdict& verdict) {
       verdict.reason = late ? fmt::format("{} within {}", state.awaited, state.within->text)
                             : fmt::format("{} before the end", state.awaited);
       for (std::size_t i = 0; i < state.parameters.size(); ++i) {
@@ -151,6 +168,19 @@ void RuleRun::finish() {
   }
   tables_.reset();
   record_.conclude();
+}
+
+void RuleRun::end_window() {
+  std::uint64_t not_due = 0;
+  for (std::size_t id = 0; tables_ && id < rule_.states.size(); ++id) {
+    if (!rule_.states[id].obligation) continue;
+    tables_->waiting.each(id, kNoIndex, 0, [&](const Waiting& waiting) {
+      not_due += waiting.uncertainty ? 0 : 1;
+      return true;
+    });
+  }
+  tables_.reset();
+  record_.conclude(not_due);
 }
 
 void RuleRun::give_up(const Uncertainty& why) {

@@ -26,7 +26,7 @@ struct Step {
 
 class RuleRun {
  public:
-  RuleRun(const InstanceContext& context, const Rule& rule);
+  RuleRun(InstanceContext& context, const Rule& rule);
   RuleRun(RuleRun&&) noexcept;
   ~RuleRun();
 
@@ -45,11 +45,19 @@ class RuleRun {
   // The instance may have ended and begun anew.
   void forget(const UncertaintyPtr& why);
 
-  // Fails the states whose deadline is earlier than `time_ns`.
+  // In a late instance: a connection is new or closed, or a further process with an unseen past has joined.
+  void note_new_channel(std::uint64_t channel);
+  void note_closed_channel(std::uint64_t channel);
+  void note_late_member();
+
+  // Fails the states whose deadline is earlier than `time_ns`, and gives the verdicts that were due by then.
   void expire(std::uint64_t time_ns);
   std::uint64_t next_deadline_ns() const;
 
+  void publish_counts() { record_.publish_counts(); }
   void finish();
+  // As finish(), but open obligations are only counted: their time is not over.
+  void end_window();
   void give_up(const Uncertainty& why);
   std::optional<Verdict> pending() const;
   std::size_t obligations() const;

@@ -19,7 +19,6 @@ class RuleRun::Pass final : Surroundings {
     if (!rule_.expiring.empty() && run_.tables_) run_.remove_expired();
     for (const std::size_t id : rule_.listeners[step_.kind]) {
       const State& state = rule_.states[id];
-      if (context_.late && !state.always) allow_for_unseen_past(state);
       if (state.always) {
         take_first(state.cases[step_.kind], nullptr);
         continue;
@@ -32,6 +31,8 @@ class RuleRun::Pass final : Surroundings {
         if (state.witness && try_guards(state.endings[step_.kind])) take_each(id, state.endings[step_.kind]);
       }
     }
+    if (exercised_ || rule_.exercising_kinds.contains(step_.kind)) run_.record_.count_check();
+    if (context_.late) allow_for_unseen_past();
     // Only now, so that no state sees the event that entered it, and lookups see the states as they were.
     if (rule_.looks_up && run_.tables_) apply_leaving();
     if (run_.tables_ && !run_.tables_->entered.empty()) add_entered();
@@ -114,19 +115,65 @@ class RuleRun::Pass final : Surroundings {
     }
   }
 
-  // The limit is reported at once, as it is something that the user has to put right.
-  void mark_uncertain(const UncertaintyPtr& why) {
-    why == limit_reached() ? run_.record_.report_uncertain(why) : run_.record_.mark_uncertain(why);
+  void mark_uncertain(const UncertaintyPtr& why) { run_.record_.mark_uncertain(why); }
+
+  // A state may have been entered before riarc attached, with any arguments.
+  [[gnu::noinline]] void allow_for_unseen_past() {
+    if (rule_.by_channel != 0 && step_.event.channel != 0) return follow_unseen_states();
+    for (const std::size_t id : rule_.listeners[step_.kind]) {
+      const State& state = rule_.states[id];
+      if (state.always || !state.can_lead_to_failure.contains(step_.kind) || !is_recent(context_.late_ns))
+        continue;
+      for (const Case& action : state.cases[step_.kind]) {
+        const bool harmful = action.effect == Effect::kFail || !action.spawns.empty();
+        if (harmful && all_hold(action.guards, bindings_) != Truth::kFalse)
+          return mark_uncertain(context_.late);
+      }
+    }
   }
 
-  // The state may have been entered before riarc attached, with any arguments.
-  [[gnu::noinline]] void allow_for_unseen_past(const State& state) {
-    if (!state.can_lead_to_failure.contains(step_.kind) || !is_recent(context_.late_ns)) return;
-    for (const Case& action : state.cases[step_.kind]) {
-      const bool harmful = action.effect == Effect::kFail || !action.spawns.empty();
-      if (harmful && all_hold(action.guards, bindings_) != Truth::kFalse)
-        return run_.record_.mark_uncertain(context_.late);
+  // Takes each transition that the channel may take from a state that it was in before the attach.
+  void follow_unseen_states() {
+    UnseenStates& unseen = run_.tables().before_attach;
+    const std::uint64_t before = unseen.of(step_.event.channel) & rule_.by_channel;
+    if (before == 0) return;
+    std::uint64_t left = 0;
+    std::uint64_t entered = 0;
+    for (const std::size_t id : rule_.listeners[step_.kind]) {
+      if ((before >> id & 1U) == 0) continue;
+      for (const Case& action : rule_.states[id].cases[step_.kind]) {
+        const Truth match = guard(action);
+        if (match == Truth::kFalse) continue;
+        if (action.effect == Effect::kFail) mark_uncertain(context_.late);
+        for (const Spawn& spawn : action.spawns) {
+          if (rule_.states[spawn.state].obligation) {
+            enter_from_unseen(rule_.states[id], spawn);
+          } else {
+            entered |= std::uint64_t{1} << spawn.state;
+          }
+        }
+        if (match != Truth::kTrue || !action.only_by_channel) continue;
+        if (!action.stays) left |= std::uint64_t{1} << id;
+        break;
+      }
     }
+    if (const std::uint64_t after = (before & ~left) | entered; after != before)
+      unseen.set(step_.event.channel, after);
+  }
+
+  // The obligation is uncertain, so it does no harm if it is met. An equal one that this event opens covers
+  // it.
+  void enter_from_unseen(const State& from, const Spawn& spawn) {
+    const std::vector<KeptValue> channels(from.parameters.size(),
+                                          KeptValue(Value::of_int(step_.event.channel)));
+    bindings_.parameters = channels;
+    const auto covers = [&](const std::unique_ptr<Waiting>& other) {
+      return other->state == spawn.state &&
+             std::ranges::equal(other->arguments, spawn.arguments, identical, &KeptValue::value,
+                                [&](const ExprPtr& argument) { return evaluate(*argument, bindings_); });
+    };
+    if (std::ranges::none_of(run_.tables_->entered, covers)) enter(spawn, context_.late);
+    bindings_.parameters = {};
   }
 
   Truth guard(const Case& action) {
@@ -241,6 +288,7 @@ class RuleRun::Pass final : Surroundings {
           undecided == nullptr || (undecided->transition == action.transition && action.spawns.empty());
       const bool certain = was_certain && match == Truth::kTrue && first;
       const UncertaintyPtr uncertainty = certain ? nullptr : was_certain ? why_unknown() : from->uncertainty;
+      exercised_ |= certain && action.exercises;
       for (const Spawn& spawn : action.spawns) enter(spawn, uncertainty);
       if (action.effect != Effect::kNone) apply(action, from, uncertainty);
       if (match == Truth::kTrue) {
@@ -351,8 +399,7 @@ class RuleRun::Pass final : Surroundings {
     entered->state = spawn.state;
     entered->uncertainty = uncertainty;
     if (state.within || state.expires)
-      entered->deadline_ns = context_.now_ns + std::min(state.within ? state.within->ns : rule_.window_ns,
-                                                        kNever - context_.now_ns);
+      entered->deadline_ns = time_after(context_.now_ns, state.within ? state.within->ns : rule_.window_ns);
     if (context_.open_gaps) {
       run_.record_.mark_uncertain(context_.open_gaps->hides(state.can_lead_to_failure));
       if (!uncertainty) entered->uncertainty = context_.open_gaps->hides(state.leaves);
@@ -443,6 +490,7 @@ class RuleRun::Pass final : Surroundings {
   Precondition precondition_;
   const Case* may_count_ = nullptr;
   bool several_may_count_ = false;
+  bool exercised_ = false;
 };
 
 [[gnu::flatten]] void RuleRun::step(const Step& step) {

@@ -6,6 +6,7 @@
 
 #include "monitor/run/count_window.h"
 #include "monitor/run/rule_run.h"
+#include "monitor/run/unseen_states.h"
 
 namespace riarc::monitor {
 
@@ -20,6 +21,7 @@ struct RuleRun::Tables {
   std::vector<UncertaintyPtr> unseen;  // for each state: it may have been entered unseen. Empty until one is
   std::unique_ptr<CountWindow> window;
   std::unique_ptr<ForgottenStates> forgotten;
+  UnseenStates before_attach;
 
   // Empty between events; they are here to keep their room.
   std::vector<Waiting*> candidates;

@@ -16,12 +16,9 @@ class Timers {
     if (wake_ns != instance.timer_ns) move(instance, wake_ns);
   }
 
-  void advance(std::uint64_t time_ns) {
-    while (!waiting_.empty() && waiting_.begin()->timer_ns <= time_ns) {
-      Instance& instance = *waiting_.begin();
-      instance.advance(time_ns);
-      update(instance);
-    }
+  // The earliest instance that waits for this time or an earlier one, or null.
+  Instance* due(std::uint64_t time_ns) {
+    return !waiting_.empty() && waiting_.begin()->timer_ns <= time_ns ? &*waiting_.begin() : nullptr;
   }
 
   std::optional<std::uint64_t> earliest_ns() const {

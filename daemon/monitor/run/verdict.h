@@ -1,6 +1,7 @@
 // What a rule concludes, with all that is needed to explain it.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -43,10 +44,32 @@ struct Verdict {
   std::string rule_text;
   std::string rule_part;  // of a violated machine: the state, and the transition that was taken
   std::vector<Binding> bindings;
-  std::vector<Event> evidence;  // oldest first
-  std::uint64_t repeats = 0;    // further violations past the cap, which this verdict stands for
+  std::vector<Event> evidence;           // oldest first
+  std::uint64_t repeats = 0;             // if it sums up violations past the rate limit: how many
+  std::optional<std::uint64_t> checked;  // how often the rule had been exercised; not of a violation
+  std::uint64_t not_due = 0;  // obligations that were open, and not yet late, when a window of time ended
+  std::string stop_cause;     // of a rule that is inconclusive only because checking stopped: why it did
   // The rule or its selector reads a private field, so the text, bindings and reason may give it away.
   bool reads_private = false;
+
+  std::uint64_t violations() const {
+    return outcome == Outcome::kViolated ? std::max<std::uint64_t>(repeats, 1) : 0;
+  }
+};
+
+// What a rule has done, counted as it happens and not only when it gives a verdict.
+struct RuleActivity {
+  std::uint64_t violations = 0;
+  std::uint64_t checked = 0;
+  std::uint64_t not_due = 0;
+
+  RuleActivity& operator+=(const RuleActivity& more) {
+    violations += more.violations;
+    checked += more.checked;
+    not_due += more.not_due;
+    return *this;
+  }
+  friend bool operator==(const RuleActivity&, const RuleActivity&) = default;
 };
 
 // Called on tracer threads, several at once.
@@ -56,6 +79,9 @@ class VerdictSink {
 
   // A final verdict. Satisfied ones are many, so they come without ancestors, rule text or evidence.
   virtual void report(Verdict verdict) = 0;
+  // What one instance's rule has done since the last call. It comes before any verdict that it bears on.
+  virtual void count(const std::string& /*monitor*/, const std::string& /*rule*/,
+                     const RuleActivity& /*added*/) {}
   // A violated rule says `then signal`.
   virtual void react(ProcessId process, int signal) = 0;
   // A monitor, by its place in MonitorSet::monitors(), began an instance.

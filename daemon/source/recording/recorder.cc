@@ -11,31 +11,48 @@
 namespace riarc::source {
 namespace {
 
-// An old file is emptied only once it is private. A pipe or a device keeps its mode.
-Descriptor create_private(const std::string& path) {
-  constexpr mode_t kOwnerOnly = 0600;
-  Descriptor file(open(path.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC | O_NOCTTY, kOwnerOnly));
-  struct stat status {};
-  if (!file || fstat(file.get(), &status) != 0) throw os_error("cannot record to " + escape(path), errno);
-  if (isatty(file.get()) != 0) throw Error("cannot record to " + escape(path) + ": it is a terminal");
-  if (S_ISREG(status.st_mode) && (fchmod(file.get(), kOwnerOnly) != 0 || ftruncate(file.get(), 0) != 0))
-    throw os_error("cannot make " + escape(path) + " an empty, private file", errno);
-  return file;
-}
+constexpr mode_t kOwnerOnly = 0600;
 
 }  // namespace
 
-Recorder::Recorder(const std::string& path, std::int64_t epoch_ns, std::size_t max_queued_bytes)
+Recorder::Recorder(const std::string& path, std::int64_t epoch_ns, std::size_t max_queued_bytes,
+                   Replace replace)
     : name_(escape(path)),
       epoch_ns_(epoch_ns),
       max_queued_bytes_(max_queued_bytes),
-      file_(create_private(path)) {
+      file_(open(path.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC | O_NOCTTY, kOwnerOnly)) {
+  struct stat status {};
+  if (!file_ || fstat(file_.get(), &status) != 0) throw os_error("cannot record to " + name_, errno);
+  if (isatty(file_.get()) != 0) throw Error("cannot record to " + name_ + ": it is a terminal");
+  if (replace == Replace::kNow || !S_ISREG(status.st_mode) || status.st_size == 0) {
+    start_file();
+  } else if (fchmod(file_.get(), status.st_mode) != 0) {  // changes nothing, but shows that it can be done
+    throw os_error("cannot make " + name_ + " an empty, private file", errno);
+  }
+}
+
+// An old file is emptied only once it is private. A pipe or a device keeps its mode.
+void Recorder::start_file() {
+  started_ = true;
+  struct stat status {};
+  if (fstat(file_.get(), &status) == 0 && S_ISREG(status.st_mode) &&
+      (fchmod(file_.get(), kOwnerOnly) != 0 || ftruncate(file_.get(), 0) != 0))
+    throw os_error("cannot make " + name_ + " an empty, private file", errno);
   const SignalsBlocked blocked;
   int number = 0;
   // Written on a short-lived thread, so that a SIGXFSZ or SIGPIPE from the write ends with that thread.
   std::thread([&] { number = write_all(file_, BlockPacker::preamble()); }).join();
   if (number != 0) throw os_error("cannot record to " + name_, number);
   writer_ = std::thread([this] { drain(); });
+}
+
+void Recorder::replace_file() {
+  try {
+    if (!started_) start_file();
+  } catch (const Error& error) {
+    const std::lock_guard lock(mutex_);
+    failure_ = error.what();
+  }
 }
 
 Recorder::~Recorder() {
@@ -116,6 +133,7 @@ void Recorder::join() {
 }
 
 void Recorder::close() {
+  replace_file();
   append([&] { block_.finish(); });
   join();
   // Some file systems tell of a full disk only now. A pipe has nothing to sync.

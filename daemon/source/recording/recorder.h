@@ -20,10 +20,17 @@ class Recorder {
   // The longest that a record waits for its block to fill, and so about what a kill loses.
   static constexpr std::chrono::milliseconds kFlushInterval{100};
 
+  // With kLater, a file that holds something is untouched until replace_file() or close(). Records wait.
+  enum class Replace : std::uint8_t { kNow, kLater };
+
   // Makes or empties the file, for its owner alone. `epoch_ns` is as in TraceInfo. Throws Error.
-  Recorder(const std::string& path, std::int64_t epoch_ns, std::size_t max_queued_bytes = kMaxQueuedBytes);
+  Recorder(const std::string& path, std::int64_t epoch_ns, std::size_t max_queued_bytes = kMaxQueuedBytes,
+           Replace replace = Replace::kNow);
   // Without close(), the recording is left as one that was cut short.
   ~Recorder();
+
+  // A failure is reported by close().
+  void replace_file();
 
   // begin() comes first. After a failure these do nothing.
   void begin(const Capture& capture, const std::string& label);
@@ -37,6 +44,7 @@ class Recorder {
  private:
   template <typename Write>
   void append(Write write);
+  void start_file();
   void seal();
   void drain();
   std::string store(std::string_view records);
@@ -47,6 +55,7 @@ class Recorder {
   const std::size_t max_queued_bytes_;
   Descriptor file_;
   BlockPacker packer_;
+  bool started_ = false;
 
   std::mutex mutex_;  // for what follows
   std::condition_variable changed_;

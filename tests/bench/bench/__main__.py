@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from . import delay, paper, peers, rest, scaling, servers, windows
+from . import delay, paper, peers, rest, scaling, servers, soak, windows
 from .context import Context
 
 PARTS = {
@@ -19,6 +19,7 @@ PARTS = {
     "scaling": scaling.measure,
     "delay": delay.measure,
     "rest": rest.measure,
+    "soak": soak.measure,
     "paper": paper.measure_full_size,
 }
 
@@ -32,7 +33,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("build", type=Path, help=argparse.SUPPRESS)
     parser.add_argument(
-        "parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all but the last"
+        "parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all but the last two"
     )
     parser.add_argument(
         "--full", action="store_true", help="more rounds and larger loads, and every part: about an hour"
@@ -40,7 +41,7 @@ def main() -> None:
     arguments = parser.parse_intermixed_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()}: the parts are {', '.join(PARTS)}")
-    parts = arguments.parts or [name for name in PARTS if arguments.full or name != "paper"]
+    parts = arguments.parts or [name for name in PARTS if arguments.full or name not in ("soak", "paper")]
 
     build = arguments.build.resolve()
     (build / "bench").mkdir(exist_ok=True)

@@ -83,8 +83,9 @@ def obliged(count: int) -> Iterator[Event]:
 def served(count: int) -> Iterator[Event]:
     for channel in range(1, count + 1):
         connection: Event = {"pid": 1, "transport": "tcp", "channel": channel}
-        yield from ({"kind": kind, **connection} for kind in ("recv", "send"))
-        yield {"kind": "close", "final": True, **connection}
+        yield connection | {"kind": "recv"}
+        yield connection | {"kind": "send"}
+        yield connection | {"kind": "close", "final": True}
     yield {"kind": "exit", "pid": 1}
 
 

@@ -35,8 +35,8 @@ class Reload : public testing::Test {
 
 TEST_F(Reload, KeepsTheStateOfAnUnchangedMonitorAndEndsARemovedOne) {
   engine->reload(
-      monitors_of("# Only its layout differs.\nmonitor kept for process root {\n  rule reaped:\n    after "
-                  "fork(child: p) expect reap(child == p)\n}"));
+      {monitors_of("# Only its layout differs.\nmonitor kept for process root {\n  rule reaped:\n    after "
+                   "fork(child: p) expect reap(child == p)\n}")});
   EXPECT_TRUE(eventually([&] { return listener->verdicts().size() == 2; }));
   EXPECT_THAT(listener->verdicts().at(0).reason, testing::HasSubstr("reload"));
   EXPECT_EQ(engine->processes().at(0).obligations, 2);
@@ -45,20 +45,20 @@ TEST_F(Reload, KeepsTheStateOfAnUnchangedMonitorAndEndsARemovedOne) {
 }
 
 TEST_F(Reload, ANewTreeMonitorSeesProcessesThatAreInSeveralTracers) {
-  engine->reload(monitors_of(kKept + kEach + R"(
+  engine->reload({monitors_of(kKept + kEach + R"(
     monitor added for tree root {
       rule third:  never send(u32le(data, 0) == 3)
       rule primed: recv requires listen
-    })"));
+    })")});
   EXPECT_THAT(finish(), testing::ElementsAre("primed inconclusive", "quiet satisfied", "quiet satisfied",
                                              "reaped satisfied", "third violated", "third violated"));
 }
 
 TEST_F(Reload, AChangedMonitorStartsAfreshHoweverOftenItChanges) {
   for (const std::string number : {"1", "2", "4"}) {
-    engine->reload(monitors_of(
+    engine->reload({monitors_of(
         fmt::format("{0}{1}monitor m for tree root {{ rule not{2}: never send(u32le(data, 0) == {2}) }}",
-                    kKept, kEach, number)));
+                    kKept, kEach, number))});
     ASSERT_TRUE(eventually([&] {
       return std::ranges::any_of(engine->pending(),
                                  [&](const auto& entry) { return entry.second.rule == "not" + number; });
@@ -79,7 +79,7 @@ TEST(ReloadUnderLoad, GivesNoFalseAlarmAndLeavesNothing) {
     const std::string answered =
         "monitor m" + std::to_string(++round) +
         " for process under root { rule r: after recv expect send  rule s: send requires recv }";
-    engine.reload(monitors_of(kKept + (round % 3 != 0 ? answered : "")));
+    engine.reload({monitors_of(kKept + (round % 3 != 0 ? answered : ""))});
     return listener->finished == 1;
   }));
   EXPECT_EQ(engine.counters().violated, 0);

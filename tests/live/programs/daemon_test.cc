@@ -56,8 +56,10 @@ TEST_F(DaemonTest, CountsVerdictsAndKeepsNothingOfAnEndedWatch) {
   EXPECT_EQ(run(riarc({"watch", "--", "true"})).status, 0);
   EXPECT_THAT(run(riarc({"watch", "--", "no-such-command"})), FieldsAre(127, "", HasSubstr("not found")));
   ASSERT_TRUE(becomes_idle());
-  EXPECT_EQ(list({"monitors"}).at(0)["rules"],
-            json::parse(R"([{"name":"no_sed","violated":1,"satisfied":1,"inconclusive":0}])"));
+  EXPECT_EQ(
+      list({"monitors"}).at(0)["rules"],
+      json::parse(
+          R"([{"name":"no_sed","violated":1,"satisfied":1,"inconclusive":0,"violations":1,"checked":1}])"));
   EXPECT_EQ(list({"verdicts", "--verdict", "satisfied"}).at(0)["argv"], json::array({"true"}));
   const json status = list({"status"}).at(0);
   EXPECT_EQ(status["pid"], daemon_->pid());

@@ -137,6 +137,37 @@ class Ready : public testing::Test {
   TempDir files_;
 };
 
+TEST_F(Ready, AWindowOnABusyNginxTellsHealthyFromSick) {
+  const Socket upstream(kSilentPort, Socket::kSilentServer);
+  const Child server(nginx());
+  Socket client(kWebPort);
+  client.ask(get("/proxy"), "backend\n");
+  const auto judge = [&](const std::string& monitor, const std::function<void()>& load) {
+    Child riarc({kRiarc, "run", "--for", "1s", "-m", monitor, "-m", "no-shell", "--pid",
+                 std::to_string(server.pid())});
+    EXPECT_TRUE(eventually([&] {
+      load();
+      return riarc.err().find("riarc: ") != std::string::npos && riarc.err().ends_with(" lost\n");
+    }));
+    return riarc.wait();
+  };
+  // Connections from before the window and new ones, to nginx and from it, with and without a body.
+  const auto healthy = [&] {
+    client.ask(get("/proxy"), "backend\n");
+    Socket fresh(kWebPort);
+    fresh.say(post("/proxy", 3));
+    fresh.ask("abc", "backend\n");
+  };
+  EXPECT_THAT(judge("http-answered", healthy),
+              testing::FieldsAre(0, "", testing::Not(HasSubstr("http_answered.answered was never"))));
+  std::list<Socket> waiting;
+  const auto sick = [&] {
+    if (waiting.size() == 200) waiting.pop_front();
+    waiting.emplace_back(kWebPort).say(get("/stuck"));
+  };
+  EXPECT_EQ(judge("http-answered:deadline=1ms", sick).status, 120);
+}
+
 TEST_F(Ready, NginxIsHealthy) {
   const Command monitors{"http-answered", "no-shell", "children-reaped", "no-crash", "exits-on-sigterm"};
   files_.write("large", std::string(3'000'000, 'x') + "the end");

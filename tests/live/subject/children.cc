@@ -47,6 +47,10 @@ static void leave_zombies() {
 // One zombie waits while more others come and go than riarc remembers. It takes several namespaces for their
 // pids to differ, and each lasts as long as the process that made it.
 SCENARIO(old_zombie) {
+  // An LRU map evicts nothing from the list of a CPU that has gone idle, so all of this stays on one.
+  cpu_set_t one{};
+  CPU_SET(must(sched_getcpu()), &one);
+  must(sched_setaffinity(0, sizeof one, &one));
   siginfo_t info{};
   must(waitid(P_PID, spawn([] {}), &info, WEXITED | WNOWAIT));
   const Ends done = make_pipe();

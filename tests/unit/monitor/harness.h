@@ -45,10 +45,15 @@ class MonitorRunner : public VerdictSink {
   Partition& partition_of(ProcessId process) { return *homes.at(process); }
 
   void report(Verdict verdict) override { verdicts.push_back(std::move(verdict)); }
+  void count(const std::string& /*monitor*/, const std::string& /*rule*/,
+             const RuleActivity& added) override {
+    activity += added;
+  }
   void react(ProcessId process, int signal) override { reactions.emplace_back(process, signal); }
   void selected(std::size_t monitor) override { ++selections[monitor]; }
 
   std::vector<Verdict> verdicts;
+  RuleActivity activity;  // of all rules
   std::vector<std::pair<ProcessId, int>> reactions;
   std::map<std::size_t, int> selections;
   std::vector<std::unique_ptr<Partition>> partitions;

@@ -148,8 +148,8 @@ TEST_F(Memory, PastTheLimitOnlyWhatWasForgottenIsUncertain) {
   on(Kind::kSend, 2);
   on(Kind::kSend, 3);
   on(Kind::kSend, 1);
-  EXPECT_THAT(outcomes(), ElementsAre(Outcome::kInconclusive, Outcome::kViolated));
-  EXPECT_THAT(runner_->verdicts.at(0).reason, HasSubstr("limit"));
+  EXPECT_THAT(outcomes(), ElementsAre(Outcome::kViolated, Outcome::kInconclusive));
+  EXPECT_THAT(runner_->verdicts.at(1).reason, HasSubstr("limit"));
 }
 
 TEST_F(Memory, ForgottenCountsMatterOnlyWithinTheirWindow) {

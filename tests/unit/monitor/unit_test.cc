@@ -170,7 +170,7 @@ TEST(Abort, EndsOpenRulesButNotLaterInstances) {
 TEST(Limits, RepeatsAreCountedAndStillReact) {
   MonitorRunner rig(compile(with_rule("never send then signal SIGKILL")));
   rig.play(parse_trace("0 1 exec /a\n" + repeated("1 1 send 1\n", 250)));
-  ASSERT_EQ(rig.verdicts.size(), kMaxViolations + 1);
+  ASSERT_EQ(rig.verdicts.size(), kViolationBurst + 1);
   EXPECT_EQ(rig.verdicts.back().outcome, Outcome::kViolated);
   EXPECT_EQ(rig.verdicts.back().repeats, 150U);
   EXPECT_EQ(rig.reactions.size(), 250U);
@@ -191,12 +191,14 @@ Event large_recv() {
 TEST(Limits, AForgottenObligationIsReportedAtOnceAndTheRuleGoesOn) {
   MonitorRunner rig(compile(
       with_rule("after recv(channel: c) expect recv(channel + 2000000 == c) rule other: never send")));
-  EXPECT_EQ(flood(rig, parse_event("1 1 recv 1")), kMaxWaitingStates + 1);
+  for (Event event = parse_event("1 1 recv 1"); event.channel <= kMaxWaitingStates + 1; ++event.channel)
+    rig.observe(event);
+  rig.advance(200 * kMsNs);
   EXPECT_THAT(explanations(rig.verdicts),
               ElementsAre(HasSubstr("inconclusive r 1 1 | the rule reached its limit")));
-  rig.observe("2 1 exit");
-  EXPECT_EQ(rig.verdicts.at(kMaxViolations + 1).repeats, kMaxWaitingStates - kMaxViolations);
-  EXPECT_EQ(headline(rig.verdicts.back()), "satisfied other 1 2");
+  rig.observe("200 1 exit");
+  EXPECT_EQ(rig.verdicts.at(kViolationBurst + 1).repeats, kMaxWaitingStates - kViolationBurst);
+  EXPECT_EQ(headline(rig.verdicts.back()), "satisfied other 1 200");
 }
 
 TEST(Limits, TooManyHeldEventsEndOnlyThatInstance) {

@@ -18,14 +18,48 @@ TEST(Config, ReadsEveryKey) {
     group = "root"
     store = { max_age = "2h", max_size = 2097152 }
     metrics.listen = "[::1]:9"
-    watch = [{ unit = "a" }, { cgroup = "/b" }])",
+    watch = [{ unit = "a", monitors = ["x:y=1", "z"] }, { cgroup = "/b" }])",
                                        "/etc/x/c.toml");
   using testing::FieldsAre;
   EXPECT_THAT(file.common, FieldsAre("/s", "/etc/x/state", "/etc/x/../m", 3U, 1U << 20U));
   EXPECT_EQ(file.group, 0U);
   EXPECT_THAT(file.retention, FieldsAre(std::chrono::hours(2), 2U << 20U));
   EXPECT_EQ(file.metrics, (LoopbackAddress{"::1", 9}));
-  EXPECT_THAT(file.watches, testing::ElementsAre(FieldsAre("unit", "a"), FieldsAre("cgroup", "/b")));
+  EXPECT_THAT(file.watches,
+              testing::ElementsAre(FieldsAre("unit", "a", testing::ElementsAre("x:y=1", "z"), testing::_),
+                                   FieldsAre("cgroup", "/b", testing::IsEmpty(), testing::_)));
+}
+
+TEST(Config, RefusesAKeyOfManyPartsButNotDotsInTextOrComments) {
+  std::string key;
+  for (int i = 0; i < 200'000; ++i) key += "a.";
+  for (const std::string& text : {key + "a = 1", '[' + key + "a]", "x = { " + key + "a = 1 }",
+                                  R"(x = { y = """a"""", z = '\', )" + key + "a = 1 }"}) {
+    EXPECT_THAT([&] { parse_config(text, "c"); },
+                testing::ThrowsMessage<Error>(testing::HasSubstr("c:1: the keys")));
+  }
+  EXPECT_EQ(parse_config("# " + key + "\nstate_dir = \"\\\"" + key + '"', "c").common.state_dir, '"' + key);
+}
+
+TEST(Config, FindsAWatchsMonitorsBesideTheFileInTheFolderAndAmongTheReadyOnes) {
+  const test::TempDir dir;
+  dir.write("near.riarc", "monitor near for tree root { rule r: never fork }");
+  dir.write("m/far.riarc", "monitor far for tree root { rule r: never fork }");
+  const auto load = [&](const std::string& list) {
+    return load_config({dir.write("c.toml", "monitors = 'm'\n[[watch]]\nunit = 'a'\nmonitors = " + list)});
+  };
+  std::vector<std::string> entries;
+  const Config config = load("['near.riarc', 'far.riarc', 'http-answered:deadline=1s']");
+  for (const MonitorSource& source : config.watches.at(0).monitors) entries.push_back(source.entry());
+  EXPECT_THAT(entries, testing::ElementsAre(dir.path("near.riarc"), dir.path("m/far.riarc"),
+                                            "http-answered:deadline=1s"));
+  for (const auto& bad :
+       std::map<std::string, std::string>{{"'no-shell'", "c.toml:4: `watch.monitors` must be a list"},
+                                          {"[1]", "must be text"},
+                                          {"['gone.riarc']", "unit \"a\": cannot read"},
+                                          {"['no-shell:x=1']", "no parameter `x`"}}) {
+    EXPECT_THAT([&] { load(bad.first); }, testing::ThrowsMessage<Error>(testing::HasSubstr(bad.second)));
+  }
 }
 
 TEST(Config, NamesEachFaultWithItsLine) {

@@ -312,11 +312,13 @@ TEST(Listener, ReplacesAStaleSocketAndNothingElse) {
 TEST(LimitedLog, HoldsBackAFloodAndCountsIt) {
   LimitedLog flood("floods");
   const auto start = LimitedLog::Clock::now();
+  flush_log();
   testing::internal::CaptureStderr();
   unsigned written = 0;
   for (unsigned i = 0; i < LimitedLog::kLines + 7; ++i)
     written += flood.write(Level::kInfo, "a\nb", start) ? 1 : 0;
   EXPECT_TRUE(flood.write(Level::kInfo, "later", start + LimitedLog::kWindow));
+  flush_log();
   EXPECT_THAT(testing::internal::GetCapturedStderr(),
               testing::AllOf(HasSubstr("7 lines about floods were held back"), HasSubstr(R"(a\nb)")));
   EXPECT_EQ(written, LimitedLog::kLines);

@@ -55,9 +55,9 @@ TEST_F(VerdictServiceTest, FiltersPagesAndCounts) {
   EXPECT_EQ(listing([](auto& query) { query.set_outcome(v1::INCONCLUSIVE); }), "2 .");
   EXPECT_EQ(listing([](auto& query) { query.set_outcome(v1::SATISFIED); }), "0 .");
   EXPECT_THROW(listing([](auto& query) { query.set_after(4); }), Refusal);
-  EXPECT_THAT(verdicts.counts().at({"a", "r"}), testing::FieldsAre(2, 1, 0));
-  EXPECT_THAT(store.counts({"a", "r"}), testing::FieldsAre(2, 1, 0));
-  EXPECT_THAT(store.counts({"b", "r"}), testing::FieldsAre(0, 0, 1));
+  EXPECT_THAT(verdicts.counts().at({"a", "r"}), testing::FieldsAre(2, 1, 0, 0, 0));
+  EXPECT_THAT(store.counts({"a", "r"}), testing::FieldsAre(2, 1, 0, 0, 0));
+  EXPECT_THAT(store.counts({"b", "r"}), testing::FieldsAre(0, 0, 1, 0, 0));
 }
 
 TEST_F(VerdictServiceTest, TellsAFollowerExactlyWhatItMissed) {

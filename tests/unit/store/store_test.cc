@@ -63,19 +63,48 @@ TEST_F(StoreTest, KeepsEverythingForTheNextDaemon) {
   const std::string binary("a\0\xff'", 4);
   add(binary);
   store_->count_satisfied({"m", "r"});
+  store_->count_activity({"m", "r"}, {.violations = 3, .checked = 4});
   store_->reserve_ids(7, 900);
-  store_->set_watches({{7, {"tree", "boot", binary, true, {{30, 5}, {20, 6}}}}});
+  store_->set_watches(
+      {{7, {"tree", "boot", binary, true, {{30, 5}, {20, 6}}, {{"/file", "a=1", ""}, {"ready"}}}}});
   open();
   EXPECT_THAT(first_page().found, ElementsAre(Pair(1, binary)));
-  EXPECT_THAT(store_->counts({"m", "r"}), FieldsAre(1, 1, 0));
+  EXPECT_THAT(store_->counts({"m", "r"}), FieldsAre(1, 1, 0, 3, 4));
   EXPECT_THAT(store_->initial_state().reserved_ids, FieldsAre(1, 7, 900));
   EXPECT_THAT(store_->initial_state().watches,
               ElementsAre(Pair(7, FieldsAre("tree", "boot", binary, true,
-                                            ElementsAre(ProcessIdentity{30, 5}, ProcessIdentity{20, 6})))));
+                                            ElementsAre(ProcessIdentity{30, 5}, ProcessIdentity{20, 6}),
+                                            ElementsAre(FieldsAre("/file", "a=1", ""),
+                                                        FieldsAre("ready", "", std::nullopt))))));
   EXPECT_EQ(store_->health().interruptions, 0U);
   EXPECT_EQ(std::filesystem::status(dir_.path("state")).permissions(), std::filesystem::perms{0700});
   for (const auto& file : std::filesystem::directory_iterator(dir_.path("state")))
     EXPECT_EQ(file.status().permissions(), std::filesystem::perms{0600}) << file;
+}
+
+TEST_F(StoreTest, UpgradesVersion1AndCountsTheViolationsThatItSummedUp) {
+  dir_.write("state/verdicts.db", test::read_file(RIARC_SOURCE_DIR "/tests/live/service/version1.db"));
+  // A message with `repeats` of 50.
+  Connection(file_, true).execute("UPDATE verdicts SET message = x'800132' WHERE outcome = 'violated'");
+  for (int round = 0; round < 2; ++round) {
+    open({.age = std::chrono::days(36500)});
+    EXPECT_EQ(first_page().found.size(), 2);
+    EXPECT_EQ(store_->counts({"shell", "no_sed"}).violations, 50);
+    store_.reset();
+    EXPECT_EQ(Connection(file_, false).number("PRAGMA user_version"), 2);
+  }
+}
+
+// The file never changes.
+TEST_F(StoreTest, OpensVersion2Whole) {
+  dir_.write("state/verdicts.db", test::read_file(RIARC_SOURCE_DIR "/tests/unit/store/version2.db"));
+  open({.age = std::chrono::days(36500)});
+  EXPECT_THAT(first_page(), FieldsAre(99, testing::SizeIs(3), 102));
+  EXPECT_THAT(store_->counts({"own", "r"}), FieldsAre(101, 0, 0, 102, 102));
+  EXPECT_THAT(
+      store_->initial_state().watches.at(1).monitors,
+      ElementsAre(FieldsAre(testing::EndsWith("/own.riarc"), "", testing::Optional(HasSubstr("never kill"))),
+                  FieldsAre("no-shell", "allow=x", std::nullopt)));
 }
 
 TEST_F(StoreTest, HasOneDaemon) {
@@ -189,9 +218,9 @@ TEST_F(StoreTest, DamageFoundLaterKeepsWatchesAndCounts) {
 TEST_F(StoreTest, LeavesALaterSchemaAlone) {
   open();
   store_.reset();
-  Connection(file_, true).execute("PRAGMA user_version = 2");
+  Connection(file_, true).execute("PRAGMA user_version = 3");
   const std::string later = test::read_file(file_);
-  EXPECT_THAT([&] { open(); }, ThrowsMessage<Error>(HasSubstr("schema version 2")));
+  EXPECT_THAT([&] { open(); }, ThrowsMessage<Error>(HasSubstr("schema version 3")));
   EXPECT_TRUE(test::read_file(file_) == later);
 }
 

@@ -124,7 +124,7 @@ TEST_F(Formats, HostileTextIsInertInGraphs) {
   const Result laid_out = run({"dot", "-Tjson", dir_.write("g.dot", dot)});
   const json nodes = json::parse(laid_out.out).at("objects");
   ASSERT_EQ(nodes.size(), 2U);
-  EXPECT_EQ(nodes[1]["_ldraw_"].back()["text"], "outside: " + escape(kHostile));
+  EXPECT_EQ(nodes[1]["_ldraw_"].back()["text"], "unknown: " + escape(kHostile));
 }
 
 TEST_F(Formats, AFlowLeadsToTheReceiveOfTheFirstByte) {

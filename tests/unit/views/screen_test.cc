@@ -44,7 +44,7 @@ TEST(TreeView, PutsChildrenUnderTheirParents) {
   std::vector rows{row_of(4, 2, "cc"), row_of(9, 8, "orphan"), row_of(3, 1, "ld"), row_of(1, 0, "make"),
                    row_of(2, 1, "sh")};
   rows[0].status.obligations = 7;
-  rows[0].violated = 2;
+  rows[0].violations = 2;
   EXPECT_EQ(show_tree(as_tree(rows), {}),
             "WATCH  PID  TRACER  EVENTS  OPEN  LOST  VIOL  INC  COMMAND\n"
             "    1   50       1       0     0     0     0    0  make\n"
