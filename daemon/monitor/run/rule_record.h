@@ -80,6 +80,7 @@ class RuleRecord {
   void conclude(std::uint64_t not_due = 0);
   void give_up(const Uncertainty& why);
 
+  bool unsure() const { return unsure_ != nullptr; }
   bool closed() const { return closed_; }
   std::optional<Verdict> pending(std::size_t waiting_states) const;
 

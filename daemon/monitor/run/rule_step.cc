@@ -125,9 +125,13 @@ class RuleRun::Pass final : Surroundings {
       if (state.always || !state.can_lead_to_failure.contains(step_.kind) || !is_recent(context_.late_ns))
         continue;
       for (const Case& action : state.cases[step_.kind]) {
-        const bool harmful = action.effect == Effect::kFail || !action.spawns.empty();
-        if (harmful && all_hold(action.guards, bindings_) != Truth::kFalse)
-          return mark_uncertain(context_.late);
+        // A state that is no obligation changes nothing by being entered: it was taken to be there already.
+        const bool obliges = std::ranges::any_of(action.spawns, [&](const Spawn& spawn) {
+          return rule_.states[spawn.state].obligation || rule_.by_channel != 0;
+        });
+        // A mere chance of an obligation is not worth a reminder.
+        const bool harmful = action.effect == Effect::kFail || (obliges && !run_.record_.unsure());
+        if (harmful && all_hold(action.guards, bindings_) != Truth::kFalse) return mark_uncertain(context_.late);
       }
     }
   }

@@ -209,6 +209,20 @@ TEST_F(Endless, ALateMachineIsSatisfiedOnlyIfTheWholeTraceHasNoLaterViolation) {
   EXPECT_GT(counts[false], 200);
 }
 
+TEST_F(Endless, PassingBetweenStatesFromBeforeTheAttachIsNoDoubt) {
+  const std::string rule = R"(machine {
+    always { listen -> Serving(process) }
+    state Serving(p) { fork(process == p) -> Serving(p), Serving(child)  kill(process == p) -> fail } })";
+  for (const bool kills : {false, true}) {
+    start(rule, "0 1 attach /a", "tree root");
+    at(1, "fork 2");
+    if (kills) at(2, "kill");
+    end_window(3);
+    end_window(3, 2);
+    EXPECT_EQ(until(4).at(0).outcome, kills ? Outcome::kInconclusive : Outcome::kSatisfied);
+  }
+}
+
 TEST_F(Endless, AStopNamesItsCause) {
   start("never send");
   at(5, R"(end "riarc stopped")");
