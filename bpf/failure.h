@@ -45,7 +45,8 @@ __noinline int blame_for(struct scratch* scratch, enum riarc_call call, __u32 er
   if (__sync_val_compare_and_swap(&known->outcome, error, ERROR_DELIVERED) == error) return RIARC_NO_CALL;
   // That is what a further connect says once the program has taken the real error.
   const bool reported = known->outcome != NO_CONNECT_PENDING && known->outcome != CONNECT_PENDING;
-  return reported && error == ECONNABORTED ? RIARC_NO_CALL : call;
+  if (reported && error == ECONNABORTED) return RIARC_NO_CALL;
+  return call;
 }
 
 static __always_inline void report_failure(struct scratch* scratch, enum riarc_call call, __u32 error) {

@@ -141,6 +141,14 @@ void add_named_programs(const Selector& selector, std::vector<Program>& programs
   }
 }
 
+// Of a glob, only the folders before its first wildcard can be resolved.
+std::string with_links_resolved(const std::string& text, bool is_glob, const PathResolver& resolve) {
+  const std::size_t mark = is_glob ? text.find_first_of(kGlobMarks) : std::string::npos;
+  const std::size_t fixed = mark == std::string::npos ? text.size() : text.rfind('/', mark);
+  if (fixed == 0 || fixed == std::string::npos) return text;
+  return resolve(text.substr(0, fixed)) + text.substr(fixed);
+}
+
 }  // namespace
 
 void warn_of_literal(const Expr& subject, const syntax::Node& literal, bool is_glob,
@@ -169,10 +177,7 @@ void warn_of_literal(const Expr& subject, const syntax::Node& literal, bool is_g
   } else if (is_address && !is_glob) {
     warn_of_address(subject, text, span, diagnostics);
   } else if (subject.op == Op::kPath && resolve) {
-    const std::size_t mark = is_glob ? text.find_first_of(kGlobMarks) : std::string::npos;
-    const std::size_t fixed = mark == std::string::npos ? text.size() : text.rfind('/', mark);
-    if (fixed == 0 || fixed == std::string::npos) return;
-    if (const std::string resolved = resolve(text.substr(0, fixed)) + text.substr(fixed); resolved != text) {
+    if (const std::string resolved = with_links_resolved(text, is_glob, resolve); resolved != text) {
       diagnostics.warn(span, fmt::format("`{}` has its links resolved, so it is never this", path),
                        fmt::format("on this machine it is \"{}\"{}", resolved,
                                    own ? "; `file` is the path as asked for" : ""));

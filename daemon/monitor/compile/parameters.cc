@@ -45,7 +45,7 @@ std::optional<syntax::Node> parse_quantity(std::string_view text) {
 
 // A value of the same type as `like`, which is not text.
 std::optional<syntax::Node> parse_like(std::string_view text, const syntax::Node& like) {
-  const syntax::Node word{.type = NodeType::kName, .text = text};
+  syntax::Node word{.type = NodeType::kName, .text = text};
   if (like.type == NodeType::kName && is_flag(like.text))
     return is_flag(text) ? std::optional(word) : std::nullopt;
   if (!like.is_duration && parse_signal(text)) return word;

@@ -155,6 +155,7 @@ Duration TokenReader::duration() {
   const auto value = accept_parameter(syntax::Node::Type::kNumber, true, "a duration");
   if (!value && peek().type != Token::Type::kNumber) {
     std::vector<std::string_view> names;
+    names.reserve(parameters.size());
     for (const syntax::Parameter& parameter : parameters) names.push_back(parameter.name.text);
     unexpected("a duration such as `100ms`", suggest(peek().text, names, list_of(parameters)));
   }

@@ -131,7 +131,8 @@ class RuleRun::Pass final : Surroundings {
         });
         // A mere chance of an obligation is not worth a reminder.
         const bool harmful = action.effect == Effect::kFail || (obliges && !run_.record_.unsure());
-        if (harmful && all_hold(action.guards, bindings_) != Truth::kFalse) return mark_uncertain(context_.late);
+        if (harmful && all_hold(action.guards, bindings_) != Truth::kFalse)
+          return mark_uncertain(context_.late);
       }
     }
   }
@@ -295,12 +296,9 @@ class RuleRun::Pass final : Surroundings {
       exercised_ |= certain && action.exercises;
       for (const Spawn& spawn : action.spawns) enter(spawn, uncertainty);
       if (action.effect != Effect::kNone) apply(action, from, uncertainty);
-      if (match == Truth::kTrue) {
-        if (from != nullptr && !action.stays) leave(*from, nullptr);
-        break;
-      }
+      if (from != nullptr && !action.stays) leave(*from, match == Truth::kTrue ? nullptr : uncertainty);
+      if (match == Truth::kTrue) break;
       if (undecided == nullptr) undecided = &action;
-      if (from != nullptr && !action.stays) leave(*from, uncertainty);
     }
     if (may_count_ != nullptr) count_uncertain();
   }
