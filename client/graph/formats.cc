@@ -31,10 +31,9 @@ std::string_view to_string(Node::Type type) {
 
 std::string size_text(std::uint64_t bytes) {
   if (bytes < 1024) return fmt::format("{} B", bytes);
-  auto size = static_cast<double>(bytes) / 1024;
   std::size_t unit = 0;
-  for (; size >= 1024; size /= 1024) ++unit;
-  return fmt::format("{:.1f} {}iB", size, std::string_view("KMGTPE").at(unit));
+  for (; bytes >= std::uint64_t{1024} * 1024; bytes /= 1024) ++unit;
+  return fmt::format("{:.1f} {}iB", static_cast<double>(bytes) / 1024, std::string_view("KMGTPE").at(unit));
 }
 
 std::string graph_text(const Graph& graph, const Style& style) {

@@ -115,12 +115,11 @@ struct Bindings;
 // What a rule knows besides the event.
 class Surroundings {
  public:
+  virtual ~Surroundings() = default;
+
   // Null if it is not known. Nothing if there is none, as the first process of a watch has no parent.
   virtual std::optional<const Program*> program(Whose whose) const = 0;
   virtual Truth is_active(const Expr& lookup, Bindings& bindings) = 0;
-
- protected:
-  ~Surroundings() = default;
 };
 
 // What an expression is evaluated against. Results borrow from it.

@@ -96,8 +96,8 @@ std::shared_ptr<const Program> decode_program(const riarc_record& record, std::s
     program->argv.pop_back();
   program->uid = record.amount;
   program->path_truncated = (record.flags & RIARC_PATH_CUT) != 0;
-  program->argv_truncated =
-      (record.flags & RIARC_ARGV_CUT) != 0 && !(title && tail.find('\0') != std::string_view::npos);
+  const bool whole_title = title && tail.find('\0') != std::string_view::npos;
+  program->argv_truncated = (record.flags & RIARC_ARGV_CUT) != 0 && !whole_title;
   return program;
 }
 

@@ -102,7 +102,7 @@ template <typename Stored>
 typename Stored::Type read_value(const JsonObject& object) {
   constexpr const Field& kRow = Stored::kRow;
   if constexpr (kRow.type == FieldType::kBool) {
-    return *object.flag(kRow.name);
+    return object.flag(kRow.name) == true;
   } else if constexpr (Stored::template kIs<std::string>) {
     return *object.text(kRow.name);
   } else if constexpr (Stored::template kIs<std::vector<std::string>>) {

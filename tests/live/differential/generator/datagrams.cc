@@ -211,7 +211,7 @@ class Exchange {
   }
 
   // An answer to the address that a datagram came from is on that datagram's channel.
-  static void answer(End server, End client, const Address& origin) {
+  static void answer(End server, const End& client, const Address& origin) {
     choose({"answer"});
     server.remote = origin.text();
     transmit(server, {.to = &origin, .bytes = between(1, 60)});
