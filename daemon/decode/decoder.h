@@ -13,8 +13,8 @@
 
 namespace riarc::decode {
 
-// The most that one decoder may hold of unfinished messages. Past that it throws Error, and the instance's
-// rules end inconclusive.
+// The most that one decoder may hold of unfinished messages. Past that it drops them, reports what it
+// has missed, and goes on.
 inline constexpr std::size_t kMaxBufferedBytes = std::size_t{64} << 20U;
 
 // What a monitor asks of the decoders.

@@ -10,7 +10,6 @@
 #include <tuple>
 #include <utility>
 
-#include "base/error.h"
 #include "decode/decoder.h"
 #include "event/schema.h"
 
@@ -42,12 +41,14 @@ class Framer final : public Decoder {
     std::string header;      // so far
     std::uint64_t left = 0;  // of the body, once the header is whole
     bool carriage_return = false;
-    UncertaintyPtr lost;  // where the next message begins is not known
+    UncertaintyPtr lost;     // where the next message begins is not known
+    UncertaintyPtr dropped;  // the message's bytes were not kept
     std::size_t bytes = 0;
   };
   struct Gap {
     UncertaintyPtr why;
     bool ongoing = false;
+    bool dropped_streams = false;  // so the end of a stream that is not known may end a line
   };
   using Streams = std::map<Key, Stream>;
 
@@ -60,7 +61,9 @@ class Framer final : public Decoder {
   static void lose_boundary(Stream& stream, const Event& event, Output& output);
   void end(const Event& event, Kind kind, Output& output);
   Streams::iterator end(Streams::iterator stream, bool complete, Output& output);
-  void account(Stream& stream);
+  void end_dropped_stream(ProcessId process, Kind kind, Output& output);
+  void account(Stream& stream, Output& output);
+  void make_room(Output& output);
 
   Framing framing_;
   KindSet kinds_;
@@ -84,7 +87,7 @@ bool Framer::feed(const Event& event, Output& output) {
     if (event.kind == Kind::kClose || (event.kind == Kind::kEof && kind == Kind::kRecv))
       end(event, kind, output);
     const bool opens = event.kind == Kind::kAccept || event.kind == Kind::kConnect;
-    if (opens && gaps_.contains({event.process, kind})) account(streams_[key_of(event, kind)]);
+    if (opens && gaps_.contains({event.process, kind})) account(streams_[key_of(event, kind)], output);
   }
   return false;
 }
@@ -109,7 +112,7 @@ void Framer::transfer(const Event& event, Output& output) {
   }
 
   if (stream.lost || stream.message.bytes > 0 || !stream.header.empty() || gap != gaps_.end())
-    return account(stream);
+    return account(stream, output);
   bytes_ -= stream.bytes;
   streams_.erase(place);
 }
@@ -161,11 +164,12 @@ void Framer::extend(Stream& stream, std::string_view seen, std::uint64_t bytes) 
 }
 
 void Framer::deliver(Stream& stream, Output& output) {
-  if (stream.lost) {
-    output.missed({stream.message.kind}, std::exchange(stream.lost, nullptr));
+  if (stream.lost || stream.dropped) {
+    output.missed({stream.message.kind}, stream.lost ? stream.lost : stream.dropped);
   } else {
     output.decoded(stream.message);
   }
+  stream.lost = stream.dropped = nullptr;
   stream.header.clear();
   stream.message.data.clear();
   stream.message.bytes = 0;
@@ -183,19 +187,29 @@ void Framer::lose_boundary(Stream& stream, const Event& event, Output& output) {
 
 void Framer::end(const Event& event, Kind kind, Output& output) {
   const auto found = streams_.find(key_of(event, kind));
-  if (found == streams_.end()) return;
+  // A reader that closes early has not seen where its line ends.
+  const bool complete = kind == Kind::kSend || event.kind == Kind::kEof;
+  if (found == streams_.end()) {
+    if (complete) end_dropped_stream(event.process, kind, output);
+    return;
+  }
   // Both ends of a pipe have one channel, and closing the other one ends nothing here.
   const int fd = found->second.message.fd;
   if (event.kind == Kind::kClose && fd >= 0 && event.fd >= 0 && event.fd != fd) return;
-  // A reader that closes early has not seen where its line ends.
-  end(found, kind == Kind::kSend || event.kind == Kind::kEof, output);
+  end(found, complete, output);
+}
+
+void Framer::end_dropped_stream(ProcessId process, Kind kind, Output& output) {
+  const auto gap = gaps_.find({process, kind});
+  if (gap != gaps_.end() && gap->second.dropped_streams && !framing_.length)
+    output.missed({kind}, gap->second.why);
 }
 
 Framer::Streams::iterator Framer::end(Streams::iterator stream, bool complete, Output& output) {
   Stream& ended = stream->second;
   if (complete && !framing_.length) {
-    if (ended.lost) {
-      output.missed({std::get<Kind>(stream->first)}, ended.lost);
+    if (ended.lost || ended.dropped) {
+      output.missed({std::get<Kind>(stream->first)}, ended.lost ? ended.lost : ended.dropped);
     } else if (ended.message.bytes > 0) {
       output.decoded(ended.message);
     }
@@ -208,7 +222,7 @@ void Framer::lose(ProcessId process, KindSet kinds, bool ongoing, const Uncertai
   for (const Kind kind : kDirections) {
     if (!kinds.contains(kind) || !kinds_.contains(kind)) continue;
     Gap& gap = gaps_[{process, kind}];
-    if (!gap.ongoing) gap = {why, ongoing};
+    if (!gap.ongoing) gap = {why, ongoing, gap.dropped_streams};
   }
   // A close that went missing may have ended a line.
   const bool ends_lost = !framing_.length && kinds.intersects({Kind::kClose, Kind::kEof});
@@ -226,16 +240,36 @@ void Framer::leave(ProcessId process, bool exited, Output& output) {
   while (at != streams_.end() && std::get<0>(at->first) == process) {
     at = end(at, exited && std::get<Kind>(at->first) == Kind::kSend, output);
   }
+  if (exited) end_dropped_stream(process, Kind::kSend, output);
   for (const Kind kind : kDirections) gaps_.erase({process, kind});
 }
 
-void Framer::account(Stream& stream) {
+void Framer::account(Stream& stream, Output& output) {
   bytes_ -= stream.bytes;
   stream.bytes = sizeof(Stream) + stream.message.data.size();
   bytes_ += stream.bytes;
-  if (bytes_ > kMaxBufferedBytes) {
-    throw Error(fmt::format("unfinished messages reached the limit of {} MiB", kMaxBufferedBytes >> 20U));
+  if (bytes_ > kMaxBufferedBytes) make_room(output);
+}
+
+// Drops the bytes of the unfinished messages. If that frees too little, it drops the streams as a gap would.
+void Framer::make_room(Output& output) {
+  const UncertaintyPtr why = make_uncertainty(fmt::format(
+      "messages were missed: unfinished messages reached the limit of {} MiB", kMaxBufferedBytes >> 20U));
+  for (auto& [key, stream] : streams_) {
+    if (!stream.message.data.empty()) stream.dropped = why;
+    std::string().swap(stream.message.data);
+    stream.bytes = sizeof(Stream);
   }
+  bytes_ = streams_.size() * sizeof(Stream);
+  if (bytes_ <= kMaxBufferedBytes / 2) return;
+  for (const auto& [key, stream] : streams_) {
+    Gap& gap = gaps_[{std::get<0>(key), std::get<Kind>(key)}];
+    if (!gap.ongoing) gap.why = why;
+    gap.dropped_streams = true;
+  }
+  streams_.clear();
+  bytes_ = 0;
+  output.missed(kinds_ & kTransferKinds, why);
 }
 
 }  // namespace

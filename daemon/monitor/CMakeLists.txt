@@ -8,7 +8,7 @@ add_library(riarc_monitor STATIC
   compile/token_reader.cc
   program/evaluate.cc program/expression.cc program/monitor_set.cc program/own_exec.cc program/regex.cc
   program/selector.cc program/value.cc
-  run/closed_channels.cc run/count_window.cc run/forgotten_states.cc
+  run/closed_channels.cc run/count_window.cc run/forgotten_states.cc run/held_events.cc
   run/open_gaps.cc run/image.cc run/instance.cc run/member.cc run/partition.cc run/rule_record.cc run/rule_run.cc
   run/rule_step.cc run/verdict.cc run/waiting_states.cc)
 target_link_libraries(riarc_monitor PUBLIC riarc_decode riarc_event PRIVATE PkgConfig::RE2)

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 
-#include "base/error.h"
 #include "base/text.h"
 
 namespace riarc::monitor {
@@ -121,13 +120,13 @@ void Instance::advance(std::uint64_t time_ns) {
 
 std::uint64_t Instance::wake_time_ns() const {
   const std::uint64_t next =
-      held_.empty() ? deadline_ns_ : std::min(deadline_ns_, std::get<0>(held_.front().order));
+      held_.empty() ? deadline_ns_ : std::min(deadline_ns_, std::get<0>(held_.first()));
   return rules_.empty() || next == kNever ? kNever : next + 1;
 }
 
 void Instance::abort(const Uncertainty& why, std::uint64_t time_ns) {
   context_.now_ns = std::max(context_.now_ns, time_ns);
-  held_ = std::vector<Held>();
+  held_ = {};
   decoders_.reset();
   closed_channels_.reset();
   for (RuleRun& rule : std::exchange(rules_, {})) rule.give_up(why);
@@ -149,34 +148,22 @@ std::size_t Instance::obligations() const {
   return count;
 }
 
-void Instance::hold(const Order& order, Input input) {
+void Instance::hold(const Order& order, HeldEvents::Input input) {
   std::string& data = input.event.data;
   if (kTransferKinds.contains(input.event.kind) && data.size() > context_.monitor.payload_bytes) {
     input.event.bytes = std::max<std::uint64_t>(input.event.bytes, data.size());
     data.resize(context_.monitor.payload_bytes);
     data.shrink_to_fit();
   }
-  held_bytes_ += sizeof(Input) + data.size();
-  if (held_bytes_ > kMaxHeldBytes) {
-    throw Error(
-        fmt::format("events waiting to be put in order reached the limit of {} MiB", kMaxHeldBytes >> 20U));
-  }
-  held_.push_back({order, std::make_unique<Input>(std::move(input))});
-  std::push_heap(held_.begin(), held_.end());
+  held_.add(order, std::move(input));
 }
 
 void Instance::release(const Order& before) {
-  while (!held_.empty() && held_.front().order < before) {
-    std::pop_heap(held_.begin(), held_.end());
-    const Held held = std::move(held_.back());
-    held_.pop_back();
-    const auto& [event, image, uncertainty, change] = *held.input;
-    held_bytes_ -= sizeof(Input) + event.data.size();
-    expire(std::get<0>(held.order));
-    apply(event, image, uncertainty, change);
+  while (!held_.empty() && held_.first() < before) {
+    expire(std::get<0>(held_.first()));
+    const auto input = held_.take_first();
+    apply(input->event, input->image, input->uncertainty, input->change);
   }
-  constexpr std::size_t kIdleRoom = 4096;
-  if (held_.empty() && held_.capacity() > kIdleRoom) held_.shrink_to_fit();
 }
 
 void Instance::expire(std::uint64_t time_ns) {

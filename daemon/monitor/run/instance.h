@@ -10,24 +10,14 @@
 #include <cstdint>
 #include <memory>
 #include <string_view>
-#include <tuple>
 #include <vector>
 
 #include "decode/decoders.h"
 #include "monitor/run/closed_channels.h"
+#include "monitor/run/held_events.h"
 #include "monitor/run/rule_run.h"
 
 namespace riarc::monitor {
-
-inline constexpr std::size_t kMaxHeldBytes = std::size_t{256} << 20U;
-
-// What an event means for its process's place in the instance. It applies after the event.
-struct Change {
-  ImagePtr image;              // the process's next one
-  UncertaintyPtr uncertainty;  // something that the instance answers for may go unchecked
-  UncertaintyPtr restarted;    // the instance may have ended and begun anew
-  bool leaves = false;
-};
 
 class Instance {
  public:
@@ -64,24 +54,12 @@ class Instance {
   boost::intrusive::list_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>> active;
 
  private:
-  using Order = std::tuple<std::uint64_t, std::uint64_t, ProcessId, std::uint64_t>;
-  struct Input {
-    Event event;
-    ImagePtr image;
-    UncertaintyPtr uncertainty;
-    Change change;
-  };
-  struct Held {
-    Order order;
-    std::unique_ptr<Input> input;
-
-    friend bool operator<(const Held& a, const Held& b) { return b.order < a.order; }
-  };
+  using Order = HeldEvents::Order;
   class DecoderOutput;
 
   template <typename Work>
   void guarded(Work work);
-  void hold(const Order& order, Input input);
+  void hold(const Order& order, HeldEvents::Input input);
   void release(const Order& before);
   void expire(std::uint64_t time_ns);
   void apply(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty,
@@ -100,11 +78,10 @@ class Instance {
   decode::Decoders& decoders();
 
   InstanceContext context_;
-  std::vector<RuleRun> rules_;                  // none once it is over
-  std::vector<Held> held_;                      // a heap
+  std::vector<RuleRun> rules_;  // none once it is over
+  HeldEvents held_;
   std::unique_ptr<decode::Decoders> decoders_;  // null until the first event, and if the monitor needs none
   std::unique_ptr<ClosedChannels> closed_channels_;  // likewise
-  std::size_t held_bytes_ = 0;
   std::size_t members_ = 1;
   std::uint64_t arrivals_ = 0;
   std::uint64_t deadline_ns_ = kNever;

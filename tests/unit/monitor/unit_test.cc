@@ -176,15 +176,10 @@ TEST(Limits, RepeatsAreCountedAndStillReact) {
   EXPECT_EQ(rig.reactions.size(), 250U);
 }
 
-// Feeds one event on ever new channels until there is a verdict.
-std::size_t flood(MonitorRunner& rig, Event event) {
-  for (event.channel = 1; rig.verdicts.empty() && event.channel < 1'000'000; ++event.channel)
-    rig.observe(event);
-  return event.channel - 1;
-}
-
-Event large_recv() {
-  return parse_event("2 1 recv 1 \"" + std::string(kMaxPayloadBytes, 'x') + '"');
+// Feeds a large receive of process 1 on ever new channels, with twice `limit` bytes in all.
+void flood(MonitorRunner& rig, std::size_t limit) {
+  Event event = parse_event("2 1 recv 1 \"" + std::string(kMaxPayloadBytes, 'x') + '"');
+  for (; event.channel <= 2 * limit / kMaxPayloadBytes; ++event.channel) rig.observe(event);
 }
 
 // It would also take hours if an event looked at every waiting state.
@@ -201,20 +196,40 @@ TEST(Limits, AForgottenObligationIsReportedAtOnceAndTheRuleGoesOn) {
   EXPECT_EQ(headline(rig.verdicts.back()), "satisfied other 1 200");
 }
 
-TEST(Limits, TooManyHeldEventsEndOnlyThatInstance) {
-  MonitorRunner rig(compile(with_rule("never recv(fd == 1) payload 16384", "tree root") +
-                            "monitor n for process root { rule other: never send }"));
+TEST(Limits, TooManyHeldEventsBecomeAGapAndTheRulesGoOn) {
+  MonitorRunner rig(compile(
+      with_rule("never recv(data == \"bad\") rule forks: never fork(pid == 2) payload 16384", "tree root")));
   for (const char* line : {"0 1 exec /a", "1 1 fork 2"}) rig.observe(line);
-  flood(rig, large_recv());
-  rig.observe("3 1 exit");
+  flood(rig, kMaxHeldBytes);
+  rig.advance(200 * kMsNs);
   EXPECT_THAT(explanations(rig.verdicts),
-              ElementsAre(HasSubstr("put in order reached the limit"), HasSubstr("satisfied other")));
+              ElementsAre(HasSubstr("went missing: events waiting to be put in order reached the limit")));
+  for (const char* line : {"300 1 recv 1 \"bad\"", "301 2 exit", "302 1 exit"}) rig.observe(line);
+  EXPECT_EQ(headline(rig.verdicts.at(1)), "violated r 1 300");
+  EXPECT_EQ(headline(rig.verdicts.back()), "satisfied forks 1 302");
 }
 
-TEST(Limits, UnfinishedMessagesAreCapped) {
-  MonitorRunner rig(compile(with_rule("never recv messages lines")));
-  flood(rig, large_recv());
+TEST(Limits, UnfinishedMessagesAreDroppedAndLaterOnesAreChecked) {
+  MonitorRunner rig(compile(with_rule("never recv(data == \"bad\") messages lines")));
+  rig.observe("0 1 exec /a");
+  flood(rig, decode::kMaxBufferedBytes);
+  rig.observe("3 1 recv 1 \"bad\\n\"");
+  rig.advance(200 * kMsNs);
   EXPECT_THAT(explanations(rig.verdicts), ElementsAre(HasSubstr("unfinished messages reached the limit")));
+  rig.observe("300 1 recv 1 \"bad\\n\"");
+  EXPECT_EQ(headline(rig.verdicts.back()), "violated r 1 300");
+}
+
+TEST(Limits, TooManyStreamsAreDroppedAndNoPartOfALineCountsAsOne) {
+  MonitorRunner rig(compile(with_rule("never recv(data == \"bad\") messages lines")));
+  rig.observe("0 1 exec /a");
+  for (Event event = parse_event("2 1 recv 1 \"not \""); event.channel < 400'000; ++event.channel)
+    rig.observe(event);
+  rig.observe("3 1 recv 1 \"bad\\n\"");
+  rig.advance(200 * kMsNs);
+  EXPECT_THAT(explanations(rig.verdicts), ElementsAre(HasSubstr("unfinished messages reached the limit")));
+  rig.observe("300 1 recv 1 \"bad\\n\"");
+  EXPECT_EQ(headline(rig.verdicts.back()), "violated r 1 300");
 }
 
 TEST(Limits, ALongChainOfForksKeepsItsNearestAncestors) {
