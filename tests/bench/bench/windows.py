@@ -35,7 +35,7 @@ def measure(context: Context) -> None:
             "many": partial(replay, context, f"{monitor}:window=10ms", many),
             "wide": partial(replay, context, f"{monitor}:window=100ms", many),
         }
-        seconds = {key: [cost[0] for cost in costs] for key, costs in interleaved(3, trials).items()}
+        seconds = {key: [cost[0] for cost in costs] for key, costs in interleaved(11 if context.full else 3, trials).items()}
         small, base, wide = (median(seconds[key]) for key in trials)
         rate = spread([2 * count / each / 1e6 for each in seconds["many"]])
         rows.append([name, rate, f"{base / small:.1f}x", f"{wide / base:.1f}x"])
