@@ -1,5 +1,6 @@
 // `tree` and `top`: the daemon's processes, once or live.
 #include <condition_variable>
+#include <functional>
 #include <mutex>
 #include <thread>
 

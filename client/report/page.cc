@@ -2,17 +2,17 @@
 
 #include <algorithm>
 
+#include "base/text.h"
 #include "client/report/drawing.h"
 #include "client/report/verdict_section.h"
 #include "client/view/markup.h"
 #include "client/view/times.h"
+#include "monitor/run/verdict.h"
 
 namespace riarc::cli {
 namespace {
 
 // kPageHtml, kPageStyle, kPageScript, and the hashes of the last two.
-#include "base/text.h"
-#include "monitor/run/verdict.h"
 #include "report_assets.inc"
 
 constexpr std::size_t kMaxUnfoldedNodes = 16;

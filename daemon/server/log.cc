@@ -6,6 +6,8 @@
 #include <systemd/sd-journal.h>
 #include <unistd.h>
 
+#include <utility>
+
 #include "base/text.h"
 #include "server/log_queue.h"
 

@@ -1,6 +1,7 @@
 #include "monitor/compile/seal.h"
 
 #include <numeric>
+#include <utility>
 
 #include "monitor/compile/machine_builder.h"
 

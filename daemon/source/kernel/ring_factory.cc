@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <chrono>
 
+#include "base/descriptor.h"
 #include "base/error.h"
 
 namespace riarc::source {
