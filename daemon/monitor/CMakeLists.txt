@@ -10,5 +10,6 @@ add_library(riarc_monitor STATIC
   program/selector.cc program/value.cc
   run/closed_channels.cc run/count_window.cc run/forgotten_states.cc run/held_events.cc
   run/open_gaps.cc run/image.cc run/instance.cc run/member.cc run/partition.cc run/rule_record.cc run/rule_run.cc
-  run/rule_step.cc run/verdict.cc run/waiting_states.cc)
+  run/rule_step.cc run/rule_step_count.cc run/rule_step_enter.cc run/rule_step_unseen.cc
+  run/verdict.cc run/waiting_states.cc)
 target_link_libraries(riarc_monitor PUBLIC riarc_decode riarc_event PRIVATE PkgConfig::RE2)
