@@ -221,10 +221,11 @@ class LiveRun {
 }  // namespace
 
 int run_command(const LiveOptions& live, const RunOptions& options) {
-  refuse_overwriting("-o", live.report.output, "the monitor file", monitor_file_names(options.monitors));
-  refuse_overwriting("--record", live.record, "the monitor file", monitor_file_names(options.monitors));
+  const std::vector<std::string> files = monitor_file_names(options.monitors);
+  refuse_overwriting("-o", live.report.output, "the monitor file", files);
+  refuse_overwriting("--record", live.record, "the monitor file", files);
   refuse_overwriting("--record", live.record, "the report", {live.report.output});
-  refuse_overwriting("--junit", live.report.junit, "the monitor file", monitor_file_names(options.monitors));
+  refuse_overwriting("--junit", live.report.junit, "the monitor file", files);
   refuse_overwriting("--junit", live.report.junit, "the output", {live.report.output, live.record});
   const Capture capture{live.report.with, live.record.empty() ? 0 : options.payload_bytes};
   return LiveRun(live, {.monitors = load_monitors(options.monitors), .capture = capture},

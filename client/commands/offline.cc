@@ -42,10 +42,11 @@ bool output_goes_to_a_file() {
 
 int replay_command(const std::string& path, const std::vector<std::string>& monitor_files,
                    const EngineOptions& engine_options, ReportOptions options) {
+  const std::vector<std::string> files = monitor_file_names(monitor_files);
   refuse_overwriting("-o", options.output, "the trace", {path == "-" ? "/dev/stdin" : path});
-  refuse_overwriting("-o", options.output, "the monitor file", monitor_file_names(monitor_files));
+  refuse_overwriting("-o", options.output, "the monitor file", files);
   refuse_overwriting("--junit", options.junit, "the trace", {path == "-" ? "/dev/stdin" : path});
-  refuse_overwriting("--junit", options.junit, "the monitor file", monitor_file_names(monitor_files));
+  refuse_overwriting("--junit", options.junit, "the monitor file", files);
   refuse_overwriting("--junit", options.junit, "the output", {options.output});
   const auto monitors = load_monitors(monitor_files);
   ProgressBar bar(true);

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "base/text.h"
+#include "event/describe.h"
 
 namespace riarc::cli {
 namespace {
@@ -90,9 +91,7 @@ class GraphBuilder {
       label = "clients of " + served_at(stream);
     } else if (label.empty()) {
       // The low half of the channel is the inode number, as in the lines of events.
-      label = stream.channel == 0
-                  ? "peer"
-                  : fmt::format("{}:{}", to_string(stream.transport), stream.channel & 0xffffffffU);
+      label = stream.channel == 0 ? "peer" : channel_name(stream.transport, stream.channel);
     }
     const auto [entry, fresh] = outside_.try_emplace({type, label}, graph_.nodes.size());
     if (fresh) graph_.nodes.push_back({.type = type, .label = label});

@@ -69,7 +69,7 @@ std::string with_channels_named(std::string text, const Verdict& verdict) {
     if (event.channel <= UINT32_MAX) continue;
     const std::string number = std::to_string(event.channel);
     for (std::size_t at = 0; (at = text.find(number, at)) != std::string::npos; ++at)
-      text.replace(at, number.size(), channel_name(event));
+      text.replace(at, number.size(), channel_name(event.transport, event.channel));
   }
   return text;
 }

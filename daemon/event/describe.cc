@@ -27,7 +27,7 @@ std::string describe_exec(const Program& program) {
 }
 
 std::string describe_channel(const Event& event) {
-  std::string text = channel_name(event);
+  std::string text = channel_name(event.transport, event.channel);
   if (event.fd >= 0) text += fmt::format(" fd={}", event.fd);
   if (event.addresses) {
     const auto& [local, remote] = *event.addresses;
@@ -88,8 +88,8 @@ struct FieldAsText {
 
 }  // namespace
 
-std::string channel_name(const Event& event) {
-  return fmt::format("{}:{}", to_string(event.transport), event.channel & 0xffffffffU);
+std::string channel_name(Transport transport, std::uint64_t channel) {
+  return fmt::format("{}:{}", to_string(transport), channel & 0xffffffffU);
 }
 
 std::string describe(const Event& event) {

@@ -10,6 +10,6 @@ namespace riarc {
 // One line that is safe on a terminal, without kind, process or time: `pipe:4711 fd=1 bytes=3 "hi\n"`.
 std::string describe(const Event& event);
 // "pipe:78406". The number is the channel's low half, which for a pipe is its inode number, as lsof shows it.
-std::string channel_name(const Event& event);
+std::string channel_name(Transport transport, std::uint64_t channel);
 
 }  // namespace riarc

@@ -74,7 +74,7 @@ void serve_until_stopped(const DaemonOptions& options, const proto::Fd& activate
 void check_configuration(const DaemonOptions& options) {
   const Config config = load_config(options);
   const std::size_t count = config.monitors->monitors().size();
-  fmt::print("ok: {} monitor{} in {}\n", count, count == 1 ? "" : "s", escape(config.monitors_folder));
+  fmt::print("ok: {} in {}\n", counted(count, "monitor", "monitors"), escape(config.monitors_folder));
   for (const ConfiguredWatch& watch : config.watches) {
     if (watch.monitors.empty()) continue;
     fmt::print("ok: {} for {} {}\n",

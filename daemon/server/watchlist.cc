@@ -63,7 +63,7 @@ Watchlist::Watchlist(Engine& engine, store::Store& store, WatchCounts& counts, W
       store_(store),
       counts_(counts),
       common_(std::move(common)),
-      monitors_{common_.monitors} {}
+      monitors_{std::move(common_.monitors)} {}
 
 void Watchlist::record_interruptions() {
   if (!store_.initial_state().running) return;

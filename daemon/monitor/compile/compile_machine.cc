@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "base/suggest.h"
+#include "base/text.h"
 #include "monitor/compile/check_pattern.h"
 
 namespace riarc::monitor {
@@ -86,8 +87,8 @@ class MachineCompiler final : StateNames {
     const std::size_t wanted = rule_.states[id].parameters.size();
     if (given == wanted) return true;
     diagnostics_.error(name.span,
-                       fmt::format("state `{}` takes {} argument{}, not {}", name.text, wanted,
-                                   wanted == 1 ? "" : "s", given),
+                       fmt::format("state `{}` takes {}, not {}", name.text,
+                                   counted(wanted, "argument", "arguments"), given),
                        std::move(hint));
     return false;
   }

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "base/text.h"
 #include "monitor/compile/check_pattern.h"
 #include "monitor/compile/compile_machine.h"
 #include "monitor/compile/seal.h"
@@ -47,11 +48,11 @@ class FormCompiler {
   void at_most() {
     rule_.limit = source_.limit;
     rule_.window_ns = source_.duration->ns;
-    const std::string_view plural = source_.limit == 1 ? "" : "s";
     const std::string amount =
         source_.distinct.empty()
-            ? fmt::format("more than {} time{}", source_.limit, plural)
-            : fmt::format("with more than {} value{} of {}", source_.limit, plural, listed(source_.distinct));
+            ? "more than " + counted(source_.limit, "time", "times")
+            : fmt::format("with more than {} of {}", counted(source_.limit, "value", "values"),
+                          listed(source_.distinct));
     add_failures(
         0, first_, Effect::kCount,
         fmt::format("`{}` happened {} within {}{}", source_.first.text, amount, source_.duration->text,

@@ -216,7 +216,7 @@ void Instance::apply_gap(const Event& gap, decode::Output& output) {
   const KindSet kinds = gap.lost_kinds & kProbeKinds;
   const UncertaintyPtr why = uncertainty_from(
       gap, gap.lost > 0
-               ? fmt::format("{} event{} of pid {} went missing", gap.lost, gap.lost == 1 ? "" : "s", gap.pid)
+               ? fmt::format("{} of pid {} went missing", counted(gap.lost, "event", "events"), gap.pid)
                : fmt::format("some events of pid {} cannot be seen", gap.pid));
   // Whatever a decoder would have made of the missing events is missing too.
   const bool hides_bytes = kinds.intersects(kTransferKinds | kStreamBoundaryKinds);

@@ -209,10 +209,7 @@ TEST(Limits, TooManyHeldEventsBecomeAGapAndTheRulesGoOn) {
   EXPECT_EQ(headline(rig.verdicts.back()), "satisfied forks 1 302");
 }
 
-TEST(Limits, UnfinishedMessagesAreDroppedAndLaterOnesAreChecked) {
-  MonitorRunner rig(compile(with_rule("never recv(data == \"bad\") messages lines")));
-  rig.observe("0 1 exec /a");
-  flood(rig, decode::kMaxBufferedBytes);
+void expect_one_line_missed_and_the_next_checked(MonitorRunner& rig) {
   rig.observe("3 1 recv 1 \"bad\\n\"");
   rig.advance(200 * kMsNs);
   EXPECT_THAT(explanations(rig.verdicts), ElementsAre(HasSubstr("unfinished messages reached the limit")));
@@ -220,16 +217,19 @@ TEST(Limits, UnfinishedMessagesAreDroppedAndLaterOnesAreChecked) {
   EXPECT_EQ(headline(rig.verdicts.back()), "violated r 1 300");
 }
 
+TEST(Limits, UnfinishedMessagesAreDroppedAndLaterOnesAreChecked) {
+  MonitorRunner rig(compile(with_rule("never recv(data == \"bad\") messages lines")));
+  rig.observe("0 1 exec /a");
+  flood(rig, decode::kMaxBufferedBytes);
+  expect_one_line_missed_and_the_next_checked(rig);
+}
+
 TEST(Limits, TooManyStreamsAreDroppedAndNoPartOfALineCountsAsOne) {
   MonitorRunner rig(compile(with_rule("never recv(data == \"bad\") messages lines")));
   rig.observe("0 1 exec /a");
   for (Event event = parse_event("2 1 recv 1 \"not \""); event.channel < 400'000; ++event.channel)
     rig.observe(event);
-  rig.observe("3 1 recv 1 \"bad\\n\"");
-  rig.advance(200 * kMsNs);
-  EXPECT_THAT(explanations(rig.verdicts), ElementsAre(HasSubstr("unfinished messages reached the limit")));
-  rig.observe("300 1 recv 1 \"bad\\n\"");
-  EXPECT_EQ(headline(rig.verdicts.back()), "violated r 1 300");
+  expect_one_line_missed_and_the_next_checked(rig);
 }
 
 TEST(Limits, ALongChainOfForksKeepsItsNearestAncestors) {
