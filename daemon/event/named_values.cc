@@ -20,6 +20,25 @@ std::span<const std::string_view> value_names(Call /*type*/) {
   return kNames;
 }
 
+std::span<const std::string_view> value_names(Protocol /*type*/) {
+  static constexpr auto kNames =
+      std::to_array<std::string_view>({"http1", "http2", "redis", "postgres", "dns"});
+  static_assert(kNames.size() == static_cast<std::size_t>(last_value(Protocol{})));
+  return kNames;
+}
+
+std::span<const std::string_view> value_names(Role /*type*/) {
+  static constexpr auto kNames = std::to_array<std::string_view>({"server", "client"});
+  static_assert(kNames.size() == static_cast<std::size_t>(last_value(Role{})));
+  return kNames;
+}
+
+std::span<const std::string_view> value_names(Stalled /*type*/) {
+  static constexpr auto kNames = std::to_array<std::string_view>({"unread", "blocked"});
+  static_assert(kNames.size() == static_cast<std::size_t>(last_value(Stalled{})));
+  return kNames;
+}
+
 // The kernel can return any number up to 4095. One with no name is called "E" and the number.
 std::span<const std::string_view> value_names(Errno /*type*/) {
   static const std::vector<std::string> texts = [] {

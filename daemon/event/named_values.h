@@ -15,9 +15,15 @@ enum class Transport : std::uint8_t { kNone, kPipe, kUnix, kTcp, kUdp };
 enum class Call : std::uint8_t { kNone, kConnect, kSend, kRecv, kAccept, kExec, kOpen };
 // Any of the kernel's error numbers.
 enum class Errno : std::uint16_t { kNone };
+enum class Protocol : std::uint8_t { kNone, kHttp1, kHttp2, kRedis, kPostgres, kDns };
+// An end of a conversation: the client asks, and the server answers.
+enum class Role : std::uint8_t { kNone, kServer, kClient };
+// What a stall is about.
+enum class Stalled : std::uint8_t { kNone, kUnread, kBlocked };
 
 template <typename Type>
-concept NamedValue = std::same_as<Type, Transport> || std::same_as<Type, Call> || std::same_as<Type, Errno>;
+concept NamedValue = std::same_as<Type, Transport> || std::same_as<Type, Call> || std::same_as<Type, Errno> ||
+    std::same_as<Type, Protocol> || std::same_as<Type, Role> || std::same_as<Type, Stalled>;
 
 // In these and the next, the argument only chooses the type.
 constexpr Transport last_value(Transport /*type*/) {
@@ -29,11 +35,27 @@ constexpr Call last_value(Call /*type*/) {
 constexpr Errno last_value(Errno /*type*/) {
   return Errno{4095};
 }
+constexpr Protocol last_value(Protocol /*type*/) {
+  return Protocol::kDns;
+}
+constexpr Role last_value(Role /*type*/) {
+  return Role::kClient;
+}
+constexpr Stalled last_value(Stalled /*type*/) {
+  return Stalled::kBlocked;
+}
+
+constexpr Role opposite(Role role) {
+  return role == Role::kNone ? role : role == Role::kServer ? Role::kClient : Role::kServer;
+}
 
 // The names of a type's values, for the numbers from 1 on.
 std::span<const std::string_view> value_names(Transport type);
 std::span<const std::string_view> value_names(Call type);
 std::span<const std::string_view> value_names(Errno type);
+std::span<const std::string_view> value_names(Protocol type);
+std::span<const std::string_view> value_names(Role type);
+std::span<const std::string_view> value_names(Stalled type);
 
 // "" for kNone.
 template <NamedValue Type>
