@@ -58,6 +58,8 @@ class Findings {
   // The peer now owes an answer. If the server answers early, this comes just before response().
   virtual void request(RequestKey key, const FoundRequest& request) = 0;
   virtual void response(RequestKey key, const FoundResponse& response) = 0;
+  // The answer has begun, though its status comes only at its end. The request's deadline stops running.
+  virtual void answering(RequestKey key) = 0;
   // It will get no answer, though the connection goes on. When the connection ends, the caller does this.
   virtual void cancel(RequestKey key, Role by) = 0;
   // Whether and when it is answered cannot be seen any more.
