@@ -1,2 +1,8 @@
-add_library(riarc_decode STATIC decoders.cc dns.cc dns_message.cc framer.cc)
-target_link_libraries(riarc_decode PUBLIC riarc_event)
+pkg_check_modules(libnghttp2 REQUIRED IMPORTED_TARGET libnghttp2)
+
+add_library(riarc_decode STATIC
+  decoders.cc
+  dns.cc dns_message.cc
+  framer.cc
+  http2.cc http2_frames.cc http2_headers.cc http2_streams.cc)
+target_link_libraries(riarc_decode PUBLIC riarc_event PRIVATE PkgConfig::libnghttp2)
