@@ -213,23 +213,23 @@ std::optional<DnsMessage> read_dns_message(Bytes bytes) {
   if (!header.plausible()) return std::nullopt;
 
   dns::Reader reader(bytes);
-  std::optional<dns::Question> question;
+  dns::Question question;
   if (header.questions == 1) {
     question = {
         .name = reader.name(/*may_point=*/false), .type = reader.number(2), .dns_class = reader.number(2)};
-    if (reader.ok() ? !question->plausible() : reader.malformed() || !header.is_response) return std::nullopt;
-    if (!reader.ok()) question.reset();
+    if (reader.ok() ? !question.plausible() : reader.malformed() || !header.is_response) return std::nullopt;
   }
+  const bool has_question = header.questions == 1 && reader.ok();
   const unsigned upper_rcode = dns::read_records(header, reader);
   // Some servers cut a long answer in the middle of a record, and so does a short receive buffer.
-  const bool may_be_cut = header.is_response && question;
+  const bool may_be_cut = header.is_response && has_question;
   if (!may_be_cut && !reader.well_formed()) return std::nullopt;
 
   DnsMessage message{.id = static_cast<std::uint16_t>(dns::word_at(bytes.seen, 0)),
                      .is_response = header.is_response};
-  if (question) {
-    message.type = dns::type_name(question->type);
-    message.name = dns::name_text(question->name);
+  if (has_question) {
+    message.type = dns::type_name(question.type);
+    message.name = dns::name_text(question.name);
   }
   if (header.is_response) message.response = dns::response_with(upper_rcode << 4U | header.rcode);
   return message;
