@@ -16,8 +16,7 @@ namespace {
 constexpr std::string_view kPreface = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 constexpr Progress kNoPreface{Progress::Next::kLost,
                               "an HTTP/2 client's preface was wrong or was not captured"};
-
-static_assert(2 * kMaxInflaterMemory + kMaxStreamsMemory < kMaxConversationBytes);
+constexpr Progress kTooLarge{Progress::Next::kLost, "an HTTP/2 connection needed more than 1 MiB to follow"};
 
 class Exchange final : public Conversation {
  public:
@@ -31,6 +30,7 @@ class Exchange final : public Conversation {
     if (from == Role::kClient && !pass_preface(bytes)) return kNoPreface;
     FrameReader& reader = from == Role::kClient ? client_ : server_;
     while (const std::optional<Frame> frame = reader.next(bytes)) {
+      if (memory() > kMaxConversationBytes) return kTooLarge;
       if (from == Role::kClient) {
         streams_.from_client(*frame, reader.headers(), findings);
       } else {
@@ -38,7 +38,7 @@ class Exchange final : public Conversation {
       }
     }
     if (!reader.failure().empty()) return {Progress::Next::kLost, reader.failure()};
-    return {};
+    return memory() > kMaxConversationBytes ? kTooLarge : Progress{};
   }
 
   // A server has to go on reading while it answers, as other streams share the connection.

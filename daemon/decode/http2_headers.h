@@ -15,9 +15,9 @@ struct nghttp2_hd_inflater;
 
 namespace riarc::decode::http2 {
 
-// Enough for a table of 64 KiB, which is the largest in common use, and for the field that is being read.
+// Enough for a table of 64 KiB that is full of small entries. No larger table is in common use.
 // nghttp2 limits a field's name and value to 64 KiB each.
-inline constexpr std::size_t kMaxInflaterMemory = std::size_t{320} << 10U;
+inline constexpr std::size_t kMaxInflaterMemory = std::size_t{512} << 10U;
 
 // What one block said. Each text is cut to kMaxTextBytes, and is empty if the block did not have it.
 struct Headers {
