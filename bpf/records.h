@@ -50,6 +50,8 @@ enum riarc_kind {
   RIARC_ADOPT,
   RIARC_ATTACH,
   RIARC_FAILURE,
+  RIARC_STALL,
+  RIARC_DRAIN,
 };
 
 // A set of kinds has this bit for each.

@@ -10,7 +10,7 @@ add_library(
   launch/executable.cc launch/paused_command.cc launch/run_waiter.cc
   view/decode.cc view/events.cc view/json.cc view/junit.cc view/markup.cc
   view/tally.cc view/listings.cc view/output.cc view/progress.cc view/report.cc
-  view/style.cc view/times.cc view/tree.cc view/verdict_rows.cc view/verdicts.cc)
+  view/shown_events.cc view/style.cc view/times.cc view/tree.cc view/verdict_rows.cc view/verdicts.cc)
 target_link_libraries(riarc_cli PUBLIC riarc_client riarc_engine riarc_protobuf Threads::Threads)
 
 include(report/assets.cmake)

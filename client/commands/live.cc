@@ -5,12 +5,14 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <mutex>
 
 #include "base/error.h"
 #include "base/text.h"
 #include "client/commands/commands.h"
 #include "client/launch/paused_command.h"
 #include "client/launch/run_waiter.h"
+#include "client/view/shown_events.h"
 #include "client/view/times.h"
 #include "engine/monitor_files.h"
 #include "engine/trace.h"
@@ -36,7 +38,10 @@ class RunObserver : public WatchObserver {
   RunObserver(const ReportOptions& options, std::int64_t epoch_ns) : report(options, epoch_ns) {}
 
   void on_event(const Event& event, TracerId tracer) override {
-    if (!muted) report.event(event, tracer);
+    if (muted) return;
+    if (!shown) return report.event(event, tracer);
+    const std::lock_guard lock(shown_mutex);
+    shown->add(event, [&](const Event& each) { report.event(each, tracer); });
   }
 
   void on_end(const Event& end, TracerId tracer) override { on_event(end, tracer); }
@@ -66,6 +71,8 @@ class RunObserver : public WatchObserver {
   }
 
   Report report;
+  std::optional<ShownEvents> shown;  // only if requests are to be shown
+  std::mutex shown_mutex;
   RunWaiter waiter;
   std::atomic<bool> muted = false;
   std::atomic<bool> violated = false;
@@ -93,7 +100,7 @@ std::optional<PausedCommand> start_paused(std::optional<Executable>& executable)
 
 class LiveRun {
  public:
-  LiveRun(const LiveOptions& options, WatchSpec spec, bool stop_on_violation)
+  LiveRun(const LiveOptions& options, WatchSpec spec, bool stop_on_violation, std::uint32_t shown_bytes = 0)
       : stop_on_violation_(stop_on_violation),
         executable_(find_executable(options)),
         command_(start_paused(executable_)),
@@ -105,6 +112,8 @@ class LiveRun {
                                                options.record, epoch_ns_, source::Recorder::kMaxQueuedBytes,
                                                source::Recorder::Replace::kLater)) {
     observer_->waiter.catch_signals();
+    if (spec.observe_events && options.report.with.intersects(kRequestKinds))
+      observer_->shown.emplace(options.report.with, shown_bytes);
     if (spec.monitors) observer_->report.begin(*spec.monitors);
     if (spec.monitors && executable_) {
       for (const std::string& warning : spec.monitors->launch_warnings(executable_->program()))
@@ -143,6 +152,9 @@ class LiveRun {
     Report& report = observer_->report;
     observer_->waiter.release_signals();
     report.warn_unused(observer_->unused);
+    if (observer_->shown) {
+      for (const std::string& warning : observer_->shown->warnings()) report.warn(warning);
+    }
     if (unwatched_)
       report.warn(fmt::format("stopped by {}; the processes that are left run on", signal_name(signal_)));
     // Either can fail without harm to the other.
@@ -227,7 +239,7 @@ int run_command(const LiveOptions& live, const RunOptions& options) {
   refuse_overwriting("--record", live.record, "the report", {live.report.output});
   refuse_overwriting("--junit", live.report.junit, "the monitor file", files);
   refuse_overwriting("--junit", live.report.junit, "the output", {live.report.output, live.record});
-  const Capture capture{live.report.with, live.record.empty() ? 0 : options.payload_bytes};
+  const Capture capture = capture_with(live.report.with, live.record.empty() ? 0 : options.payload_bytes);
   return LiveRun(live, {.monitors = load_monitors(options.monitors), .capture = capture},
                  options.stop_on_violation)
       .follow();
@@ -235,8 +247,9 @@ int run_command(const LiveOptions& live, const RunOptions& options) {
 
 int trace_command(const LiveOptions& live, const TraceOptions& options) {
   refuse_overwriting("--record", live.record, "the report", {live.report.output});
-  const Capture capture{kDefaultKinds | live.report.with, options.payload_bytes};
-  return LiveRun(live, {.placement = options.placement, .capture = capture, .observe_events = true}, false)
+  const Capture capture = capture_with(kDefaultKinds | live.report.with, options.payload_bytes);
+  return LiveRun(live, {.placement = options.placement, .capture = capture, .observe_events = true}, false,
+                 options.payload_bytes)
       .follow();
 }
 

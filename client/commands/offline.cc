@@ -5,8 +5,8 @@
 #include <future>
 
 #include "client/commands/commands.h"
-#include "client/view/kind_filter.h"
 #include "client/view/progress.h"
+#include "client/view/shown_events.h"
 #include "engine/monitor_files.h"
 #include "engine/trace.h"
 #include "event/schema.h"
@@ -59,8 +59,8 @@ int replay_command(const std::string& path, const std::vector<std::string>& moni
   const auto observer = std::make_shared<ReplayObserver>(options, trace->info().epoch_ns);
   Report& report = observer->report;
   report.begin(*monitors);
-  const std::string shortfall = short_payload_warning(trace->info().capture, monitors->capture());
-  if (!shortfall.empty()) report.warn(shortfall);
+  for (const std::string& warning : shortfall_warnings(trace->info().capture, *monitors))
+    report.warn(warning);
 
   auto finished = observer->unused.get_future();
   Engine engine(engine_options, trace);
@@ -80,24 +80,25 @@ int events_command(const std::string& path, bool json, KindSet with) {
   ProgressBar bar(output_goes_to_a_file());
   Trace trace(path, [&bar](double share) { bar.show(share); });
   EventLines lines(Style::of(STDOUT_FILENO));
-  JsonTrace json_lines(trace.info().epoch_ns, with & trace.info().capture.kinds);
-  KindFilter filter(kOptionalKinds - with);
+  JsonTrace json_lines(trace.info().epoch_ns, with & (trace.info().capture.kinds | kDecodedKinds));
+  ShownEvents shown(with, kMaxPayloadBytes);
   std::string batch;
-  trace.read([&](Event event) {
-    const std::optional<std::uint64_t> seq = filter.number(event);
-    if (!seq) return;
-    event.seq = *seq;
+  const ShownEvents::Show show = [&](const Event& event) {
     batch += json ? json_lines.line(event, 0) : lines.line(event, 0);
+  };
+  trace.read([&](const Event& event) {
+    shown.add(event, show);
     if (batch.size() < kBatchBytes) return;
     print(batch);
     batch.clear();
   });
   print(batch);
   bar.erase();
-  for (const std::string_view word : with_words(with - trace.info().capture.kinds))
+  for (const std::string_view word : with_words(with - trace.info().capture.kinds - kDecodedKinds))
     print_warning(fmt::format("the trace was made without `--with {}`, so it has none", word));
-  for (const std::string_view word : with_words(json ? KindSet{} : filter.met()))
+  for (const std::string_view word : with_words(json ? KindSet{} : shown.left_out()))
     print_warning(fmt::format("the trace also has {0}; `--with {0}` shows them", word));
+  for (const std::string& warning : shown.warnings()) print_warning(warning);
   for (const std::string& warning : trace.warnings()) print_warning(warning);
   trace.check();
   return 0;

@@ -103,9 +103,7 @@ void TraceSummary::run(const SummaryHooks& hooks) {
 }
 
 void TraceSummary::replay(const std::function<void(const Event&)>& take, const SummaryHooks& hooks) {
-  if (const std::string warning = short_payload_warning(info_.capture, monitors_->capture());
-      !warning.empty())
-    warnings_.push_back(warning);
+  std::ranges::move(shortfall_warnings(info_.capture, *monitors_), std::back_inserter(warnings_));
   const auto observer = std::make_shared<SummaryObserver>(take, hooks.verdict);
   Engine engine({.threads = 1}, trace_);  // more would only wait for the observer
   engine.replay({.observer = observer, .monitors = monitors_, .observe_events = true});

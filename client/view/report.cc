@@ -6,6 +6,7 @@
 #include "client/view/counters.h"
 #include "client/view/junit.h"
 #include "client/view/verdicts.h"
+#include "event/schema.h"
 
 namespace riarc::cli {
 
@@ -13,10 +14,19 @@ std::string unused_warning(const std::string& monitor) {
   return fmt::format("monitor {} selected no process, so its rules were not checked", printable(monitor));
 }
 
-std::string short_payload_warning(const Capture& kept, const Capture& read) {
-  if (kept.payload_bytes >= read.payload_bytes) return "";
-  return fmt::format("the recording keeps {} bytes of each message, and the monitors read up to {}",
-                     kept.payload_bytes, read.payload_bytes);
+std::vector<std::string> shortfall_warnings(const Capture& kept, const monitor::MonitorSet& monitors) {
+  const Capture read = monitors.capture();
+  std::vector<std::string> warnings;
+  const std::uint32_t read_bytes = std::min(read.payload_bytes, kMaxPayloadBytes);
+  if (kept.payload_bytes < read_bytes) {
+    warnings.push_back(
+        fmt::format("the recording keeps {} bytes of each message, and the monitors read up to {}",
+                    kept.payload_bytes, read_bytes));
+  }
+  for (const std::string_view word : with_words(read.kinds - monitors.required_kinds() - kept.kinds))
+    warnings.push_back(fmt::format(
+        "the trace was made without `--with {0}`, so the rules are judged as if there were no {0}", word));
+  return warnings;
 }
 
 Report::Report(const ReportOptions& options, std::int64_t unix_offset_ns)

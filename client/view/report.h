@@ -35,8 +35,8 @@ struct ReportOptions {
 };
 
 std::string unused_warning(const std::string& monitor);
-// "" if a trace holds as much of each message as the monitors read.
-std::string short_payload_warning(const Capture& kept, const Capture& read);
+// One for each thing that the monitors read and a trace does not hold.
+std::vector<std::string> shortfall_warnings(const Capture& kept, const monitor::MonitorSet& monitors);
 
 class Report {
  public:

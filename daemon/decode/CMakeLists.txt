@@ -1,7 +1,8 @@
 pkg_check_modules(libnghttp2 REQUIRED IMPORTED_TARGET libnghttp2)
 
 add_library(riarc_decode STATIC
-  decoders.cc
+  connection.cc connection_table.cc datagram_requests.cc decoders.cc parsers.cc request_events.cc stream_requests.cc
+ 
   dns.cc dns_message.cc
   framer.cc
   http2.cc http2_frames.cc http2_headers.cc http2_streams.cc)

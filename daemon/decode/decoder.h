@@ -21,6 +21,7 @@ inline constexpr std::size_t kMaxBufferedBytes = std::size_t{64} << 20U;
 struct Options {
   KindSet kinds;  // those that its rules read
   std::optional<Framing> framing;
+  bool sees_children = true;  // the events of a forked child come too
 };
 
 // Takes a decoder's results.
@@ -31,6 +32,8 @@ class Output {
   virtual void decoded(const Event& event) = 0;
   // At this point there may have been events of these kinds that could not be decoded.
   virtual void missed(KindSet kinds, const UncertaintyPtr& why) = 0;
+  // The same for any number of events that agree with this one in the fields that it has.
+  virtual void missed_like(const Event& event, const UncertaintyPtr& why) { missed({event.kind}, why); }
 };
 
 class Decoder {
@@ -43,8 +46,8 @@ class Decoder {
   // Events of these kinds are missing from the process's trace here. If `ongoing`, later ones are too.
   virtual void lose(ProcessId process, KindSet kinds, bool ongoing, const UncertaintyPtr& why,
                     Output& output) = 0;
-  // The instance sees no more of the process, so the decoder must free what it holds for it.
-  virtual void leave(ProcessId process, bool exited, Output& output) = 0;
+  // The instance sees no more of this event's process, so the decoder must free what it holds for it.
+  virtual void leave(const Event& last, Output& output) = 0;
 };
 
 }  // namespace riarc::decode

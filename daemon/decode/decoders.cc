@@ -6,8 +6,8 @@ namespace riarc::decode {
 
 // Each is defined in its decoder's file, and gives null if the options do not ask for that decoder.
 using Factory = std::unique_ptr<Decoder>(const Options&);
-Factory make_framer;
-constexpr std::array kFactories{&make_framer};
+Factory make_framer, make_stream_requests, make_datagram_requests;
+constexpr std::array kFactories{&make_framer, &make_stream_requests, &make_datagram_requests};
 
 Decoders::Decoders(const Options& options) {
   for (Factory* make : kFactories) {
@@ -26,8 +26,8 @@ void Decoders::lose(ProcessId process, KindSet kinds, bool ongoing, const Uncert
   for (const auto& decoder : decoders_) decoder->lose(process, kinds, ongoing, why, output);
 }
 
-void Decoders::leave(ProcessId process, bool exited, Output& output) {
-  for (const auto& decoder : decoders_) decoder->leave(process, exited, output);
+void Decoders::leave(const Event& last, Output& output) {
+  for (const auto& decoder : decoders_) decoder->leave(last, output);
 }
 
 }  // namespace riarc::decode

@@ -30,7 +30,7 @@ class Framer final : public Decoder {
   bool feed(const Event& event, Output& output) override;
   void lose(ProcessId process, KindSet kinds, bool ongoing, const UncertaintyPtr& why,
             Output& output) override;
-  void leave(ProcessId process, bool exited, Output& output) override;
+  void leave(const Event& last, Output& output) override;
 
  private:
   // The port tells apart the two ends of a connection within one process.
@@ -235,7 +235,9 @@ void Framer::lose(ProcessId process, KindSet kinds, bool ongoing, const Uncertai
   }
 }
 
-void Framer::leave(ProcessId process, bool exited, Output& output) {
+void Framer::leave(const Event& last, Output& output) {
+  const ProcessId process = last.process;
+  const bool exited = last.kind == Kind::kExit;
   auto at = streams_.lower_bound({process, 0, Kind{}, 0});
   while (at != streams_.end() && std::get<0>(at->first) == process) {
     at = end(at, exited && std::get<Kind>(at->first) == Kind::kSend, output);

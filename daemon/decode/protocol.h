@@ -10,12 +10,12 @@
 #include <optional>
 #include <string_view>
 
-#include "event/named_values.h"
+#include "event/event.h"
 
 namespace riarc::decode {
 
 // A longer method, target or host is cut to this.
-inline constexpr std::size_t kMaxTextBytes = 2048;
+inline constexpr std::size_t kMaxTextBytes = kMaxRequestTextBytes;
 // The most that a conversation may hold. It gives up with Progress::kLost rather than go past that.
 inline constexpr std::size_t kMaxConversationBytes = std::size_t{1} << 20U;
 // The most that is kept of a connection's first bytes while its protocol is undecided.

@@ -114,7 +114,7 @@ class Engine::Impl final : public engine::SourceLinks {
     if (!trace_ || next_watch_ != 1)
       throw Error("an engine can replay only the trace that it was made for, once");
     const auto watch = std::make_shared<engine::Watch>(next_watch_, std::move(spec));
-    if (watch->spec.monitors) require_recorded(watch->spec.monitors->capture().kinds, trace_->info());
+    if (watch->spec.monitors) require_recorded(watch->spec.monitors->required_kinds(), trace_->info());
     if (!watch->spec.observe_events && !watch->spec.recorder)
       trace_->reader_->limit_payloads(watch->capture(watch->spec.monitors.get()).payload_bytes);
     watches.add(watch);

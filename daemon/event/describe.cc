@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 
+#include "base/durations.h"
 #include "base/text.h"
 #include "event/schema.h"
 
@@ -19,7 +20,8 @@ constexpr auto kWorded = std::to_array<FieldMember>(
      &Event::core,      &Event::transport,  &Event::channel,   &Event::fd,     &Event::bytes,
      &Event::data,      &Event::lost,       &Event::ongoing,   &Event::call,   &Event::same_host,
      &Addresses::local, &Addresses::remote, &Program::path,    &Program::file, &Program::name,
-     &Program::argv,    &Program::uid});
+     &Program::argv,    &Program::uid,      &Event::what,      &Event::side,   &Event::failed,
+     &Event::waited_ns});
 
 std::string describe_exec(const Program& program) {
   return fmt::format("{}{}  {}{}", program.path_truncated ? "..." : "", escape(program.path),
@@ -56,8 +58,30 @@ std::string describe_failure(const Event& event) {
                      event.is_about_path() ? escape(event.data) : describe_channel(event));
 }
 
+std::string describe_stall(const Event& event) {
+  std::string text(to_string(event.what));
+  if (event.call != Call::kNone)
+    text += fmt::format(" {} {}", event.what == Stalled::kBlocked ? "in" : "by", to_string(event.call));
+  if (event.waited_ns != 0) text += " for " + short_duration(event.waited_ns);
+  text += ' ' + describe_channel(event);
+  return event.bytes != 0 ? fmt::format("{} bytes={}", text, event.bytes) : text;
+}
+
+std::string describe_request(const Event& event) {
+  const Request& request = *event.request;
+  std::string text =
+      fmt::format("{} {} {}", to_string(request.protocol), to_string(request.role), request_name(request));
+  if (event.kind == Kind::kResponse) text += " -> " + response_name(event);
+  if (event.kind == Kind::kCancel) text += fmt::format(" by the {}", to_string(event.side));
+  if (event.kind != Kind::kRequest) text += " after " + short_duration(event.latency_ns());
+  if (event.waited_ns >= kMillisecondNs) text += ", unread for " + short_duration(event.waited_ns);
+  return text + "  " + describe_channel(event);
+}
+
 std::string phrase(const Event& event) {
   const Kind kind = event.kind;
+  if (kind == Kind::kStall) return describe_stall(event);
+  if (kRequestKinds.contains(kind)) return describe_request(event);
   if (kind == Kind::kFailure) return describe_failure(event);
   if (kChannelKinds.contains(kind)) return describe_channel(event);
   if (kProgramKinds.contains(kind)) return describe_exec(*event.program);
@@ -92,11 +116,38 @@ std::string channel_name(Transport transport, std::uint64_t channel) {
   return fmt::format("{}:{}", to_string(transport), channel & 0xffffffffU);
 }
 
+std::string short_duration(std::uint64_t duration_ns) {
+  const auto ns = static_cast<double>(duration_ns);
+  if (duration_ns < 1000) return fmt::format("{} ns", duration_ns);
+  if (duration_ns < 999'500) return fmt::format("{:.3g} us", ns / 1e3);
+  if (duration_ns < 999'500'000) return fmt::format("{:.3g} ms", ns / 1e6);
+  return duration_ns < 999'500'000'000 ? fmt::format("{:.3g} s", ns / 1e9)
+                                       : fmt::format("{:.0f} s", ns / 1e9);
+}
+
+std::string request_name(const Request& request) {
+  constexpr std::size_t kShownBytes = 200;
+  const std::string target = escape(std::string_view(request.target).substr(0, kShownBytes));
+  const char* more = request.truncated || request.target.size() > kShownBytes ? "..." : "";
+  if (request.protocol == Protocol::kPostgres && !target.empty()) return target + more;
+  const std::string method = request.method.empty() ? "a request" : escape(request.method);
+  return target.empty() ? method : fmt::format("{} {}{}", method, target, more);
+}
+
+std::string response_name(const Event& response) {
+  if (!response.failed) return "?";
+  if (!response.data.empty()) return escape(response.data);
+  const Protocol protocol = response.request->protocol;
+  if (protocol == Protocol::kHttp1 || protocol == Protocol::kHttp2) return std::to_string(response.code);
+  return *response.failed ? "error" : "ok";
+}
+
 std::string describe(const Event& event) {
   static const std::vector<const Field*> unworded = [] {
     std::vector<const Field*> fields;
     for (const Field& field : kFields) {
-      if (field.is_stored() && !field.replay_only && std::ranges::count(kWorded, field.member) == 0)
+      if (field.is_stored() && !field.replay_only && !field.decoded &&
+          std::ranges::count(kWorded, field.member) == 0)
         fields.push_back(&field);
     }
     return fields;

@@ -41,14 +41,22 @@ enum class Kind : std::uint8_t {
   kAdopt,   // in the parent
   kAttach,  // the process's first event
   kFailure,
+  kStall,
+  kDrain,
+  kRequest,
+  kResponse,
+  kCancel,
 };
 
+// The most that a rule can read of one send or receive.
 inline constexpr std::uint32_t kMaxPayloadBytes = 16384;
+// The protocol decoders get up to this much, of the connections that need it (bpf/long_payload.h).
+inline constexpr std::uint32_t kMaxDecodedBytes = 4 << 20;
 
 // What the probes gather for a watch. Fork, exec and exit always are.
 struct Capture {
   KindSet kinds;
-  std::uint32_t payload_bytes = 0;  // from the start of each send and receive, up to kMaxPayloadBytes
+  std::uint32_t payload_bytes = 0;  // from the start of each send and receive, up to kMaxDecodedBytes
 };
 
 // What an exec started: the paper's signature.
@@ -62,6 +70,27 @@ struct Program {
   bool argv_truncated = false;  // the last argument is cut, or more follow
 
   friend bool operator==(const Program&, const Program&) = default;
+};
+
+// A request's method, target and host are each cut to this.
+inline constexpr std::size_t kMaxRequestTextBytes = 2048;
+
+struct RequestClock;
+
+// What a request has in common with its response or cancel. A stall has one if it may be about a request.
+struct Request {
+  std::uint64_t id = 0;                 // below 2^53
+  Protocol protocol = Protocol::kNone;  // these three are not known if they are not set
+  Role role = Role::kNone;
+  std::string method;
+  std::string target;
+  std::string host;
+  bool truncated = false;  // the target or the host is cut, or is empty because it is not known
+  bool tls = false;
+  bool blocking = false;
+  std::uint64_t waited_ns = 0;          // stall: how long the server could have read the bytes
+  std::uint64_t waited_before_ns = 0;   // what the previous stall about these bytes said of that
+  const RequestClock* clock = nullptr;  // only for the instance whose decoder made it
 };
 
 // The reason of an end that was planned: the user asked about the time up to it, and nothing later.
@@ -78,34 +107,43 @@ struct Event {
   Kind kind = Kind::kGap;
   Transport transport = Transport::kNone;
 
-  bool core = false;             // exit
-  bool discarded = false;        // reap: the kernel collected the child, because its parent ignores SIGCHLD
-  bool ongoing = false;          // gap: such events stay unseen from here on, with no further gap
-  bool sibling = false;          // fork: the child belongs to the caller's parent, as with CLONE_PARENT
-  bool same_host = false;        // the remote address is one of the machine's own
-  std::optional<bool> is_final;  // close: no other descriptor holds this end. Empty if that is not known
-  Call call = Call::kNone;       // failure
-  Errno error = Errno::kNone;    // failure, connect
+  bool core = false;       // exit
+  bool discarded = false;  // reap: the kernel collected the child, because its parent ignores SIGCHLD
+  bool ongoing = false;    // gap: such events stay unseen from here on. response, cancel: it was not seen
+  bool sibling = false;    // fork: the child belongs to the caller's parent, as with CLONE_PARENT
+  bool same_host = false;  // the remote address is one of the machine's own
+  std::optional<bool> is_final;   // close: no other descriptor holds this end. Empty if that is not known
+  bool full = false;              // send: it left no room for more
+  bool peer_closed = false;       // close: the other end had closed first
+  std::optional<bool> failed;     // response. Empty if what the answer says is not known
+  Stalled what = Stalled::kNone;  // stall
+  Role side = Role::kNone;     // cancel: who ended it. send, recv, stall: kServer if the socket was accepted
+  Call call = Call::kNone;     // failure, stall
+  Errno error = Errno::kNone;  // failure, connect
 
   KindSet lost_kinds;      // gap: what the missing events may have been
   std::uint64_t lost = 0;  // gap: how many numbers are missing from `seq` on
 
   ProcessId child = 0;  // fork, adopt, reap; 0 if a reaped child is not known
   Pid other_pid = 0;    // child_pid, target_pid or sender_pid; 0 if the kernel sent the signal
-  int code = 0;         // exit, if `signal` is 0
+  int code = 0;         // exit, if `signal` is 0. response: the status
   int signal = 0;       // exit, kill, signal
 
   int fd = -1;
-  std::uint64_t channel = 0;  // below 2^53, so that JSON readers keep it exact; 0 if not known
-  std::uint64_t bytes = 0;
-  std::string data;  // send, recv: the first bytes moved. gap, end: the reason. failure: the path
+  std::uint64_t channel = 0;    // below 2^53, so that JSON readers keep it exact; 0 if not known
+  std::uint64_t bytes = 0;      // response, cancel: the latency
+  std::uint64_t waited_ns = 0;  // 0 if not known
+  // send, recv: the first bytes moved. gap, end: the reason. failure: the path. response: the error
+  std::string data;
 
   std::shared_ptr<const Addresses> addresses;  // null if neither end has a name
   std::shared_ptr<const Program> program;      // exec, attach: never null
+  std::shared_ptr<const Request> request;      // request, response, cancel: never null
 
   Subject subject() const { return {process, image}; }
   bool truncated() const { return data.size() < bytes; }
   const std::string& reason() const { return data; }
+  std::uint64_t latency_ns() const { return bytes; }
   // A failure that has a path, and no channel.
   bool is_about_path() const { return call == Call::kExec || call == Call::kOpen; }
   // The process's last event.

@@ -31,11 +31,12 @@ enum class Privacy : std::uint8_t { kPublic, kPrivate };
 
 // The member that holds a field. These are the types that the codecs can handle. A field that is computed
 // from others has std::monostate.
-using FieldMember = std::variant<std::monostate, std::uint64_t Event::*, std::uint32_t Event::*, int Event::*,
-                                 bool Event::*, std::string Event::*, Transport Event::*, Call Event::*,
-                                 Errno Event::*, std::optional<bool> Event::*, KindSet Event::*,
-                                 Address Addresses::*, std::uint32_t Program::*, bool Program::*,
-                                 std::string Program::*, std::vector<std::string> Program::*>;
+using FieldMember = std::variant<
+    std::monostate, std::uint64_t Event::*, std::uint32_t Event::*, int Event::*, bool Event::*,
+    std::string Event::*, Transport Event::*, Call Event::*, Errno Event::*, std::optional<bool> Event::*,
+    KindSet Event::*, Address Addresses::*, std::uint32_t Program::*, bool Program::*, std::string Program::*,
+    std::vector<std::string> Program::*, Role Event::*, Stalled Event::*, std::uint64_t Request::*,
+    bool Request::*, std::string Request::*, Protocol Request::*, Role Request::*>;
 
 // What a field is called in recordings and on the socket. Once released, these never change.
 struct FieldNumbers {
@@ -60,8 +61,11 @@ struct Field {
   std::int64_t most = 0;
   // Only a replay needs it. So `trace --json` writes it, but rules cannot read it and verdicts leave it out.
   bool replay_only = false;
+  bool decoded = false;  // a decoder works it out, so no trace holds it
   // Whether an event that lacks the field really had a value, which riarc did not see. Null if none can.
   bool (*is_unknown)(const Event&) = nullptr;
+  // Whether an event has only the start of this text. Null if none can.
+  bool (*is_cut)(const Event&) = nullptr;
   // The values that it can have, if they are a fixed set.
   std::span<const std::string_view> (*choices)() = nullptr;
 
@@ -79,6 +83,11 @@ struct Field {
   constexpr Field unknown_if(bool (*test)(const Event&)) const {
     Field row = *this;
     row.is_unknown = test;
+    return row;
+  }
+  constexpr Field cut_if(bool (*test)(const Event&)) const {
+    Field row = *this;
+    row.is_cut = test;
     return row;
   }
   // For a field whose value is more than what its member holds.
@@ -142,6 +151,8 @@ const auto& member_of(const Event& event) {
     return *event.program.*Member;
   } else if constexpr (std::is_same_v<Owner, Addresses>) {
     return *event.addresses.*Member;
+  } else if constexpr (std::is_same_v<Owner, Request>) {
+    return *event.request.*Member;
   } else {
     return event.*Member;
   }
@@ -167,10 +178,13 @@ bool is_set(const Event& event) {
 template <auto Member, bool (*IsPresent)(const Event&) = always>
 constexpr Field stored(std::string_view name, KindSet kinds, Privacy privacy, FieldNumbers numbers) {
   using Type = typename MemberPointer<decltype(Member)>::Type;
+  constexpr bool kOfRequest = std::is_same_v<typename MemberPointer<decltype(Member)>::Owner, Request>;
   const auto read = [](const Event& event) {
-    return IsPresent(event) ? field_value(member_of<Member>(event)) : FieldValue{};
+    return (!kOfRequest || event.request) && IsPresent(event) ? field_value(member_of<Member>(event))
+                                                              : FieldValue{};
   };
   Field row{name, field_type<Type>(), kinds, privacy, read, Member, numbers};
+  row.decoded = kOfRequest;
   if constexpr (field_type<Type>() == FieldType::kInt) {
     row.least = default_value<Member>();
     row.most = static_cast<std::int64_t>(

@@ -27,6 +27,13 @@ void redact(Event& event) {
     clear_private(*addresses, {event.kind});
     event.addresses = addresses;
   }
+  if (event.request) {
+    const auto request = std::make_shared<Request>(*event.request);
+    request->truncated |= !request->target.empty();
+    request->clock = nullptr;
+    clear_private(*request, {event.kind});
+    event.request = request;
+  }
   if (event.program) {
     const auto program = std::make_shared<Program>(*event.program);
     redact(*program);

@@ -14,14 +14,16 @@ constexpr std::size_t members_with_a_row() {
   return count;
 }
 
-// Four members of Event have no row: `kind`, `image` (the sequencer counts it again), `addresses` and
-// `program`.
-static_assert(members_with_a_row<Event>() + 4 == boost::pfr::tuple_size_v<Event>,
+// Five members of Event have no row: `kind`, `image` (the sequencer counts it again), `addresses`, `program`
+// and `request`.
+static_assert(members_with_a_row<Event>() + 5 == boost::pfr::tuple_size_v<Event>,
               "each member of Event needs a row in event/schema.h");
 static_assert(members_with_a_row<Program>() == boost::pfr::tuple_size_v<Program>,
               "each member of Program needs a row in event/schema.h");
 static_assert(members_with_a_row<Addresses>() == boost::pfr::tuple_size_v<Addresses>,
               "each member of Addresses needs a row in event/schema.h");
+static_assert(members_with_a_row<Request>() + 1 == boost::pfr::tuple_size_v<Request>,
+              "each member of Request but `clock` needs a row in event/schema.h");
 
 static_assert(std::popcount(kEveryKind.bits()) == kKindCount, "kinds are numbered without holes");
 static_assert(((kRuleKinds - kOptionalKinds).bits() >> static_cast<unsigned>(Kind::kAttach)) == 0,

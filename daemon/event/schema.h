@@ -60,6 +60,11 @@ constexpr KindInfo kind_info(Kind kind) {
     case Kind::kAdopt: return {"adopt", kRiarc, kNamesChild};
     case Kind::kAttach: return {"attach", kRiarc, kNamesProgram};
     case Kind::kFailure: return {"failure", kProbe, kOnChannel, "failures"};
+    case Kind::kStall: return {"stall", kProbe, kOnChannel, "stalls"};
+    case Kind::kDrain: return {"drain", kProbe, kOnChannel, "stalls"};
+    case Kind::kRequest: return {"request", kDecoder, kOnChannel, "requests"};
+    case Kind::kResponse: return {"response", kDecoder, kOnChannel, "requests"};
+    case Kind::kCancel: return {"cancel", kDecoder, kOnChannel, "requests"};
   }
   return {};
 }
@@ -98,6 +103,18 @@ inline constexpr KindSet kTransferKinds = kinds_with(KindInfo::kMovesBytes);
 inline constexpr KindSet kSameHostKinds{Kind::kSend, Kind::kConnect, Kind::kAccept};
 // What decoders need besides the sends or receives themselves: where streams begin and end.
 inline constexpr KindSet kStreamBoundaryKinds{Kind::kEof, Kind::kConnect, Kind::kAccept, Kind::kClose};
+inline constexpr KindSet kRequestKinds{Kind::kRequest, Kind::kResponse, Kind::kCancel};
+// These tell a request's clock who is keeping whom waiting. Requests can be decoded without them.
+inline constexpr KindSet kStallKinds{Kind::kStall, Kind::kDrain};
+// All that is captured for the sake of requests.
+inline constexpr Capture kRequestCapture{kTransferKinds | kStreamBoundaryKinds | kStallKinds,
+                                         kMaxDecodedBytes};
+
+// What the probes must gather for a trace with these kinds.
+constexpr Capture capture_with(KindSet kinds, std::uint32_t payload_bytes) {
+  if (!kinds.intersects(kRequestKinds)) return {kinds, payload_bytes};
+  return {(kinds & kProbeKinds) | kRequestCapture.kinds, kRequestCapture.payload_bytes};
+}
 
 namespace field_rows {
 
@@ -149,6 +166,45 @@ inline FieldValue is_same_host(const Event& event) {
   return event.same_host || is_loopback_or_any(remote.ip) || remote.ip == local.ip;
 }
 
+inline bool has_request(const Event& event) {
+  return event.request != nullptr;
+}
+inline bool request_is_cut(const Event& event) {
+  return event.request->truncated;
+}
+inline bool target_is_cut(const Event& event) {
+  const Request& request = *event.request;
+  return request.truncated &&
+         (request.host.size() < kMaxRequestTextBytes || request.target.size() == kMaxRequestTextBytes);
+}
+inline bool host_is_cut(const Event& event) {
+  return event.request->truncated && event.request->host.size() == kMaxRequestTextBytes;
+}
+inline bool host_unseen(const Event& event) {
+  const Protocol protocol = event.request->protocol;
+  return event.request->truncated &&
+         (protocol == Protocol::kNone || protocol == Protocol::kHttp1 || protocol == Protocol::kHttp2);
+}
+inline bool waited_is_known(const Event& event) {
+  return event.waited_ns != 0 || event.kind == Kind::kStall;
+}
+inline bool has_status(const Event& event) {
+  const Protocol protocol = event.request->protocol;
+  return protocol != Protocol::kRedis && protocol != Protocol::kPostgres;
+}
+inline bool status_seen(const Event& event) {
+  return event.failed && has_status(event);
+}
+inline bool answer_unseen(const Event& event) {
+  return !event.failed;
+}
+inline bool was_seen(const Event& event) {
+  return !event.ongoing;
+}
+inline bool is_unseen(const Event& event) {
+  return event.ongoing;
+}
+
 // In the order of JSON output. Fields of different kinds may share a member, and then share its key too.
 constexpr auto rows() {
   using enum Kind;
@@ -156,6 +212,7 @@ constexpr auto rows() {
   using enum FieldType;
   constexpr std::int64_t kMostId = kNumberLimit - 1;
   constexpr KindSet kGaps{kGap, kEnd};
+  constexpr KindSet kAboutRequests = kRequestKinds | KindSet{kStall};
   constexpr FieldNumbers kOtherPid{.key = 12, .protobuf = 8, .protobuf_name = "other_pid"};
   return std::array{
       stored<&Event::process>("process", kEveryKind, kPublic, {.protobuf = 2}).between(1, kMostId),
@@ -189,7 +246,37 @@ constexpr auto rows() {
       stored<&Event::other_pid>("target_pid", {kKill}, kPublic, kOtherPid),
       stored<&Event::other_pid>("sender_pid", {kSignal}, kPublic, kOtherPid),
 
-      optional<&Event::call>("call", {kFailure}, kPublic, {.key = 36, .protobuf = 25}),
+      stored<&Request::id>("id", kRequestKinds, kPublic, {.protobuf = 30}),
+      optional<&Request::protocol>("protocol", kAboutRequests, kPublic, {.protobuf = 31})
+          .unknown_if(has_request),
+      optional<&Request::role>("role", kRequestKinds, kPublic, {.protobuf = 32}).unknown_if(always),
+      optional<&Request::method>("method", kRequestKinds, kPublic, {.protobuf = 33}).unknown_if(always),
+      optional<&Request::target>("target", kRequestKinds, kPrivate, {.protobuf = 34})
+          .unknown_if(request_is_cut)
+          .cut_if(target_is_cut),
+      optional<&Request::host>("host", kRequestKinds, kPublic, {.protobuf = 35})
+          .unknown_if(host_unseen)
+          .cut_if(host_is_cut),
+      stored<&Request::truncated>("truncated", kRequestKinds, kPublic, {.protobuf = 36}),
+      stored<&Request::tls>("tls", kRequestKinds, kPublic, {.protobuf = 37}),
+      stored<&Request::blocking>("blocking", kRequestKinds, kPublic, {.protobuf = 38}),
+      stored<&Event::code, status_seen>("status", {kResponse}, kPublic, {.key = 14, .protobuf = 39})
+          .unknown_if(has_status),
+      optional<&Event::data>("error", {kResponse}, kPublic,
+                             {.key = 1, .protobuf = 40, .protobuf_name = "response_error"})
+          .unknown_if(answer_unseen),
+      stored<&Event::failed>("failed", {kResponse}, kPublic, {.key = 42, .protobuf = 41}).unknown_if(always),
+      optional<&Event::side>("by", {kCancel}, kPublic, {.key = 44, .protobuf = 42}).unknown_if(always),
+      stored<&Event::bytes, was_seen>("latency", {kResponse, kCancel}, kPublic, {.key = 22, .protobuf = 43})
+          .unknown_if(always),
+      optional<&Event::what>("what", {kStall}, kPublic, {.key = 46, .protobuf = 44}),
+      stored<&Event::waited_ns, waited_is_known>("waited", kAboutRequests, kPublic,
+                                                 {.key = 48, .protobuf = 45})
+          .unknown_if(is_unseen),
+      stored<&Request::waited_ns>("request_waited", {kStall}, kPublic, {.protobuf = 46}),
+      stored<&Request::waited_before_ns>("waited_before", {kStall, kRequest}, kPublic, {.protobuf = 47}),
+
+      optional<&Event::call>("call", {kFailure, kStall}, kPublic, {.key = 36, .protobuf = 25}),
       optional<&Event::error>("error", {kConnect, kFailure}, kPublic, {.key = 38, .protobuf = 26}),
       optional<&Event::data>("path", {kFailure}, kPublic, {.key = 1, .protobuf = 27})
           .unknown_if(should_have_path),
@@ -197,7 +284,7 @@ constexpr auto rows() {
       optional<&Event::channel>("channel", kChannelKinds, kPublic, {.key = 20, .protobuf = 15})
           .unknown_if(should_have_channel),
       optional<&Event::fd>("fd", kChannelKinds, kPublic, {.key = 18, .protobuf = 16}),
-      stored<&Event::bytes>("bytes", kTransferKinds, kPublic, {.key = 22, .protobuf = 17}),
+      stored<&Event::bytes>("bytes", kTransferKinds | KindSet{kStall}, kPublic, {.key = 22, .protobuf = 17}),
       stored<&Event::data>("data", kTransferKinds, kPrivate, {.key = 1, .protobuf = 18}),
       computed("truncated", kTransferKinds, kPublic, kBool, payload_truncated),
       optional<&Addresses::local>("local", kChannelKinds, kPublic, {.key = 7, .protobuf = 19}),
@@ -212,6 +299,10 @@ constexpr auto rows() {
       stored<&Event::same_host>("same_host", kSameHostKinds, kPublic, {.key = 4, .bit = 6, .protobuf = 28})
           .read_by(is_same_host),
       stored<&Event::is_final>("final", {kClose}, kPublic, {.key = 40, .protobuf = 29}).unknown_if(always),
+      optional<&Event::waited_ns>("waited", {kRecv}, kPublic, {.key = 48}).for_replay(),
+      optional<&Event::side>("side", {kSend, kRecv, kStall}, kPublic, {.key = 44}).for_replay(),
+      optional<&Event::full>("full", {kSend}, kPublic, {.key = 4, .bit = 7}).for_replay(),
+      optional<&Event::peer_closed>("peer_closed", {kClose}, kPublic, {.key = 4, .bit = 8}).for_replay(),
 
       stored<&Event::lost>("lost", kGaps, kPublic, {.key = 8, .protobuf = 21}),
       stored<&Event::data>("reason", kGaps, kPublic, {.key = 1, .protobuf = 22}),

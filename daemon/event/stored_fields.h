@@ -22,7 +22,8 @@ struct StoredField {
   static constexpr bool kIs = std::is_same_v<Type, Other>;
 };
 
-// Calls `visit(StoredField<I>{})` for each field that is a member of `Owner`: Event, Program or Addresses.
+// Calls `visit(StoredField<I>{})` for each field that is a member of `Owner`: Event, Program, Addresses or
+// Request.
 template <typename Owner, typename Visit>
 [[gnu::always_inline]] constexpr void for_each_stored(Visit visit) {
   const auto visit_one = [&]<std::size_t Index>() __attribute__((always_inline)) {

@@ -146,6 +146,7 @@ v1::Event to_message(const Event& event) {
   message.set_kind(std::string(to_string(event.kind)));
   merge_fields(message, event, {event.kind});
   if (event.addresses) merge_fields(message, *event.addresses, {event.kind});
+  if (event.request) merge_fields(message, *event.request, {event.kind});
   if (event.program) *message.mutable_program() = to_message(*event.program);
   return message;
 }
@@ -162,6 +163,9 @@ std::optional<Event> from_message(const v1::Event& message) {
   event.kind = *kind;
   if (auto addresses = read_fields<Addresses>(fields, {*kind}); addresses != Addresses{})
     event.addresses = std::make_shared<const Addresses>(std::move(addresses));
+  if (auto request = read_fields<Request>(fields, {*kind});
+      kRequestKinds.contains(*kind) || request.waited_ns != 0)
+    event.request = std::make_shared<const Request>(std::move(request));
   if (kProgramKinds.contains(*kind))
     event.program = std::make_shared<const Program>(from_message(message.program()));
   return event;

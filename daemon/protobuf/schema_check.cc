@@ -50,7 +50,7 @@ constexpr bool agrees(std::span<const Declared> message, std::size_t others) {
 }
 
 // `kind` and `program` have no row.
-static_assert(agrees<Event, Addresses>(kEventMessage, 2),
+static_assert(agrees<Event, Addresses, Request>(kEventMessage, 2),
               "message Event in riarc.proto differs from event/schema.h");
 static_assert(agrees<Program>(kProgramMessage, 0),
               "message Program in riarc.proto differs from event/schema.h");

@@ -1,6 +1,6 @@
 #include "monitor/compile/compile.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <map>
 #include <set>
@@ -34,16 +34,38 @@ void set_needs(CompiledMonitor& monitor, PayloadNeed need, std::optional<std::ui
   if (!monitor.kinds.intersects(kTransferKinds)) monitor.framing.reset();
   if (monitor.drops_by_channel) monitor.kinds |= {Kind::kConnect, Kind::kAccept, Kind::kClose};
   if (monitor.by_channel) monitor.kinds |= {Kind::kAccept, Kind::kClose};
-  const bool names_decoded_kind = monitor.kinds.intersects(kDecodedKinds);
-  monitor.decodes = monitor.framing || names_decoded_kind;
+  const bool reads_requests =
+      monitor.kinds.intersects(kRequestKinds) || std::ranges::any_of(monitor.rules, &Rule::reads_requests);
+  if (reads_requests) {
+    monitor.optional_kinds |= kStallKinds - monitor.kinds;
+    monitor.kinds |= kRequestCapture.kinds | KindSet{Kind::kRequest};
+  }
+  monitor.decodes = monitor.framing || reads_requests;
   if (monitor.decodes) {
-    monitor.kinds |= kStreamBoundaryKinds | (names_decoded_kind ? kTransferKinds : KindSet{});
+    monitor.kinds |= kStreamBoundaryKinds;
     monitor.payload_bytes = kMaxPayloadBytes;
   } else if (monitor.kinds.intersects(kTransferKinds)) {
     const std::uint64_t open = stated.value_or(need.open_ended ? kDefaultPayloadBytes : 0);
     monitor.payload_bytes =
         static_cast<std::uint32_t>(std::min<std::uint64_t>(std::max(need.bytes, open), kMaxPayloadBytes));
   }
+  monitor.captured_bytes = reads_requests ? kRequestCapture.payload_bytes : monitor.payload_bytes;
+}
+
+KindSet check_optional(std::span<const syntax::Name> names, Diagnostics& diagnostics) {
+  constexpr KindSet kAllowed = kOptionalKinds & kProbeKinds;
+  KindSet kinds;
+  for (const auto& [text, span] : names) {
+    const std::optional<Kind> kind = parse_kind(text);
+    if (kind && kAllowed.contains(*kind)) {
+      kinds |= {*kind};
+    } else {
+      diagnostics.error(
+          span, fmt::format("`{}` cannot be optional", text),
+          fmt::format("the kinds that a recording may lack are {}", fmt::join(names_of(kAllowed), ", ")));
+    }
+  }
+  return kinds;
 }
 
 }  // namespace
@@ -91,10 +113,12 @@ class MonitorSetBuilder {
       monitor.selector = without(std::move(monitor.selector), *std::exchange(monitor.except, std::nullopt));
     }
     if (source.messages) monitor.framing = check_framing(*source.messages, diagnostics);
+    monitor.optional_kinds = check_optional(source.optional, diagnostics);
     set_needs(monitor, add_rules(source, monitor, diagnostics), source.payload);
 
     set_.capture_.kinds |= monitor.kinds & kProbeKinds;
-    set_.capture_.payload_bytes = std::max(set_.capture_.payload_bytes, monitor.payload_bytes);
+    set_.capture_.payload_bytes = std::max(set_.capture_.payload_bytes, monitor.captured_bytes);
+    set_.required_kinds_ |= (monitor.kinds & kProbeKinds) - monitor.optional_kinds;
     MonitorInfo& info = set_.info_.emplace_back(MonitorInfo{monitor.name, file, source.scope});
     info.definition = fmt::format("{} {} {} {}", monitor.name, source.scope,
                                   source.messages ? source.messages->text : "", monitor.payload_bytes);

@@ -30,6 +30,8 @@ void for_each_expression(const Case& action, Visit visit) {
 
 void note_parts(Rule& rule, const Expr& expr, std::vector<const Expr*>& lookups) {
   rule.reads_programs |= expr.whose != Whose::kEvent;
+  // A stall has such fields only if requests are decoded.
+  if (expr.field != nullptr && expr.field->decoded) rule.reads_requests = true;
   if (expr.op == Op::kActive) lookups.push_back(&expr);
   for (const ExprPtr& operand : expr.operands) note_parts(rule, *operand, lookups);
 }
@@ -195,6 +197,7 @@ void seal_state(Rule& rule, std::size_t id, PayloadNeed& need, std::vector<const
   if (state.always) note_exercises(rule, state);
   if (state.within) rule.timed.push_back(id);
   if (state.expires) rule.expiring.push_back(id);
+  state.awaits_response = state.obligation && state.leaves.contains(Kind::kResponse);
   if (state.obligation) return;
   std::vector<std::size_t> all(state.parameters.size());
   std::iota(all.begin(), all.end(), 0);

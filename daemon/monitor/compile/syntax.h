@@ -103,6 +103,7 @@ struct Monitor {
   std::string scope;
   std::optional<Name> messages;  // `lines`, or the reader of the length
   std::optional<std::uint32_t> payload;
+  std::vector<Name> optional;
   std::vector<Parameter> parameters;
   std::vector<Rule> rules;
 };

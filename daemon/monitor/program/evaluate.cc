@@ -39,7 +39,10 @@ constexpr Int kLeastInt = static_cast<Int>(static_cast<unsigned __int128>(1) << 
 Value read_field(const Field& field, Bindings& bindings) {
   const FieldValue value = field.read(*bindings.event);
   if (const auto* number = std::get_if<std::int64_t>(&value)) return Value::of_int(*number);
-  if (const auto* text = std::get_if<std::string_view>(&value)) return Value::of_text(*text);
+  if (const auto* text = std::get_if<std::string_view>(&value)) {
+    const bool cut = field.is_cut != nullptr && field.is_cut(*bindings.event);
+    return cut ? Value::of_text(*text, Value::kUnknownSize) : Value::of_text(*text);
+  }
   if (const auto* flag = std::get_if<bool>(&value)) return Value::of_truth(truth(*flag));
   if (const auto* ip = std::get_if<const Ip*>(&value)) return Value::of_ip(**ip);
   if (const auto* address = std::get_if<const Address*>(&value)) {

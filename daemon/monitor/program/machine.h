@@ -127,6 +127,7 @@ struct State {
   KindSet can_meet_precondition;  // entered a witness state
   KindSet entered_by;             // if a condition looks it up: led to it
   bool is_looked_up = false;
+  bool awaits_response = false;  // an obligation that a response can meet
 };
 
 struct Rule {
@@ -145,6 +146,7 @@ struct Rule {
   std::vector<std::size_t> expiring;  // those states
   bool looks_up = false;              // some condition is a state lookup
   bool reads_programs = false;        // it reads a field of `self` or `parent`
+  bool reads_requests = false;        // it reads a field that a protocol's decoder gives
   bool orders_witnesses = false;      // some state ends witnesses
   bool drops_by_channel = false;      // some state has such an owner
   bool drops_by_process = false;
@@ -159,8 +161,10 @@ struct CompiledMonitor {
   std::optional<Selector> except;  // of a tree
   std::optional<Framing> framing;
   std::vector<Rule> rules;
-  KindSet kinds;  // what its rules and its framing read; may hold kStart
-  std::uint32_t payload_bytes = 0;
+  KindSet kinds;                     // what its rules and its framing read; may hold kStart
+  KindSet optional_kinds;            // of those, the ones that a recording need not have
+  std::uint32_t payload_bytes = 0;   // what its rules can read
+  std::uint32_t captured_bytes = 0;  // what its decoders can
   bool timed = false;
   bool drops_by_channel = false;
   bool by_channel = false;  // some rule is

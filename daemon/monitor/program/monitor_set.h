@@ -33,6 +33,8 @@ class MonitorSet {
   const std::vector<MonitorInfo>& monitors() const { return info_; }
   // The kinds and payload bytes that the rules read.
   Capture capture() const { return capture_; }
+  // Those of the kinds that the monitors cannot do without.
+  KindSet required_kinds() const { return required_kinds_; }
   // Faults that do not stop the set from loading, laid out like errors.
   const std::string& warnings() const { return warnings_; }
 
@@ -52,6 +54,7 @@ class MonitorSet {
   std::vector<Selector> unders_;  // the operand of every `under`
   std::vector<MonitorInfo> info_;
   Capture capture_;
+  KindSet required_kinds_;
   std::string warnings_;
 };
 

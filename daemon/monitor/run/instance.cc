@@ -23,6 +23,9 @@ class Instance::DecoderOutput : public decode::Output {
     instance_.step({event.kind, event, event, image_, uncertainty_});
   }
   void missed(KindSet kinds, const UncertaintyPtr& why) override { instance_.miss(kinds, why); }
+  void missed_like(const Event& event, const UncertaintyPtr& why) override {
+    instance_.step({event.kind, event, event, image_, why, true});
+  }
 
  private:
   Instance& instance_;
@@ -150,9 +153,9 @@ std::size_t Instance::obligations() const {
 
 void Instance::hold(const Order& order, HeldEvents::Input input) {
   std::string& data = input.event.data;
-  if (kTransferKinds.contains(input.event.kind) && data.size() > context_.monitor.payload_bytes) {
+  if (kTransferKinds.contains(input.event.kind) && data.size() > context_.monitor.captured_bytes) {
     input.event.bytes = std::max<std::uint64_t>(input.event.bytes, data.size());
-    data.resize(context_.monitor.payload_bytes);
+    data.resize(context_.monitor.captured_bytes);
     data.shrink_to_fit();
   }
   held_.add(order, std::move(input));
@@ -179,7 +182,7 @@ void Instance::apply(const Event& event, const ImagePtr& image, const Uncertaint
   if (event.ends_window()) std::ranges::for_each(rules_, &RuleRun::end_window);
   DecoderOutput output(*this, image, uncertainty);
   if (context_.open_gaps) std::ranges::for_each(rules_, &RuleRun::note_open_gaps);
-  if (decoders_ && change.leaves) decoders_->leave(event.process, event.kind == Kind::kExit, output);
+  if (decoders_ && change.leaves) decoders_->leave(event, output);
   if (event.kind == Kind::kGap) {
     apply_gap(event, output);
   } else if (event.kind == Kind::kAttach) {
@@ -219,7 +222,7 @@ void Instance::apply_gap(const Event& gap, decode::Output& output) {
                ? fmt::format("{} of pid {} went missing", counted(gap.lost, "event", "events"), gap.pid)
                : fmt::format("some events of pid {} cannot be seen", gap.pid));
   // Whatever a decoder would have made of the missing events is missing too.
-  const bool hides_bytes = kinds.intersects(kTransferKinds | kStreamBoundaryKinds);
+  const bool hides_bytes = kinds.intersects(kRequestCapture.kinds);
   const KindSet hidden = kinds | (hides_bytes ? kDecodedKinds : KindSet{});
   open_gaps().open(gap.process, hidden, gap.ongoing, why);
   miss(hidden, why);
@@ -299,7 +302,8 @@ OpenGaps& Instance::open_gaps() {
 decode::Decoders& Instance::decoders() {
   const CompiledMonitor& monitor = context_.monitor;
   if (!decoders_)
-    decoders_ = std::make_unique<decode::Decoders>(decode::Options{monitor.kinds, monitor.framing});
+    decoders_ =
+        std::make_unique<decode::Decoders>(decode::Options{monitor.kinds, monitor.framing, monitor.tree});
   return *decoders_;
 }
 

@@ -50,6 +50,7 @@ class RuleRun::Pass final : Surroundings {
   UncertaintyPtr unseen_past() const;
   UncertaintyPtr why_not_seen(std::size_t state, std::optional<std::uint64_t> key) const;
   [[gnu::noinline]] void allow_for_forgotten(std::size_t id);
+  [[gnu::noinline]] void allow_for_unseen_events(std::size_t id);
   [[gnu::noinline]] void allow_for_unseen_past();
   void follow_unseen_states();
   void enter_from_unseen(const State& from, const Spawn& spawn);

@@ -2,9 +2,23 @@
 
 #include <fmt/core.h>
 
+#include "base/text.h"
+#include "event/describe.h"
 #include "monitor/run/rule_tables.h"
 
 namespace riarc::monitor {
+namespace {
+
+std::string unanswered_reason(const Event& request, std::uint64_t deadline_ns) {
+  std::string name = request_name(*request.request);
+  if (request.addresses && request.addresses->remote.family != Address::Family::kNone) {
+    name += request.request->role == Role::kServer ? " from " : " to ";
+    name += escape(to_string(request.addresses->remote));
+  }
+  return fmt::format("{} had no answer after {}", name, short_duration(deadline_ns));
+}
+
+}  // namespace
 
 RuleRun::RuleRun(InstanceContext& context, const Rule& rule)
     : context_(context), rule_(rule), record_(context, rule) {}
@@ -19,18 +33,27 @@ RuleRun::Tables& RuleRun::tables() {
 void RuleRun::miss(KindSet kinds, const UncertaintyPtr& why) {
   if (record_.closed() || !rule_.kinds.intersects(kinds)) return;
   if (tables_) remove_expired();
+  note_unseen_entries(kinds, why);
   for (std::size_t id = 0; id < rule_.states.size(); ++id) {
-    const State& state = rule_.states[id];
-    if (state.is_looked_up && state.entered_by.intersects(kinds)) {
-      tables().unseen.resize(rule_.states.size());
-      if (!tables_->unseen[id]) tables_->unseen[id] = why;
-    }
     const bool forgotten = tables_ && tables_->forgotten && tables_->forgotten->may_hold(id, std::nullopt);
-    if (!state.always && !forgotten && (!tables_ || tables_->waiting.oldest(id) == nullptr)) continue;
-    if (state.can_lead_to_failure.intersects(kinds)) record_.mark_uncertain(why);
-    if (state.leaves.intersects(kinds)) tables_->waiting.mark_all_uncertain(id, why);
-    if (state.can_meet_precondition.intersects(kinds)) mark_history_uncertain(why);
+    if (rule_.states[id].always || forgotten || (tables_ && tables_->waiting.oldest(id) != nullptr))
+      miss_from(id, kinds, why);
   }
+}
+
+void RuleRun::note_unseen_entries(KindSet kinds, const UncertaintyPtr& why) {
+  for (std::size_t id = 0; id < rule_.states.size(); ++id) {
+    if (!rule_.states[id].is_looked_up || !rule_.states[id].entered_by.intersects(kinds)) continue;
+    tables().unseen.resize(rule_.states.size());
+    if (!tables_->unseen[id]) tables_->unseen[id] = why;
+  }
+}
+
+void RuleRun::miss_from(std::size_t state, KindSet kinds, const UncertaintyPtr& why) {
+  const State& from = rule_.states[state];
+  if (from.can_lead_to_failure.intersects(kinds)) record_.mark_uncertain(why);
+  if (from.leaves.intersects(kinds) && tables_) tables_->waiting.mark_all_uncertain(state, why);
+  if (from.can_meet_precondition.intersects(kinds)) mark_history_uncertain(why);
 }
 
 void RuleRun::note_open_gaps() {
@@ -137,20 +160,42 @@ std::uint64_t RuleRun::next_deadline_ns() const {
 void RuleRun::expire(std::uint64_t time_ns) {
   for (std::uint64_t next_ns = 0; (next_ns = next_deadline_ns()) < time_ns;) {
     Waiting* urgent = most_urgent();
-    urgent != nullptr && urgent->deadline_ns == next_ns ? fail_obligation(*urgent, true)
-                                                        : record_.report_due();
+    if (urgent == nullptr || urgent->deadline_ns != next_ns) {
+      record_.report_due();
+    } else if (!extend_deadline(*urgent, time_ns)) {
+      fail_obligation(*urgent, true);
+    }
   }
+}
+
+// False if the deadline stands. A clock that is paused now gets one that has not passed at `time_ns`.
+bool RuleRun::extend_deadline(Waiting& waiting, std::uint64_t time_ns) {
+  const State& state = rule_.states[waiting.state];
+  const RequestClock* clock = clock_of(state, waiting.opened);
+  if (clock == nullptr) return false;
+  const std::uint64_t paused_ns = clock->paused_ns(time_ns);
+  const std::uint64_t more_ns = paused_ns - std::min(paused_ns, waiting.paused_ns);
+  if (more_ns == 0 && !clock->stopped) return false;
+  waiting.paused_ns += more_ns;
+  tables_->waiting.move_deadline(waiting, clock->stopped ? time_after(time_ns, state.within->ns)
+                                                         : time_after(waiting.deadline_ns, more_ns));
+  return true;
 }
 
 void RuleRun::fail_obligation(Waiting& waiting, bool late) {
   const State& state = rule_.states[waiting.state];
   const std::uint64_t time_ns = late ? waiting.deadline_ns : context_.now_ns;
-  if (waiting.uncertainty) {
-    record_.mark_uncertain(waiting.uncertainty, time_ns);
+  const RequestClock* clock = clock_of(state, waiting.opened);
+  if (waiting.uncertainty || (clock != nullptr && clock->doubt)) {
+    record_.mark_uncertain(waiting.uncertainty ? waiting.uncertainty : clock->doubt, time_ns);
   } else {
     record_.violate(*waiting.opener, time_ns, [&](Verdict& verdict) {
       verdict.reason = late ? fmt::format("{} within {}", state.awaited, state.within->text)
                             : fmt::format("{} before the end", state.awaited);
+      if (clock != nullptr && late && !clock->answered) {
+        verdict.reason = unanswered_reason(waiting.opened, state.within->ns);
+        verdict.reads_private = true;
+      }
       for (std::size_t i = 0; i < state.parameters.size(); ++i) {
         verdict.bindings.push_back({state.parameters[i], show(waiting.arguments[i].value)});
       }

@@ -22,6 +22,7 @@ struct Step {
   const Event& evidence;  // differs for the `start` of a child, which is shown as its fork
   const ImagePtr& image;
   const UncertaintyPtr& uncertainty;  // the event may not belong to the instance
+  bool unseen = false;  // it stands for any number of events like it, which may have been missed
 };
 
 class RuleRun {
@@ -68,6 +69,9 @@ class RuleRun {
 
   Tables& tables();
   Waiting* most_urgent() const;
+  void miss_from(std::size_t state, KindSet kinds, const UncertaintyPtr& why);
+  void note_unseen_entries(KindSet kinds, const UncertaintyPtr& why);
+  bool extend_deadline(Waiting& waiting, std::uint64_t time_ns);
   void mark_history_uncertain(const UncertaintyPtr& why);
   void remove_expired();
   [[gnu::cold]] void forget_oldest();

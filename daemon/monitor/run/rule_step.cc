@@ -1,6 +1,7 @@
 // RuleRun::step(): which transitions one event takes.
 #include <fmt/core.h>
 
+#include "event/describe.h"
 #include "monitor/run/rule_pass.h"
 
 namespace riarc::monitor {
@@ -10,7 +11,7 @@ void RuleRun::Pass::run() {
   for (const std::size_t id : rule_.listeners[step_.kind]) {
     const State& state = rule_.states[id];
     if (state.always) {
-      take_first(state.cases[step_.kind], nullptr);
+      step_.unseen ? allow_for_unseen_events(id) : take_first(state.cases[step_.kind], nullptr);
       continue;
     }
     if (!run_.tables_) continue;
@@ -21,7 +22,8 @@ void RuleRun::Pass::run() {
       if (state.witness && try_guards(state.endings[step_.kind])) take_each(id, state.endings[step_.kind]);
     }
   }
-  if (exercised_ || rule_.exercising_kinds.contains(step_.kind)) run_.record_.count_check();
+  if (exercised_ || (rule_.exercising_kinds.contains(step_.kind) && !step_.unseen))
+    run_.record_.count_check();
   if (context_.late) allow_for_unseen_past();
   // Only now, so that no state sees the event that entered it, and lookups see the states as they were.
   if (rule_.looks_up && run_.tables_) apply_leaving();
@@ -250,6 +252,11 @@ const UncertaintyPtr& RuleRun::Pass::why_unknown() {
     reason = "a condition needs to know whether a close was final, which the trace does not show";
   } else if (rule_.reads_programs && (!step_.image->traits.program || program(Whose::kParent) == nullptr)) {
     reason = "a condition needs the program of a process, or of its parent, whose exec was not seen";
+  } else if (event.kind == Kind::kStall && event.request) {
+    reason = fmt::format("bytes have lain unread for {}, and may be a request",
+                         short_duration(event.request->waited_ns));
+  } else if (event.request) {
+    reason = "a condition needs a part of a request, or of its answer, that was not seen in full";
   } else if (field_rows::sender_unseen(event)) {
     reason = "a condition needs the sender of a datagram, which the program did not ask for";
   }

@@ -17,8 +17,13 @@ void RuleRun::Pass::enter(const Spawn& spawn, const UncertaintyPtr& uncertainty)
   }
   entered->state = spawn.state;
   entered->uncertainty = uncertainty;
+  entered->deadline_ns = 0;
   if (state.within || state.expires)
     entered->deadline_ns = time_after(context_.now_ns, state.within ? state.within->ns : rule_.window_ns);
+  entered->paused_ns = 0;
+  // The deadline for an answer counts from when the request arrived.
+  if (state.within && step_.event.waited_ns != 0 && clock_of(state, step_.event) != nullptr)
+    entered->deadline_ns -= std::min(step_.event.waited_ns, entered->deadline_ns - context_.now_ns);
   if (context_.open_gaps) {
     run_.record_.mark_uncertain(context_.open_gaps->hides(state.can_lead_to_failure));
     if (!uncertainty) entered->uncertainty = context_.open_gaps->hides(state.leaves);

@@ -40,6 +40,15 @@ void RuleRun::Pass::allow_for_forgotten(std::size_t id) {
   }
 }
 
+// Of an `always` state. The events may be many, so no one entry or count can stand for them.
+void RuleRun::Pass::allow_for_unseen_events(std::size_t id) {
+  for (const Case& action : rule_.states[id].cases[step_.kind]) {
+    if (guard(action) == Truth::kFalse || (action.effect == Effect::kNone && action.spawns.empty())) continue;
+    run_.note_unseen_entries({step_.kind}, step_.uncertainty);
+    return run_.miss_from(id, {step_.kind}, step_.uncertainty);
+  }
+}
+
 // A state may have been entered before riarc attached, with any arguments.
 void RuleRun::Pass::allow_for_unseen_past() {
   if (rule_.by_channel != 0 && step_.event.channel != 0) return follow_unseen_states();

@@ -4,11 +4,17 @@
 #include <memory>
 #include <vector>
 
+#include "event/request_clock.h"
 #include "monitor/run/count_window.h"
 #include "monitor/run/rule_run.h"
 #include "monitor/run/unseen_states.h"
 
 namespace riarc::monitor {
+
+// Null unless the state waits for the answer to the request that entered it.
+inline const RequestClock* clock_of(const State& state, const Event& opened) {
+  return state.awaits_response && opened.kind == Kind::kRequest ? opened.request->clock : nullptr;
+}
 
 struct RuleRun::Tables {
   explicit Tables(const Rule& rule) : waiting(rule) {}

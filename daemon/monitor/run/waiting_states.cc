@@ -57,9 +57,10 @@ std::unique_ptr<Waiting> WaitingStates::make() {
 void WaitingStates::add(std::unique_ptr<Waiting> waiting) {
   Waiting& added = *waiting;
   List& list = lists_[added.state];
-  append(list.oldest, *waiting.release(), kNoIndex);
+  place_by_deadline(list, *waiting.release());
   added.serial = ++serial_;
   added.bytes = sizeof(Waiting) + added.opened.data.size();
+  if (added.opened.request) added.bytes += sizeof(Request) + added.opened.request->target.size();
   for (const KeptValue& argument : added.arguments) added.bytes += weight(argument.value);
   if (!added.uncertainty) ++list.certain;
   ++size_;
@@ -71,8 +72,32 @@ void WaitingStates::add(std::unique_ptr<Waiting> waiting) {
   }
 }
 
+// The requests of one read have one deadline, so the search starts where the last one ended.
+void WaitingStates::place_by_deadline(List& list, Waiting& waiting) {
+  const std::uint64_t deadline_ns = waiting.deadline_ns;
+  if (list.oldest == nullptr || list.oldest->by_age.previous->deadline_ns <= deadline_ns)
+    return append(list.oldest, waiting, kNoIndex);
+  Waiting* later = list.placed != nullptr ? list.placed : list.oldest->by_age.previous;
+  if (list.oldest->deadline_ns > deadline_ns) later = list.oldest;
+  while (later->deadline_ns <= deadline_ns) later = later->by_age.next;
+  while (later != list.oldest && later->by_age.previous->deadline_ns > deadline_ns)
+    later = later->by_age.previous;
+  append(later, waiting, kNoIndex);
+  if (later == list.oldest) list.oldest = &waiting;
+  list.placed = &waiting;
+}
+
+void WaitingStates::move_deadline(Waiting& waiting, std::uint64_t deadline_ns) {
+  List& list = lists_[waiting.state];
+  if (list.placed == &waiting) list.placed = nullptr;
+  cut_out(list.oldest, waiting, kNoIndex);
+  waiting.deadline_ns = deadline_ns;
+  place_by_deadline(list, waiting);
+}
+
 void WaitingStates::remove(Waiting& waiting) {
   List& list = lists_[waiting.state];
+  if (list.placed == &waiting) list.placed = nullptr;
   cut_out(list.oldest, waiting, kNoIndex);
   if (!waiting.uncertainty) --list.certain;
   bytes_ -= waiting.bytes;

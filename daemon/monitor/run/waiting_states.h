@@ -1,5 +1,6 @@
 // The states that one rule of one instance is in. Adding one, removing one and finding those with a key take
-// constant time. Every list is in order of age, which is also the order of a state's deadlines.
+// constant time. Every list is in order of age, and a state's own list in order of deadline. The two differ
+// only where a request's clock has moved a deadline.
 #pragma once
 
 #include <boost/container/small_vector.hpp>
@@ -26,6 +27,7 @@ struct Waiting {
   std::size_t state = 0;
   std::uint64_t serial = 0;
   std::uint64_t deadline_ns = 0;
+  std::uint64_t paused_ns = 0;  // how much later that is, as its request's clock stood still
   std::size_t bytes = 0;
   UncertaintyPtr uncertainty;  // the rule may not be in this state at all
   Link by_age;
@@ -56,6 +58,7 @@ class WaitingStates {
   std::unique_ptr<Waiting> make();
   void add(std::unique_ptr<Waiting> waiting);
   void remove(Waiting& waiting);
+  void move_deadline(Waiting& waiting, std::uint64_t deadline_ns);
   void recycle(std::unique_ptr<Waiting> waiting);
   void mark_uncertain(Waiting& waiting, UncertaintyPtr uncertainty);
   void mark_all_uncertain(std::size_t state, const UncertaintyPtr& uncertainty);
@@ -83,9 +86,11 @@ class WaitingStates {
  private:
   struct List {
     Waiting* oldest = nullptr;  // owns its ring
+    Waiting* placed = nullptr;  // the latest that had to go before others
     std::size_t certain = 0;
   };
 
+  static void place_by_deadline(List& list, Waiting& waiting);
   [[gnu::noinline]] void begin_index();
   [[gnu::noinline]] void index(Waiting& waiting);
   [[gnu::noinline]] void unindex(Waiting& waiting);

@@ -31,7 +31,9 @@ constexpr auto kProbeNumbers = std::to_array<std::pair<riarc_kind, Kind>>({{RIAR
                                                                            {RIARC_GAP, Kind::kGap},
                                                                            {RIARC_ADOPT, Kind::kAdopt},
                                                                            {RIARC_ATTACH, Kind::kAttach},
-                                                                           {RIARC_FAILURE, Kind::kFailure}});
+                                                                           {RIARC_FAILURE, Kind::kFailure},
+                                                                           {RIARC_STALL, Kind::kStall},
+                                                                           {RIARC_DRAIN, Kind::kDrain}});
 static_assert(
     [] {
       KindSet agreed;
@@ -116,7 +118,7 @@ void decode_blind_spot(const riarc_record& record, Event& event) {
   switch (static_cast<riarc_blind_spot>(record.amount)) {
     case RIARC_IO_URING:
       event.data = "the process uses io_uring, whose operations are not seen";
-      event.lost_kinds = kChannelKinds | KindSet{Kind::kReap};
+      event.lost_kinds = (kChannelKinds & kProbeKinds) | KindSet{Kind::kReap};
       event.ongoing = true;
       break;
     case RIARC_AIO:
@@ -226,6 +228,8 @@ Event ProbeRecordReader::decode(const riarc_record& record, std::string_view tai
       decode_channel(record, tail, event);
       if ((record.flags & RIARC_FINAL_UNKNOWN) == 0) event.is_final = (record.flags & RIARC_FINAL) != 0;
       break;
+    case RIARC_STALL:
+    case RIARC_DRAIN:
     case RIARC_SEND:
     case RIARC_RECV:
     case RIARC_EOF:

@@ -21,7 +21,7 @@ namespace riarc::source {
 namespace {
 
 // It is the return of a call that tells of io_uring, which can close descriptors too.
-constexpr KindSet kCallKinds = kChannelKinds | KindSet{Kind::kReap};
+constexpr KindSet kCallKinds = (kChannelKinds & kProbeKinds) | KindSet{Kind::kReap};
 
 // Which kinds need which program. They are attached in this order and detached in reverse. So no process is
 // entered without the exit probe, and no call's return is seen unless its start can be.

@@ -19,7 +19,7 @@ inline constexpr std::uint32_t kVersion = 1;
 
 // A block is closed once it holds the first. No block is larger than the second, packed or not.
 inline constexpr std::size_t kBlockBytes = std::size_t{128} << 10U;
-inline constexpr std::size_t kMaxBlockBytes = std::size_t{1} << 20U;
+inline constexpr std::size_t kMaxBlockBytes = (std::size_t{1} << 20U) + kMaxDecodedBytes;
 
 // A type below kHeader is an event's Kind. Readers skip unknown types from kFirstOptional on, and refuse
 // the others.
@@ -51,7 +51,7 @@ constexpr bool has_valid_key(const Field& field) {
   const std::uint8_t key = field.numbers.key;
   const std::array<FieldMember, 5> keyless{std::monostate{}, &Event::process, &Event::seq, &Event::time_ns,
                                            &Event::pid};
-  if (key == FieldNumbers::kNoKey) return std::ranges::count(keyless, field.member) != 0;
+  if (key == FieldNumbers::kNoKey) return field.decoded || std::ranges::count(keyless, field.member) != 0;
   const std::array taken{kFamily,    kPort,    kEpoch, kCapturedKinds, kPayloadBytes,
                          kAddresses, kProgram, kIp,    kLabel};
   const bool has_length = field.type == FieldType::kAddress || field.type == FieldType::kTextList ||

@@ -47,9 +47,21 @@ std::string folded(std::string_view word) {
   throw Malformed(fmt::format("{} {}; {}", what, excerpt(word), suggest(folded(word), known, all)));
 }
 
+// Such a line is passed over, as its event is worked out again from the bytes.
+bool is_decoded_by_riarc(const JsonObject& object) {
+  const std::string* name = object.text("kind");
+  const std::optional<Kind> kind = name != nullptr && object.has("seq") ? parse_kind(*name) : std::nullopt;
+  return kind && kDecodedKinds.contains(*kind);
+}
+
 Kind kind_named(const std::string& name) {
-  // What a decoder gives is worked out again from the bytes, so no trace holds it.
-  if (const auto kind = parse_kind(folded(name)); kind && !kDecodedKinds.contains(*kind)) return *kind;
+  const std::optional<Kind> kind = parse_kind(folded(name));
+  if (kind && !kDecodedKinds.contains(*kind)) return *kind;
+  if (kind) {
+    throw Malformed(
+        fmt::format("a trace cannot hold a `{}`", to_string(*kind)),
+        "Give the `send` and `recv` events with their `data`, and riarc works it out from those.");
+  }
   refuse_word("unknown kind", name, names_of(kProbeKinds | KindSet{Kind::kGap}));
 }
 
@@ -224,6 +236,8 @@ void complete(const JsonObject& object, JsonEvent& line) {
 std::optional<JsonEvent> parse_json_event(std::string_view text) {
   const JsonObject object(text);
   if (object.members().size() == 1 && object.find("summary") != nullptr) return std::nullopt;
+
+  if (is_decoded_by_riarc(object)) return std::nullopt;
 
   JsonEvent line;
   Event& event = line.event;

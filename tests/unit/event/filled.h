@@ -21,7 +21,7 @@ Owner filled_members(Kind kind) {
     } else if constexpr (Stored::template kIs<KindSet>) {
       member = kProbeKinds - kLifecycleKinds;
     } else if constexpr (NamedValue<typename Stored::Type>) {
-      member = static_cast<typename Stored::Type>(4);
+      member = std::min(static_cast<typename Stored::Type>(4), last_value(member));
     } else {
       // Another number for each field, so that two which are mixed up show.
       member = static_cast<typename Stored::Type>(20L + Stored::kRow.numbers.protobuf);
@@ -36,6 +36,7 @@ inline Event filled(Kind kind) {
   if (kChannelKinds.contains(kind))
     event.addresses = std::make_shared<Addresses>(filled_members<Addresses>(kind));
   if (kProgramKinds.contains(kind)) event.program = std::make_shared<Program>(filled_members<Program>(kind));
+  if (kRequestKinds.contains(kind)) event.request = std::make_shared<Request>(filled_members<Request>(kind));
   return event;
 }
 

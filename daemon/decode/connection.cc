@@ -1,0 +1,280 @@
+#include "decode/connection.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "base/durations.h"
+#include "decode/parsers.h"
+
+namespace riarc::decode {
+namespace {
+
+constexpr std::string_view kUsesTls = "a connection uses TLS, which hides them";
+
+}  // namespace
+
+Connection::Connection(RequestEvents& events, const Event& first, Role role, bool from_start,
+                       Protocol expected)
+    : events_(events),
+      end_(ChannelEnd::of(first)),
+      role_(role),
+      protocol_(expected),
+      from_start_(from_start) {}
+
+std::size_t Connection::memory() const {
+  constexpr std::size_t kSlotBytes = sizeof(RequestKey) + sizeof(OpenRequestPtr);
+  return sizeof *this + opening_.capacity() + greeting_.capacity() + unanswered_bytes_ +
+         unanswered_.bucket_count() * kSlotBytes + (conversation_ ? conversation_->memory() : 0);
+}
+
+void Connection::transfer() {
+  const Event& event = events_.cause();
+  if (event.fd >= 0) end_.fd = event.fd;
+  if (event.addresses && event.addresses != end_.addresses) end_.addresses = event.addresses;
+  const bool sent = event.kind == Kind::kSend;
+  const bool new_turn = std::exchange(last_transfer_, event.kind) != event.kind;
+  if (sent) blocked_in_send_ = false;
+  if (sent == (role_ == Role::kServer)) resume();
+
+  const Bytes bytes{event.data, event.bytes - std::min<std::uint64_t>(event.bytes, event.data.size())};
+  switch (state_) {
+    case State::kFollowed: feed(sender_of(event.kind), bytes); break;
+    case State::kUndecided: from_start_ ? decide_from_start(bytes) : decide_at_turn(bytes, new_turn); break;
+    case State::kEncrypted: report_missed(events_.why_missed(kUsesTls)); break;
+    case State::kForeign: return;
+  }
+
+  if (sent) last_send_ns_ = event.time_ns;
+  // What was reported of the bytes has to last until the request that they belong to is whole.
+  const bool in_request = !sent && !has_unanswered();
+  if (!in_request || unread_.reported_ns() == 0) unread_.note_progress(event.time_ns);
+  if (event.full && role_ == Role::kServer) pause(event.time_ns);
+}
+
+void Connection::decide_from_start(Bytes bytes) {
+  if (sender_of(events_.cause().kind) == Role::kClient) {
+    if (!decide(bytes)) drop_conversation(State::kForeign, nullptr);
+  } else if (bytes.unseen != 0 || greeting_.size() + bytes.seen.size() > kMaxGreetingBytes) {
+    from_start_ = false;
+    opening_.clear();
+  } else {
+    greeting_ += bytes.seen;
+  }
+}
+
+void Connection::decide_at_turn(Bytes bytes, bool new_turn) {
+  if (new_turn) opening_.clear();
+  const bool may_be_client = sender_of(events_.cause().kind) != Role::kServer;
+  const bool tried = (new_turn || !opening_.empty()) && may_be_client && decide(bytes);
+  if (tried) return;
+  if (!may_be_client && new_turn && recognise_tls(bytes.seen, false) == Match::kYes)
+    return drop_conversation(State::kEncrypted, events_.why_missed(kUsesTls));
+  if (lost_) report_missed(lost_);
+}
+
+// False if the bytes are no protocol's.
+bool Connection::decide(Bytes bytes) {
+  std::string opening = std::exchange(opening_, {});
+  if (!opening.empty()) bytes.seen = opening.append(bytes.seen);
+  const std::string_view start = bytes.seen.substr(0, kMaxOpeningBytes);
+  const Match tls = recognise_tls(start, from_start_);
+  const auto [match, parser] = tls == Match::kYes ? Recognition{} : recognise(start, from_start_, protocol_);
+  if (tls == Match::kYes) {
+    protocol_ = Protocol::kNone;
+    drop_conversation(State::kEncrypted, events_.why_missed(kUsesTls));
+  } else if (match == Match::kYes) {
+    follow(*parser, bytes);
+  } else if (match == Match::kUnreadable) {
+    protocol_ = parser->protocol;
+    if (!lost_)
+      lost_ =
+          events_.why_missed("a connection was joined part of the way, and cannot be followed from there");
+    report_missed(lost_);
+  } else if ((match == Match::kNo && tls == Match::kNo) || (start.empty() && !from_start_)) {
+    return false;
+  } else if (bytes.unseen == 0 && bytes.seen.size() < kMaxOpeningBytes) {
+    opening_ = start;
+  } else {
+    drop_conversation(State::kUndecided,
+                      events_.why_missed("too little of a call was captured to tell its protocol"));
+  }
+  return true;
+}
+
+void Connection::follow(const ProtocolParser& parser, Bytes bytes) {
+  if (role_ == Role::kNone) role_ = events_.cause().kind == Kind::kSend ? Role::kClient : Role::kServer;
+  state_ = State::kFollowed;
+  protocol_ = parser.protocol;
+  lost_ = nullptr;
+  conversation_ = parser.begin(from_start_);
+  if (const std::string greeting = std::exchange(greeting_, {}); from_start_ && !greeting.empty())
+    feed(Role::kServer, {greeting});
+  if (conversation_) feed(Role::kClient, bytes);
+}
+
+void Connection::feed(Role from, Bytes bytes) {
+  const Progress progress = conversation_->feed(from, bytes, *this);
+  switch (progress.next) {
+    case Progress::Next::kGoOn: break;
+    case Progress::Next::kLost: drop_conversation(State::kUndecided, events_.why_missed(progress.why)); break;
+    case Progress::Next::kEncrypted:
+      drop_conversation(State::kEncrypted, events_.why_missed(kUsesTls));
+      break;
+    case Progress::Next::kOver: drop_conversation(State::kForeign, nullptr); break;
+    case Progress::Next::kTunnel:
+      // What goes through a proxy's tunnel is not the proxy's to answer.
+      drop_conversation(role_ == Role::kClient ? State::kUndecided : State::kForeign, nullptr);
+      from_start_ = true;
+      if (role_ == Role::kClient) protocol_ = Protocol::kNone;
+      break;
+  }
+}
+
+// With no reason, nothing has been missed.
+void Connection::drop_conversation(State next, const UncertaintyPtr& why) {
+  state_ = next;
+  from_start_ = false;
+  conversation_.reset();
+  std::string().swap(opening_);
+  std::string().swap(greeting_);
+  lost_ = why;
+  for (const OpenRequestPtr& open : take_all())
+    events_.abandon(end_, open,
+                    why ? why : events_.why_doubted("its connection went on in another protocol"));
+  missed_ns_.reset();
+  if (why) report_missed(why);
+}
+
+void Connection::lose(const UncertaintyPtr& why) {
+  if (state_ == State::kForeign || state_ == State::kEncrypted) return;
+  // A connection that has never made sense is not held against the rules any further.
+  const bool made_sense =
+      state_ == State::kFollowed || lost_ || (from_start_ && protocol_ != Protocol::kNone);
+  drop_conversation(State::kUndecided, why);
+  if (!made_sense) lost_ = nullptr;
+}
+
+void Connection::report_missed(const UncertaintyPtr& why) {
+  const std::uint64_t now_ns = events_.cause().time_ns;
+  if (missed_ns_ && now_ns < *missed_ns_ + kSecondNs) return;
+  missed_ns_ = now_ns;
+  events_.missed(end_, {protocol_, role_, state_ == State::kEncrypted}, why);
+}
+
+void Connection::eof() {
+  if (role_ == Role::kClient) return end(true);
+  // The client may have gone, or only have stopped sending. So an answer may still come, but need not.
+  peer_ended_ = true;
+  for (const auto& [key, open] : unanswered_) open->clock.stopped = true;
+}
+
+void Connection::end(bool peer_closed) {
+  if (conversation_) conversation_->end(*this);
+  const Role by = peer_closed || peer_ended_ ? opposite(role_) : role_;
+  for (OpenRequestPtr& open : take_all()) events_.cancel(end_, std::move(open), by);
+  drop_conversation(State::kForeign, nullptr);
+}
+
+std::optional<Event> Connection::stall() {
+  const Event& stall = events_.cause();
+  const std::uint64_t since_ns = stall.time_ns - std::min(stall.waited_ns, stall.time_ns);
+  if (stall.what == Stalled::kBlocked) {
+    if (role_ != Role::kServer || (stall.call != Call::kSend && stall.call != Call::kNone))
+      return std::nullopt;
+    blocked_in_send_ = stall.call == Call::kSend;
+    if (last_transfer_ != Kind::kSend || since_ns >= last_send_ns_) pause(since_ns);
+    return std::nullopt;
+  }
+  // The answer has come, and it is the client that has not taken it.
+  if (role_ == Role::kClient && has_unanswered()) pause(std::max(since_ns, last_send_ns_));
+  if (role_ == Role::kClient || state_ == State::kForeign) return std::nullopt;
+
+  const Readiness readiness = conversation_ ? conversation_->readiness() : Readiness::kReady;
+  if (readiness == Readiness::kBusy || (pauses_ && pauses_->paused())) {
+    unread_.note_progress(stall.time_ns);
+    return std::nullopt;
+  }
+  const bool begins_request = conversation_ ? readiness == Readiness::kReady : from_start_;
+  return unread_.describe(stall, begins_request ? protocol_ : Protocol::kNone);
+}
+
+void Connection::drain() {
+  if (role_ == Role::kServer && !blocked_in_send_) resume();
+}
+
+void Connection::pause(std::uint64_t since_ns) {
+  if (!pauses_) {
+    pauses_ = std::make_shared<Pauses>();
+    for (const auto& [key, open] : unanswered_) open->clock.connection = pauses_;
+  }
+  pauses_->begin(since_ns);
+}
+
+void Connection::resume() {
+  if (pauses_) pauses_->end(events_.cause().time_ns);
+}
+
+void Connection::doubt_unanswered(std::string_view cause) {
+  for (const auto& [key, open] : unanswered_) open->clock.doubt = events_.why_doubted(cause);
+}
+
+void Connection::request(RequestKey key, const FoundRequest& request) {
+  if (unanswered_.size() == kMaxUnanswered) return missed("a connection has more than 131,072 unanswered");
+  const Event& cause = events_.cause();
+  OpenRequestPtr open = events_.open(end_, role_, ++requests_, request);
+  if (role_ == Role::kServer && cause.kind == Kind::kRecv) {
+    // A server may put off reading until it has answered.
+    open->waited_ns = std::min(cause.waited_ns, std::max<std::uint64_t>(cause.time_ns - last_send_ns_, 1));
+    open->fields.waited_before_ns = unread_.reported_ns();
+  }
+  if (pauses_) {
+    open->clock.connection = pauses_;
+    open->clock.paused_before_ns = pauses_->total_ns(cause.time_ns);
+  }
+  const auto [place, is_new] = unanswered_.try_emplace(key, std::move(open));
+  if (!is_new) return missed("two unanswered ones on a connection have the same number");
+  unanswered_bytes_ += place->second->memory();
+  events_.request(end_, place->second);
+}
+
+OpenRequestPtr Connection::take(RequestKey key) {
+  constexpr std::size_t kIdleBuckets = 256;
+  const auto found = unanswered_.find(key);
+  if (found == unanswered_.end()) return nullptr;
+  OpenRequestPtr open = std::move(found->second);
+  unanswered_.erase(found);
+  unanswered_bytes_ -= open->memory();
+  if (unanswered_.empty() && unanswered_.bucket_count() > kIdleBuckets) unanswered_ = decltype(unanswered_)();
+  return open;
+}
+
+std::vector<OpenRequestPtr> Connection::take_all() {
+  std::vector<OpenRequestPtr> all;
+  for (auto& [key, open] : std::exchange(unanswered_, {})) all.push_back(std::move(open));
+  unanswered_bytes_ = 0;
+  std::ranges::sort(all, {}, &OpenRequest::serial);
+  return all;
+}
+
+void Connection::response(RequestKey key, const FoundResponse& response) {
+  if (OpenRequestPtr open = take(key)) events_.response(end_, std::move(open), response);
+}
+
+void Connection::answering(RequestKey key) {
+  if (const auto found = unanswered_.find(key); found != unanswered_.end())
+    found->second->clock.stopped = true;
+}
+
+void Connection::cancel(RequestKey key, Role by) {
+  if (OpenRequestPtr open = take(key)) events_.cancel(end_, std::move(open), by);
+}
+
+void Connection::abandon(RequestKey key, std::string_view why) {
+  if (const OpenRequestPtr open = take(key)) events_.abandon(end_, open, events_.why_missed(why));
+}
+
+void Connection::missed(std::string_view why) {
+  report_missed(events_.why_missed(why));
+}
+
+}  // namespace riarc::decode

@@ -1,0 +1,20 @@
+// Decides which protocol a connection has, from its first bytes.
+#pragma once
+
+#include "decode/protocol.h"
+
+namespace riarc::decode {
+
+struct Recognition {
+  Match match = Match::kNo;
+  const ProtocolParser* parser = nullptr;  // for kYes and kUnreadable
+};
+
+// `expected` is the protocol that the connection, or its server, has had before, if any.
+Recognition recognise(std::string_view bytes, bool from_start, Protocol expected);
+
+// Whether the bytes begin with the header of a TLS record. At a connection's start that has to be a
+// handshake.
+Match recognise_tls(std::string_view bytes, bool from_start);
+
+}  // namespace riarc::decode

@@ -1,0 +1,101 @@
+// Makes the events about requests, for the decoders of streams and of datagrams.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string_view>
+
+#include "decode/decoder.h"
+#include "decode/protocol.h"
+#include "event/request_clock.h"
+
+namespace riarc::decode {
+
+// A request that has had no answer yet. Its events point into it.
+struct OpenRequest {
+  Request fields;
+  RequestClock clock;
+  std::uint64_t serial = 0;
+  std::uint64_t time_ns = 0;
+  std::uint64_t waited_ns = 0;
+
+  std::size_t memory() const {
+    constexpr std::size_t kTableBytes = 64;
+    return sizeof *this + kTableBytes + fields.method.size() + fields.target.size() + fields.host.size();
+  }
+};
+using OpenRequestPtr = std::shared_ptr<OpenRequest>;
+
+// The fields of an event that name its channel.
+struct ChannelEnd {
+  Transport transport = Transport::kNone;
+  int fd = -1;
+  std::uint64_t channel = 0;
+  std::shared_ptr<const Addresses> addresses;
+
+  static ChannelEnd of(const Event& event) {
+    return {event.transport, event.fd, event.channel, event.addresses};
+  }
+};
+
+// What is known of requests that may have been missed.
+struct MissedRequests {
+  Protocol protocol = Protocol::kNone;
+  Role role = Role::kNone;
+  bool tls = false;
+};
+
+// Bytes that a server has not read.
+class UnreadBytes {
+ public:
+  // The server has read, or has been busy with something that had to come first.
+  void note_progress(std::uint64_t time_ns) {
+    progress_ns_ = time_ns;
+    reported_ns_ = 0;
+  }
+  std::uint64_t reported_ns() const { return reported_ns_; }
+  // The stall, with what it means for a request of this protocol. kNone stands for any.
+  Event describe(const Event& stall, Protocol protocol);
+
+ private:
+  std::uint64_t progress_ns_ = 0;
+  std::uint64_t reported_ns_ = 0;
+};
+
+class RequestEvents {
+ public:
+  // What follows is because of this event, and goes to this output. Both must last until the next call.
+  void begin(const Event& cause, Output& output) {
+    cause_ = &cause;
+    output_ = &output;
+  }
+  const Event& cause() const { return *cause_; }
+
+  // Gives no event yet. The id depends only on the trace, so every view and monitor has the same one.
+  OpenRequestPtr open(const ChannelEnd& end, Role role, std::uint64_t serial, const FoundRequest& found);
+  void request(const ChannelEnd& end, const OpenRequestPtr& open) const;
+  void response(const ChannelEnd& end, OpenRequestPtr open, const FoundResponse& found) const;
+  void cancel(const ChannelEnd& end, OpenRequestPtr open, Role by) const;
+  void abandon(const ChannelEnd& end, const OpenRequestPtr& open, const UncertaintyPtr& why) const;
+  void missed(const ChannelEnd& end, MissedRequests what, const UncertaintyPtr& why) const;
+
+  // "requests may have been missed: <cause>". One cause gives the same object for a minute, so that a rule
+  // does not take each connection for news.
+  const UncertaintyPtr& why_missed(std::string_view cause) {
+    return why("requests may have been missed: ", cause);
+  }
+  const UncertaintyPtr& why_doubted(std::string_view cause) {
+    return why("a request seems to have had no answer, but ", cause);
+  }
+
+ private:
+  Event event(Kind kind, const ChannelEnd& end, std::shared_ptr<const Request> request) const;
+  Event ending(Kind kind, const ChannelEnd& end, OpenRequestPtr open) const;
+  const UncertaintyPtr& why(std::string_view start, std::string_view cause);
+
+  const Event* cause_ = nullptr;
+  Output* output_ = nullptr;
+  std::map<std::string, UncertaintyPtr, std::less<>> reasons_;  // by cause, of which the code has a fixed set
+};
+
+}  // namespace riarc::decode
