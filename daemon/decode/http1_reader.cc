@@ -1,0 +1,224 @@
+#include "decode/http1_reader.h"
+
+#include <algorithm>
+#include <charconv>
+
+namespace riarc::decode::http1 {
+namespace {
+
+using Step = Reader::Step;
+
+bool is_blank(char c) {
+  return c == ' ' || c == '\t';
+}
+bool is_line_ending(char c) {
+  return c == '\r' || c == '\n';
+}
+bool is_empty_line(std::string_view line) {
+  return line == "\r\n" || line == "\n";
+}
+
+std::string_view trimmed(std::string_view text) {
+  while (!text.empty() && is_blank(text.front())) text.remove_prefix(1);
+  while (!text.empty() && (is_blank(text.back()) || is_line_ending(text.back()))) text.remove_suffix(1);
+  return text;
+}
+
+bool has_field_name(std::string_view line) {
+  const auto* end = std::ranges::find_if(line, [](unsigned char c) { return c == ':' || c <= ' '; });
+  return end != line.begin() && end != line.end() && *end == ':';
+}
+
+// The step when the captured bytes end inside a line.
+Step out_of_bytes(const Bytes& bytes) {
+  return bytes.unseen > 0 ? Step::kHidden : Step::kMore;
+}
+
+}  // namespace
+
+bool starts_with_any_case(std::string_view text, std::string_view lower) {
+  return text.size() >= lower.size() &&
+         std::equal(lower.begin(), lower.end(), text.begin(),
+                    [](char wanted, char c) { return wanted == (c >= 'A' && c <= 'Z' ? c | 0x20 : c); });
+}
+
+Step Reader::next(Bytes& bytes) {
+  std::optional<Step> step;
+  while (!step) {
+    switch (part_) {
+      case Part::kStartLine: step = read_start_line(bytes); break;
+      case Part::kFields: step = read_fields(bytes); break;
+      case Part::kBody: return skip_remaining(bytes) ? Step::kEnd : Step::kMore;
+      case Part::kBodyUntilClose: bytes = {}; return Step::kMore;
+      case Part::kChunkHeader: step = read_chunk_header(bytes); break;
+      case Part::kChunk:
+        if (!skip_remaining(bytes)) return Step::kMore;
+        part_ = Part::kChunkEnding;
+        remaining_ = 2;
+        break;
+      case Part::kChunkEnding: step = read_chunk_ending(bytes); break;
+      case Part::kTrailers: step = read_trailer(bytes); break;
+    }
+  }
+  return *step;
+}
+
+void Reader::expect(Body body) {
+  remaining_ = body.length;
+  switch (body.end) {
+    case Body::End::kAfterLength: part_ = Part::kBody; break;
+    case Body::End::kAfterLastChunk: part_ = Part::kChunkHeader; break;
+    case Body::End::kAtClose: part_ = Part::kBodyUntilClose; break;
+  }
+}
+
+void Reader::restart() {
+  part_ = Part::kStartLine;
+  field_ = Field::kOther;
+  for (std::string* text : {&unfinished_, &joined_, &host_, &upgrade_, &lengths_, &encodings_}) {
+    text->clear();
+    // One long line should not cost memory for as long as the connection lasts.
+    if (text->capacity() > kMaxLineBytes) text->shrink_to_fit();
+  }
+}
+
+std::optional<Body> Reader::declared_body() const {
+  if (sender_ == Role::kClient && lengths_.empty() && encodings_.empty()) return Body{};
+  const std::optional<Body> body = parse_body_fields(lengths_, encodings_);
+  // Only an answer can be ended by closing the connection.
+  if (sender_ == Role::kClient && body && body->end == Body::End::kAtClose) return std::nullopt;
+  return body;
+}
+
+std::size_t Reader::heap_bytes() const {
+  return unfinished_.capacity() + joined_.capacity() + host_.capacity() + upgrade_.capacity() +
+         lengths_.capacity() + encodings_.capacity();
+}
+
+std::optional<Step> Reader::read_start_line(Bytes& bytes) {
+  const std::size_t held = unfinished_.size();
+  if (held == 0) {
+    bytes.seen = without_empty_lines(bytes.seen);
+    if (bytes.seen.empty()) return out_of_bytes(bytes);
+  }
+  if (const std::optional<std::string_view> line = take_line(bytes.seen, kMaxStartLineBytes)) {
+    if (!line->ends_with('\n')) return Step::kMalformed;
+    start_line_ = *line;
+    part_ = Part::kFields;
+    return Step::kStartLine;
+  }
+  if (unfinished_.size() == kMaxStartLineBytes) return Step::kMalformed;
+  // Bytes of some other protocol may never end the line.
+  if (held < kJudgedPrefixBytes) {
+    const bool possible = sender_ == Role::kClient ? match_request_line(unfinished_) != Match::kNo
+                                                   : may_begin_status_line(unfinished_);
+    if (!possible) return Step::kMalformed;
+  }
+  return out_of_bytes(bytes);
+}
+
+std::optional<Step> Reader::read_fields(Bytes& bytes) {
+  while (const std::optional<std::string_view> line = take_line(bytes.seen, kMaxLineBytes)) {
+    if (is_empty_line(*line)) return Step::kHead;
+    if (!take_field(*line)) return Step::kMalformed;
+  }
+  return out_of_bytes(bytes);
+}
+
+std::optional<Step> Reader::read_chunk_header(Bytes& bytes) {
+  const std::optional<std::string_view> line = take_line(bytes.seen, kMaxLineBytes);
+  if (!line) return out_of_bytes(bytes);
+  const std::string_view size = trimmed(line->substr(0, line->find(';')));
+  const char* const size_end = size.data() + size.size();
+  const auto [end, error] = std::from_chars(size.data(), size_end, remaining_, 16);
+  if (error != std::errc{} || end != size_end) return Step::kMalformed;
+  part_ = remaining_ > 0 ? Part::kChunk : Part::kTrailers;
+  return std::nullopt;
+}
+
+// A chunk is often written in one call with its CRLF, which is then not captured if the chunk is large.
+std::optional<Step> Reader::read_chunk_ending(Bytes& bytes) {
+  if (bytes.seen.empty()) {
+    if (!skip_remaining(bytes)) return Step::kMore;
+    part_ = Part::kChunkHeader;
+    return std::nullopt;
+  }
+  const char c = bytes.seen.front();
+  bytes.seen.remove_prefix(1);
+  if (c == '\n') {
+    part_ = Part::kChunkHeader;
+  } else if (c != '\r' || --remaining_ == 0) {
+    return Step::kMalformed;
+  }
+  return std::nullopt;
+}
+
+std::optional<Step> Reader::read_trailer(Bytes& bytes) {
+  const std::optional<std::string_view> line = take_line(bytes.seen, kMaxLineBytes);
+  if (!line) return out_of_bytes(bytes);
+  if (is_empty_line(*line)) return Step::kEnd;
+  return std::nullopt;
+}
+
+// Gives the first `limit` bytes of the next line, with its ending, once all of the line has come.
+inline std::optional<std::string_view> Reader::take_line(std::string_view& seen, std::size_t limit) {
+  const std::size_t end = seen.find('\n');
+  const bool ends = end != std::string_view::npos;
+  const std::string_view piece = ends ? seen.substr(0, end + 1) : seen;
+  seen.remove_prefix(piece.size());
+  if (ends && unfinished_.empty()) return piece.substr(0, limit);
+  return join_line(piece, limit);
+}
+
+std::optional<std::string_view> Reader::join_line(std::string_view piece, std::size_t limit) {
+  unfinished_ += piece.substr(0, limit - unfinished_.size());
+  if (!piece.ends_with('\n')) return std::nullopt;
+  joined_.swap(unfinished_);
+  unfinished_.clear();
+  return joined_;
+}
+
+bool Reader::take_field(std::string_view line) {
+  if (is_blank(line.front())) {
+    add_to_field(trimmed(line), " ");
+    return true;
+  }
+  const auto is = [&](std::string_view name, Field field) {
+    if ((line.front() | 0x20) != name.front() || !starts_with_any_case(line, name)) return false;
+    field_ = field;
+    add_to_field(trimmed(line.substr(name.size())), ",");
+    return true;
+  };
+  if (is("host:", Field::kHost) || is("content-length:", Field::kLength) ||
+      is("transfer-encoding:", Field::kEncoding) || is("upgrade:", Field::kUpgrade))
+    return true;
+  field_ = Field::kOther;
+  // Text that merely begins like a request must not count as one. An answer is known by its status line.
+  return sender_ != Role::kClient || has_field_name(line);
+}
+
+void Reader::add_to_field(std::string_view value, std::string_view separator) {
+  std::string* text = nullptr;
+  switch (field_) {
+    case Field::kOther: return;
+    case Field::kHost: text = &host_; break;
+    case Field::kUpgrade: text = &upgrade_; break;
+    case Field::kLength: text = &lengths_; break;
+    case Field::kEncoding: text = &encodings_; break;
+  }
+  if (value.empty() || text->size() > kMaxTextBytes) return;
+  if (!text->empty()) *text += separator;
+  *text += value.substr(0, kMaxTextBytes + 1 - text->size());
+}
+
+bool Reader::skip_remaining(Bytes& bytes) {
+  const std::size_t seen = std::min<std::uint64_t>(remaining_, bytes.seen.size());
+  bytes.seen.remove_prefix(seen);
+  remaining_ -= seen;
+  const std::uint64_t unseen = std::min(remaining_, bytes.unseen);
+  bytes.unseen -= unseen;
+  remaining_ -= unseen;
+  return remaining_ == 0;
+}
+
+}  // namespace riarc::decode::http1
