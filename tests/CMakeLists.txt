@@ -20,8 +20,8 @@ add_test(NAME Layers.CheckCanFail COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/unit/layer
 add_test(NAME Switches.CheckCanFail COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/unit/switches_test ${PROJECT_SOURCE_DIR}/.ci/switches)
 set_tests_properties(Layers.CheckCanFail Switches.CheckCanFail PROPERTIES LABELS unit)
 
-foreach(folder support unit/event unit/tracer unit/monitor unit/source unit/recording unit/proto unit/server
-               unit/store unit/engine unit/client unit/views explore live releases)
+foreach(folder support unit/event unit/tracer unit/decode unit/monitor unit/source unit/recording unit/proto
+               unit/server unit/store unit/engine unit/client unit/views explore live releases)
   add_subdirectory(${folder})
 endforeach()
 if(NOT RIARC_SANITIZE)
