@@ -9,6 +9,7 @@ namespace {
 constexpr std::initializer_list<const ProtocolParser*> kParsers{
     &kHttp1Parser,
     &kHttp2Parser,
+    &kRedisParser,
     &kDnsParser,
 };
 
