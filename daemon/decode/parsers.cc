@@ -10,6 +10,7 @@ constexpr std::initializer_list<const ProtocolParser*> kParsers{
     &kHttp1Parser,
     &kHttp2Parser,
     &kRedisParser,
+    &kPostgresParser,
     &kDnsParser,
 };
 

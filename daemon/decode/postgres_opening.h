@@ -1,0 +1,10 @@
+// Decides whether a connection's first bytes are a PostgreSQL client's.
+#pragma once
+
+#include "decode/protocol.h"
+
+namespace riarc::decode::postgres {
+
+Match recognise(const Opening& opening);
+
+}  // namespace riarc::decode::postgres
