@@ -53,6 +53,8 @@ class WatchObserver {
   // As VerdictSink::count.
   virtual void on_activity(WatchId /*watch*/, const std::string& /*monitor*/, const std::string& /*rule*/,
                            const RuleActivity& /*added*/) {}
+  // As VerdictSink::count_requests.
+  virtual void on_requests(const std::string& /*monitor*/, const RequestCounts& /*added*/) {}
   // The last call: every process has ended and every tracer is collected. `unused` names the monitors
   // that selected no process.
   virtual void on_finished(WatchId /*watch*/, const std::vector<std::string>& /*unused*/) {}

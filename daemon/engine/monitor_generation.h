@@ -28,6 +28,9 @@ class MonitorGeneration final : public VerdictSink {
 
   void report(Verdict verdict) override;
   void count(const std::string& monitor, const std::string& rule, const RuleActivity& added) override;
+  void count_requests(const std::string& monitor, const RequestCounts& added) override {
+    watch_->spec.observer->on_requests(monitor, added);
+  }
   void react(ProcessId process, int signal) override { react_(process, signal); }
   void selected(std::size_t monitor) override;
   bool enabled(std::size_t monitor) const override { return !flags_[monitor].disabled; }

@@ -6,6 +6,7 @@
 
 #include "engine/engine.h"
 #include "monitor/run/verdict.h"
+#include "server/request_metrics.h"
 #include "server/verdict_service.h"
 
 namespace riarc::server {
@@ -33,6 +34,11 @@ class DaemonObserver : public WatchObserver {
     verdicts_.count(watch, {monitor, rule}, added);
   }
 
+  void on_requests(const std::string& monitor, const RequestCounts& added) override {
+    requests_.add(monitor, added);
+  }
+  const RequestMetrics& requests() const { return requests_; }
+
   // A daemon's monitors are for many programs, so it is no surprise when a watch uses few of them.
   void on_finished(WatchId watch, const std::vector<std::string>& /*unused*/) override { finished_(watch); }
 
@@ -45,6 +51,7 @@ class DaemonObserver : public WatchObserver {
   std::int64_t skew_ns_;
   VerdictService& verdicts_;
   std::function<void(WatchId)> finished_;
+  RequestMetrics requests_;
 };
 
 }  // namespace riarc::server

@@ -182,7 +182,8 @@ std::string Service::metrics_text() const {
     add(*summary_.monitors.common);
     for (const auto& [id, own] : summary_.monitors.own) add(*own);
   }
-  return render_metrics(current_status(), loaded, verdicts_.watch_counts().all());
+  return render_metrics(current_status(), loaded, verdicts_.watch_counts().all()) +
+         observer_->requests().render();
 }
 
 }  // namespace riarc::server

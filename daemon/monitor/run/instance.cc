@@ -20,6 +20,8 @@ class Instance::DecoderOutput : public decode::Output {
       : instance_(instance), image_(image), uncertainty_(uncertainty) {}
 
   void decoded(const Event& event) override {
+    if (event.kind == Kind::kResponse || event.kind == Kind::kCancel)
+      instance_.unpublished_requests_.add(event);
     instance_.step({event.kind, event, event, image_, uncertainty_});
   }
   void missed(KindSet kinds, const UncertaintyPtr& why) override { instance_.miss(kinds, why); }
@@ -109,6 +111,7 @@ void Instance::offer(const Event& event, const ImagePtr& image, const Uncertaint
     }
     if (!change.leaves || --members_ > 0) return;
     release({kNever, kNever, kNever, kNever});
+    publish_requests();
     for (RuleRun& rule : rules_) rule.finish();
     rules_.clear();
   });
@@ -129,6 +132,7 @@ std::uint64_t Instance::wake_time_ns() const {
 
 void Instance::abort(const Uncertainty& why, std::uint64_t time_ns) {
   context_.now_ns = std::max(context_.now_ns, time_ns);
+  publish_requests();
   held_ = {};
   decoders_.reset();
   closed_channels_.reset();
@@ -137,6 +141,13 @@ void Instance::abort(const Uncertainty& why, std::uint64_t time_ns) {
 
 void Instance::publish_counts() {
   std::ranges::for_each(rules_, &RuleRun::publish_counts);
+  publish_requests();
+}
+
+void Instance::publish_requests() {
+  if (unpublished_requests_.series().empty()) return;
+  context_.sink.count_requests(context_.monitor.name, unpublished_requests_);
+  unpublished_requests_.clear();
 }
 
 void Instance::add_pending(std::vector<Verdict>& verdicts) const {

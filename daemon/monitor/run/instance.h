@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "decode/decoders.h"
+#include "event/request_counts.h"
 #include "monitor/run/closed_channels.h"
 #include "monitor/run/held_events.h"
 #include "monitor/run/rule_run.h"
@@ -74,6 +75,7 @@ class Instance {
   void step(const Step& step);
   void miss(KindSet kinds, const UncertaintyPtr& why);
   void find_deadline();
+  void publish_requests();
   OpenGaps& open_gaps();
   decode::Decoders& decoders();
 
@@ -82,6 +84,7 @@ class Instance {
   HeldEvents held_;
   std::unique_ptr<decode::Decoders> decoders_;  // null until the first event, and if the monitor needs none
   std::unique_ptr<ClosedChannels> closed_channels_;  // likewise
+  RequestCounts unpublished_requests_;
   std::size_t members_ = 1;
   std::uint64_t arrivals_ = 0;
   std::uint64_t deadline_ns_ = kNever;

@@ -13,6 +13,8 @@
 
 namespace riarc {
 
+class RequestCounts;
+
 enum class Outcome : std::uint8_t { kPending, kSatisfied, kViolated, kInconclusive };
 
 std::string_view to_string(Outcome outcome);
@@ -82,6 +84,8 @@ class VerdictSink {
   // What one instance's rule has done since the last call. It comes before any verdict that it bears on.
   virtual void count(const std::string& /*monitor*/, const std::string& /*rule*/,
                      const RuleActivity& /*added*/) {}
+  // The responses and cancels that one instance has decoded since the last call.
+  virtual void count_requests(const std::string& /*monitor*/, const RequestCounts& /*added*/) {}
   // A violated rule says `then signal`.
   virtual void react(ProcessId process, int signal) = 0;
   // A monitor, by its place in MonitorSet::monitors(), began an instance.
