@@ -39,6 +39,7 @@ static __always_inline struct connection* known_unix(__u64 sock, __u32 inode, __
 __noinline __u64 unix_channel(struct scratch* scratch, __u64 sock, __u32 inode, __u64 peer) {
   if (!scratch) return 0;
   struct connection* known = known_unix(sock, inode, peer);
+  if (known) known->traced = true;
   if (known) return known->channel;
 
   const __u32 peer_inode = socket_inode(peer);
@@ -52,7 +53,7 @@ __noinline __u64 unix_channel(struct scratch* scratch, __u64 sock, __u32 inode, 
   const bool after_peer = peer_inode != 0 && (named == peer_named ? peer_inode < inode : named);
   const __u64 channel = after_peer ? make_channel(peer_inode, peer) : make_channel(inode, sock);
 
-  scratch->connection = (struct connection){channel, peer, inode, peer_inode};
+  scratch->connection = (struct connection){channel, peer, inode, peer_inode, .traced = true};
   store_connection(scratch, sock);
   scratch->connection = (struct connection){channel, sock, peer_inode, inode};
   if (!peer_closed) store_connection(scratch, peer);
@@ -172,11 +173,8 @@ static __always_inline enum descriptor describe_inet(struct scratch* scratch, __
   struct endpoint* local = local_end(scratch);
   struct endpoint* remote = remote_end(scratch);
   *local = (struct endpoint){AF_INET6, READ(inet_sock, sock, inet_sport)};
-  *remote = (struct endpoint){AF_INET6, BPF_CORE_READ(sk, __sk_common.skc_dport), 0,
-                              ipv4(BPF_CORE_READ(sk, __sk_common.skc_daddr))};
   read_bound_ip(&local->ip, sk, family);
-  if (family == AF_INET6 && bpf_core_field_exists(sk->__sk_common.skc_v6_daddr))
-    bpf_core_read(&remote->ip, sizeof remote->ip, &sk->__sk_common.skc_v6_daddr);
+  read_peer(remote, sk, family);
   const bool connected = remote->port != 0;
   scratch->facts.net = (__u64)BPF_CORE_READ(sk, __sk_common.skc_net.net);
   scratch->record.transport = tcp ? RIARC_TCP : RIARC_UDP;

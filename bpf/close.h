@@ -1,6 +1,7 @@
 // The calls that close descriptors. They are seen on entry, because the object is gone when they return.
 #pragma once
 
+#include "backlog.h"
 #include "final_close.h"
 #include "used_descriptor.h"
 
@@ -72,6 +73,8 @@ __noinline int close_one(struct scratch* scratch, __u32 fd) {
   scratch->record.kind = RIARC_CLOSE;
   scratch->record.amount = 0;
   scratch->record.flags = finality_before_close(scratch);
+  if (wants(scratch->kinds, RIARC_STALL) && is_stream_socket(scratch) && is_shut(scratch))
+    scratch->record.flags |= RIARC_PEER_CLOSED;
   return emit_scratch(scratch);
 }
 

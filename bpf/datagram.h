@@ -3,6 +3,7 @@
 
 #include "channel.h"
 #include "publish.h"
+#include "unix_names.h"
 #include "user_memory.h"
 
 enum { MAX_CONTROL_MESSAGES = 64, MAX_SEGMENTS = 256 };
@@ -45,7 +46,10 @@ __noinline int read_destination(struct scratch* scratch) {
   if (!scratch) return false;
   const bool given = scratch->address && scratch->address_bytes != 0;
   if (scratch->record.transport == RIARC_UNIX) {
-    if (given && read_remote_name(scratch, scratch->address_bytes)) scratch->record.object = 0;
+    if (!given || !read_remote_name(scratch, scratch->address_bytes)) return false;
+    scratch->record.object = 0;
+    if (scratch->record.kind == RIARC_SEND && !is_bound_name(scratch))
+      scratch->record.flags = RIARC_PEER_UNSEEN;
     return false;
   }
   const bool corked = read_corked_destination(scratch);
@@ -64,6 +68,7 @@ __noinline int read_sender(struct scratch* scratch) {
     seen = scratch->address && read_remote_end(scratch, whole ? scratch->address_bytes : room, false);
     if (seen) name_udp_flow(scratch);
   } else {
+    remember_bound_path(hash_bound_path(scratch, scratch->facts.socket));
     seen = scratch->record.object != 0 ||
            (scratch->address && whole && read_remote_name(scratch, scratch->address_bytes));
   }
@@ -72,7 +77,7 @@ __noinline int read_sender(struct scratch* scratch) {
                                                                 READ(unix_sock, scratch->facts.socket, peer));
   if (seen || connected) return 0;
   scratch->record.object = 0;
-  scratch->record.flags = RIARC_SENDER_UNSEEN;
+  scratch->record.flags = RIARC_PEER_UNSEEN;
   return 0;
 }
 
@@ -138,13 +143,26 @@ static __always_inline void count_empty_message(const struct scratch* scratch) {
   if (theirs && theirs->channel == scratch->record.object) __sync_fetch_and_add(&theirs->empty_messages, 1);
 }
 
+// An untraced peer's empty messages are not counted, so its last one looks like the end, to the program too.
+// If the program reads on, the first end may have been such a message.
+static __always_inline void doubt_earlier_end(const struct scratch* scratch, struct connection* mine) {
+  const __u64 peer = mine->peer;
+  const struct connection* theirs = bpf_map_lookup_elem(&connections, &peer);
+  if (theirs && theirs->channel == mine->channel && theirs->traced) return;
+  if (mine->ends < 2 && ++mine->ends == 2)
+    emit_blind_spot(scratch, RIARC_EMPTY_MESSAGE, RIARC_BIT(RIARC_RECV));
+}
+
 static __always_inline bool took_empty_message(const struct scratch* scratch) {
   const __u64 sock = scratch->facts.socket;
   struct connection* mine =
       scratch->record.transport == RIARC_UNIX ? bpf_map_lookup_elem(&connections, &sock) : NULL;
   if (mine && mine->channel != scratch->record.object) mine = NULL;
-  if (is_shut(scratch) && READ(sock, sock, sk_receive_queue.qlen) == 0 && !(mine && mine->empty_messages > 0))
+  if (is_shut(scratch) && READ(sock, sock, sk_receive_queue.qlen) == 0 &&
+      !(mine && mine->empty_messages > 0)) {
+    if (mine) doubt_earlier_end(scratch, mine);
     return false;
+  }
   if (mine) __sync_fetch_and_add(&mine->empty_messages, -1);
   return true;
 }

@@ -52,6 +52,13 @@ static __always_inline void read_bound_ip(struct ip* ip, struct sock* sk, __u16 
     bpf_core_read(ip, sizeof *ip, &sk->__sk_common.skc_v6_rcv_saddr);
 }
 
+static __always_inline void read_peer(struct endpoint* peer, struct sock* sk, __u16 family) {
+  *peer = (struct endpoint){AF_INET6, BPF_CORE_READ(sk, __sk_common.skc_dport), 0,
+                            ipv4(BPF_CORE_READ(sk, __sk_common.skc_daddr))};
+  if (family == AF_INET6 && bpf_core_field_exists(sk->__sk_common.skc_v6_daddr))
+    bpf_core_read(&peer->ip, sizeof peer->ip, &sk->__sk_common.skc_v6_daddr);
+}
+
 // Makes the sockaddr that the call was given, or gave back, the remote end. `bytes` of it are valid. False if
 // it names no IP address, and then the record is as it was.
 __noinline int read_remote_end(struct scratch* scratch, __u32 bytes, bool unspec_is_ipv4) {

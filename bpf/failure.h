@@ -65,6 +65,7 @@ __noinline int trace_failure(struct scratch* scratch, __u32 fd, enum riarc_call 
   if (!scratch || !wants(scratch->kinds, RIARC_FAILURE) || !is_failure(error) ||
       was_not_open(scratch, fd, error) || !describe_used(scratch, fd, RIARC_BIT(RIARC_FAILURE)))
     return 0;
+  scratch->record.kind = RIARC_FAILURE;
   if (call == RIARC_CALL_SEND && scratch->facts.socket_type == SOCK_DGRAM) read_destination(scratch);
   report_failure(scratch, call, error);
   return 0;

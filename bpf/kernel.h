@@ -106,6 +106,8 @@ struct inode {
 };
 
 struct pipe_inode_info {
+  unsigned int head;
+  unsigned int tail;
   unsigned int readers;
   unsigned int writers;
 };
@@ -114,6 +116,7 @@ struct file {
   struct path f_path;
   struct inode* f_inode;
   unsigned int f_mode;
+  unsigned int f_flags;
   void* private_data;
 };
 
@@ -240,12 +243,15 @@ enum {
   PIDTYPE_TGID = 1,
   MAX_PID_NS_LEVEL = 32,
   SIGNAL_GROUP_EXIT = 0x4,
+  TASK_INTERRUPTIBLE = 0x1,
   TASK_NEW = 0x800,
   PF_EXITING = 0x4,
   PF_KTHREAD = 0x200000,
   S_IFMT = 0170000,
   S_IFIFO = 0010000,
   S_IFSOCK = 0140000,
+  O_NONBLOCK = 04000,
+  FMODE_READ = 0x1,
   FMODE_WRITE = 0x2,
   FMODE_PATH = 0x4000,
   UIO_MAXIOV = 1024,

@@ -55,7 +55,59 @@ struct proto {
   } h;
 };
 
+struct key_vector {
+  __u32 key;
+  unsigned char pos;
+  unsigned char bits;
+  struct hlist_head {
+    struct hlist_node* first;
+  } leaf;
+};
+
+struct fib_alias {
+  __u8 fa_type;
+  __u8 fa_slen;
+  __u32 tb_id;
+};
+
+struct fib_table {
+  __u32 tb_id;
+  unsigned long* tb_data;
+};
+
+struct rt6key {
+  int plen;
+};
+
+struct fib6_info {
+  struct rt6key fib6_dst;
+  __u8 fib6_type;
+};
+
+struct fib6_node {
+  struct fib6_node* left;
+  struct fib6_node* right;
+  struct fib6_info* leaf;
+  __u16 fn_bit;
+  __u16 fn_flags;
+};
+
+struct fib6_table {
+  struct fib6_node tb6_root;
+};
+
+struct netns_unix {
+  struct unix_table {
+    struct hlist_head* buckets;
+  } table;
+};
+
 struct netns_ipv4 {
+  bool fib_has_custom_rules;
+  struct hlist_head* fib_table_hash;
+  struct {
+    int counter;
+  } rt_genid;
   struct udp_table* udp_table;
   struct {
     int counter;
@@ -63,6 +115,11 @@ struct netns_ipv4 {
 };
 
 struct netns_ipv6 {
+  struct fib6_table* fib6_main_tbl;
+  struct fib6_table* fib6_local_tbl;
+  struct {
+    int counter;
+  } fib6_sernum;
   struct {
     int counter;
   } dev_addr_genid;
@@ -72,11 +129,14 @@ struct net {
   struct list_head dev_base_head;
   __u32 hash_mix;
   __u64 net_cookie;
+  struct netns_unix unx;
   struct netns_ipv4 ipv4;
   struct netns_ipv6 ipv6;
 };
 
 struct sk_buff {
+  struct sk_buff* next;
+  struct sock* sk;
   unsigned int len;
 };
 
@@ -106,6 +166,7 @@ enum socket_state { SS_UNCONNECTED = 1 };
 
 struct socket {
   enum socket_state state;
+  unsigned long flags;
   struct file* file;
   struct sock* sk;
 };
@@ -117,6 +178,13 @@ struct sock {
   __u8 sk_shutdown;
   struct socket* sk_socket;
   int sk_err;
+  int sk_sndbuf;
+  int sk_wmem_queued;
+  struct refcount_struct {
+    struct {
+      int counter;
+    } refs;
+  } sk_wmem_alloc;
   __u32 sk_txhash;
   struct sk_buff_head sk_receive_queue;
 };
@@ -159,7 +227,22 @@ struct inet_sock {
   int mc_index;
 };
 
+struct request_sock {
+  struct request_sock* dl_next;
+  struct sock* sk;
+};
+
+struct inet_connection_sock {
+  struct request_sock_queue {
+    struct request_sock* rskq_accept_head;
+  } icsk_accept_queue;
+  struct {
+    __u32 lrcvtime;
+  } icsk_ack;
+};
+
 struct tcp_sock {
+  __u32 copied_seq;
   __u64 bytes_received;
   __u64 bytes_acked;
   __u32 rcv_nxt;
@@ -175,6 +258,7 @@ struct mptcp_sock {
 struct udp_sock {
   int pending;  // the address family of a datagram that is being built, else 0
   __u16 gso_size;
+  struct sk_buff_head reader_queue;
 };
 
 struct sockaddr_un {
@@ -191,7 +275,7 @@ struct unix_sock {
   struct sock* peer;
 };
 
-enum sock_flags { SOCK_DEAD };
+enum sock_flags { SOCK_DEAD, SOCK_DONE };
 
 #pragma clang attribute pop
 
@@ -215,10 +299,12 @@ enum {
   TCP_CLOSE = 7,
   TCP_LISTEN = 10,
   RCV_SHUTDOWN = 1,
+  SOCK_NOSPACE = 2,
   IFF_LOOPBACK = 0x8,
   IFA_F_SECONDARY = 0x1,
   MSG_PEEK = 0x2,
   MSG_TRUNC = 0x20,
+  MSG_DONTWAIT = 0x40,
   MSG_ERRQUEUE = 0x2000,
   MSG_FASTOPEN = 0x20000000,
 };

@@ -73,7 +73,9 @@ struct connection {
   __u32 pid;
   __u32 tid;
   __u32 fd;
-  __u32 unused;
+
+  __u16 traced;  // Unix: a traced process has used this end
+  __u16 ends;    // Unix: how many reads have been taken for the end of the stream
 };
 
 // By the socket's address in the kernel, which for UDP is mixed with the remote port. A cache: an evicted
@@ -209,14 +211,14 @@ struct ip {
 
 struct route_key {
   __u64 net;
-  __u32 ipv4_changes;  // these two make an entry void when an address is added or removed
+  __u32 ipv4_changes;  // these two make an entry void when an address or a route changes
   __u32 ipv6_changes;
   struct ip destination;
 };
 
 struct route {
   struct ip source;  // what a socket that is bound to no address sends from
-  __u16 own;         // one of the devices has this very address
+  __u16 own;         // the machine answers to this address
   __u16 stays;       // packets for it do not leave the machine
   __u32 match;       // enum address_match
 };
@@ -228,6 +230,43 @@ struct {
   __type(key, struct route_key);
   __type(value, struct route);
 } routes SEC(".maps");
+
+// Something that waits (backlog.h, stall.h).
+struct wait {
+  __u64 marker;  // changes when it makes progress
+  __u64 since_ns;
+  __u64 next_report_ns;
+  __u64 process;  // the last that it was reported for, or that found no room
+  __u32 scan;     // the last that saw it
+  __u32 reported_scan;
+  __u32 bytes;  // unread when it was first seen
+  __u32 unused;
+};
+
+struct {
+  __uint(type, BPF_MAP_TYPE_LRU_HASH);
+  __uint(max_entries, 1 << 15);
+  __type(key, __u64);
+  __type(value, struct wait);
+} waits SEC(".maps");
+
+// Sets, in which the oldest member makes way.
+struct recent_keys {
+  __uint(type, BPF_MAP_TYPE_LRU_HASH);
+  __uint(max_entries, 1 << 13);
+  __type(key, __u64);
+  __type(value, __u64);
+};
+struct recent_keys http2_streams SEC(".maps");  // these two are for long_payload.h
+struct recent_keys framed_streams SEC(".maps");
+struct recent_keys bound_paths SEC(".maps");  // unix_names.h
+
+// These spare most calls a look in a table. Each is indexed by the low bits of an inode's number.
+enum { HINTS = 1 << 12 };
+__u32 wait_hints[HINTS] = {};    // the last scan at which such a channel had an entry in `waits`
+__u32 marked_hints[HINTS] = {};  // an inode that is in `framed_streams`
+
+enum { UNIX_PATH_WORDS = 14 };
 
 // A socket's entry in `connections`, as one CPU last saw it.
 struct recent_socket {
@@ -260,6 +299,11 @@ struct scratch {
   __u64 link;
   __u64 key;
   __u64 kinds;
+  __u64 files;  // the descriptors of the task that is being scanned
+  __u64 waited_ns;
+  __u64 unix_path[UNIX_PATH_WORDS];
+  struct wait wait;
+  __u32 host_bits;  // of the prefix that is being looked for
   __s32 found;
   __u32 count;
   __u32 address_bytes;
@@ -288,7 +332,8 @@ struct scratch {
   __u8 tail[SCRATCH_BYTES];
 };
 
-// User space sets the size: one for the search, which can sleep, then RIARC_SCRATCHES_PER_CPU for each CPU.
+// User space sets the size: one for the search and the scan, which one thread runs, then
+// RIARC_SCRATCHES_PER_CPU for each CPU.
 struct {
   __uint(type, BPF_MAP_TYPE_ARRAY);
   __uint(max_entries, 1);

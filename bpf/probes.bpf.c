@@ -8,6 +8,7 @@
 #include "lifecycle.h"
 #include "search.h"
 #include "signals.h"
+#include "stall.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
@@ -91,12 +92,15 @@ int on_call_entry(const __u64* context) {
   const bool shared = shares_descriptors(task);
   if (!(slot->flags & RIARC_NOTES_CALLS) && (shared || may_skip_calls(task)))
     __sync_fetch_and_or(&slot->flags, RIARC_NOTES_CALLS);
-  if (!(slot->flags & RIARC_NOTES_CALLS) && !may_need_note(AS(pt_regs, context[0]), task, call)) return 0;
+  const bool noted = slot->flags & RIARC_NOTES_CALLS || may_need_note(AS(pt_regs, context[0]), task, call);
+  const bool may_block = may_block_in_send(AS(pt_regs, context[0]), task, call, slot);
+  if (!noted && !may_block) return 0;
 
   struct scratch* scratch = enter_call(&section, SCRATCH_CALL_ENTRY, task, pid);
   if (!scratch) return 0;
   call = read_arguments(AS(pt_regs, context[0]), call, scratch->compat, scratch->args);
-  if (call != CALL_NONE) note_call(scratch, call, slot->flags, READ_ONCE(slot->closes));
+  if (noted && call != CALL_NONE) note_call(scratch, call, slot->flags, READ_ONCE(slot->closes));
+  if (may_block) announce_long_send(scratch, call);
   scratch->check_descriptor = shared;
   if (call >= CALL_EXEC && (shared || wants(section.kinds, RIARC_CLOSE))) trace_close(scratch, call);
   leave(&section);
@@ -141,5 +145,20 @@ int search(struct bpf_iter__task* context) {
   } else {
     search_task(out, scratch, task);
   }
+  return 0;
+}
+
+SEC("iter/task")
+int scan(struct bpf_iter__task* context) {
+  const __u32 first = 0;
+  struct task_struct* task = context->task;
+  struct section section;
+  if (!task || !enter(&section, pid_of(task))) return 0;
+  struct scratch* scratch = bpf_map_lookup_elem(&scratches, &first);
+  if (scratch && wants(section.kinds, RIARC_STALL)) {
+    open_scratch(scratch, &section, tid_of(task));
+    scan_task(scratch, task);
+  }
+  leave(&section);
   return 0;
 }

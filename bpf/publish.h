@@ -52,7 +52,9 @@ static __always_inline bool may_spill(const struct riarc_slot* slot, const struc
 // `record` starts `size` bytes. False if no ring had room.
 static __always_inline bool publish(struct riarc_slot* slot, struct riarc_record* record, __u64 size) {
   __u32 index = control.mailbox_ring[record->word >> RIARC_WORD_MAILBOX_SHIFT & (RIARC_MAX_MAILBOXES - 1)];
-  void* ring = index != RIARC_SPILL_RING ? bpf_map_lookup_elem(&rings, &index) : NULL;
+  void* ring = index != RIARC_SPILL_RING && !(record->flags & RIARC_CONTINUED)
+                   ? bpf_map_lookup_elem(&rings, &index)
+                   : NULL;
   if (ring && bpf_ringbuf_output(ring, record, size, BPF_RB_NO_WAKEUP) == 0) {
     note_ready(index);
     return true;

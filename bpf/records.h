@@ -16,6 +16,7 @@ enum {
   RIARC_MAX_WATCHES = 1 << 10,
   RIARC_MAX_CPUS = 1 << 10,
   RIARC_MAX_PAYLOAD = 1 << 14,
+  RIARC_MAX_LONG_PAYLOAD = 1 << 22,
   RIARC_MAX_ARGV = 1 << 14,
   RIARC_MAX_PATH = 1 << 12,
   RIARC_SPILL_RING = 0,  // also what a mailbox with no ring of its own points to
@@ -51,7 +52,8 @@ enum riarc_kind {
   RIARC_ATTACH,
   RIARC_FAILURE,
   RIARC_STALL,
-  RIARC_DRAIN,
+  RIARC_BACKLOG,
+  RIARC_PIECE = 255,  // no event: more of the payload of the next record of this thread (long_payload.h)
 };
 
 // A set of kinds has this bit for each.
@@ -88,6 +90,7 @@ enum riarc_blind_spot {
   RIARC_UNNAMED_CHILD,
   RIARC_CLOSED_ON_EXEC,
   RIARC_FORGOTTEN_CHILD,
+  RIARC_EMPTY_MESSAGE,
 };
 
 // But for the first, each flag belongs to certain kinds, so flags of different kinds can share a bit.
@@ -101,10 +104,19 @@ enum riarc_record_flag {
   RIARC_ARGV_CUT = 1 << 3,
   RIARC_TITLE = 1 << 4,  // the arguments have been overwritten by one text, which ends at the first NUL
 
-  RIARC_SAME_HOST = 1 << 1,      // events on a channel
-  RIARC_SENDER_UNSEEN = 1 << 2,  // the reader of a datagram did not learn where it came from
-  RIARC_FINAL = 1 << 3,
+  RIARC_SAME_HOST = 1 << 1,    // events on a channel
+  RIARC_PEER_UNSEEN = 1 << 2,  // the name of a datagram's other end is not known
+  RIARC_WAITED = 1 << 6,       // the record ends with that many nanoseconds
+  RIARC_CONTINUED = 1 << 7,    // pieces have come before it
+
+  RIARC_FINAL = 1 << 3,  // close
   RIARC_FINAL_UNKNOWN = 1 << 4,
+  RIARC_PEER_CLOSED = 1 << 5,
+
+  RIARC_ACCEPTED = 1 << 3,  // send, recv and stall, on TCP
+  RIARC_CONNECTED = 1 << 4,
+  RIARC_FULL = 1 << 5,     // send, backlog
+  RIARC_BLOCKED = 1 << 5,  // stall
 };
 
 // Three runs of bytes follow it: two of `part_bytes`, then the rest of the record.
@@ -123,7 +135,7 @@ enum riarc_record_flag {
 // (1) Its names from the last to the first, each ended by NUL.
 // (2) The channel. It is 0 for Unix datagrams, whose channel follows from the two addresses.
 // (3) An adopt is laid out as a fork, and an attach as an exec.
-// (4) For a connect or a failure, the errno.
+// (4) For a connect or a failure, the errno. For a piece, where in the payload it begins.
 // (5) Of an exec or an open. Other failures are on a channel.
 struct riarc_record {
   __u64 process;
@@ -138,7 +150,7 @@ struct riarc_record {
   __u8 kind;
   __u8 transport;
   __u8 flags;
-  __u8 call;  // of a failure
+  __u8 call;  // of a failure or a stall
 };
 RIARC_ASSERT_SIZE(struct riarc_record, 56);
 
@@ -184,6 +196,9 @@ struct riarc_slot {
 };
 RIARC_ASSERT_SIZE(struct riarc_slot, 112);
 
+// In riarc_watch.kinds: the watch's payloads go to the decoders of protocols.
+#define RIARC_LONG_PAYLOADS RIARC_BIT(62)
+
 struct riarc_watch {
   __u64 kinds;  // a bit for each; 0 stops the watch
   __u32 payload_bytes;
@@ -220,7 +235,7 @@ struct riarc_control {
   struct riarc_search search;
   // Rises whenever the start of a call may have been missed, which makes all earlier notes of calls void.
   __u32 call_epoch;
-  __u32 unused_word;
+  __u32 scan;  // counts the scans for stalls
   __u64 unused[3];
   __u64 last_process;
   __s64 free_count;
@@ -241,7 +256,7 @@ struct riarc_config {
   __u32 pid_namespace;  // its inode number, or 0 for the first one
   __u32 own_pid;
   __u32 can_cast;  // the kernel has bpf_rdonly_cast
-  __u32 unused;
+  __u32 tick_ns;
 };
 RIARC_ASSERT_SIZE(struct riarc_config, 32);
 

@@ -1,10 +1,11 @@
 // Whether an IP address is the machine's own, and which address an unbound socket would reach it from.
 //
 // A tracepoint cannot ask the routing table. So this goes through the addresses of the namespace's devices,
-// and chooses as the kernel does where there are no special routes.
+// and chooses as the kernel does where there are no special routes. Local routes can add further own
+// addresses.
 #pragma once
 
-#include "maps.h"
+#include "local_routes.h"
 
 enum { MAX_DEVICES_AND_ADDRESSES = 1 << 16 };
 
@@ -114,8 +115,11 @@ __noinline int find_route(struct scratch* scratch) {
   if (!stored) return 0;
   struct route_key* key = &scratch->route_key;
   key->net = BPF_CORE_READ(net, net_cookie);
-  key->ipv4_changes = BPF_CORE_READ(net, ipv4.dev_addr_genid.counter);
-  if (bpf_core_field_exists(net->ipv6)) key->ipv6_changes = BPF_CORE_READ(net, ipv6.dev_addr_genid.counter);
+  key->ipv4_changes =
+      BPF_CORE_READ(net, ipv4.dev_addr_genid.counter) + BPF_CORE_READ(net, ipv4.rt_genid.counter);
+  if (bpf_core_field_exists(net->ipv6))
+    key->ipv6_changes =
+        BPF_CORE_READ(net, ipv6.dev_addr_genid.counter) + BPF_CORE_READ(net, ipv6.fib6_sernum.counter);
   const struct route* known = bpf_map_lookup_elem(&routes, &stored->route_key);
   if (known) {
     scratch->route = *known;
@@ -125,6 +129,11 @@ __noinline int find_route(struct scratch* scratch) {
   scratch->device = (__u64)net + bpf_core_field_offset(struct net, dev_base_head);
   scratch->link = 0;
   repeat(MAX_DEVICES_AND_ADDRESSES, weigh_address, scratch);
+  if (!scratch->route.own) find_local_route(scratch, net, is_ipv4(&key->destination));
+  // IPv4 sends to such an address from that very address.
+  if (scratch->route.own && !scratch->route.stays && is_ipv4(&key->destination))
+    offer_source(&scratch->route, &key->destination, OWN_ADDRESS);
+  scratch->route.stays |= scratch->route.own;
   bpf_map_update_elem(&routes, &stored->route_key, &stored->route, BPF_ANY);
   return 0;
 }

@@ -1,8 +1,10 @@
 // Sends, receives and ends of file, seen when the call returns and so with the bytes that really moved.
 #pragma once
 
+#include "backlog.h"
 #include "connect.h"
 #include "datagram.h"
+#include "long_payload.h"
 
 enum { NO_EVENT = -1 };
 
@@ -27,7 +29,8 @@ __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
   if (!scratch) return 0;
   const bool receiving = scratch->direction == RIARC_RECV;
   if (receiving && scratch->call_flags & (MSG_PEEK | MSG_ERRQUEUE)) return 0;
-  if (!wants(scratch->kinds, scratch->direction) && bytes != 0) return 0;
+  const bool stalls = wants(scratch->kinds, RIARC_STALL);
+  if (!wants(scratch->kinds, scratch->direction) && !stalls && bytes != 0) return 0;
 
   const bool empty = receiving && bytes == 0;
   const enum descriptor found =
@@ -39,6 +42,8 @@ __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
   if (found != A_CHANNEL) return 0;
 
   const int kind = bytes == 0 ? kind_of_empty(scratch) : scratch->direction;
+  scratch->waited_ns = 0;
+  if (stalls && kind == scratch->direction) note_transfer(scratch, bytes);
   if (kind < 0 || !wants(scratch->kinds, kind)) return 0;
   if (receiving && scratch->call_flags & MSG_TRUNC) {
     // TCP then throws the bytes away unread, and the others report more than there was room for.
@@ -52,6 +57,8 @@ __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
     if (scratch->record.transport == RIARC_UDP && !corked && emit_segments(scratch, bytes)) return 0;
   }
   read_payload(scratch, 0, bytes);
+  if (scratch->kinds & RIARC_LONG_PAYLOADS) capture_long_payload(scratch, bytes);
+  if (scratch->waited_ns) append_waited(scratch);
   scratch->record.amount = bytes;
   return emit_scratch_inline(scratch);
 }

@@ -86,6 +86,7 @@ bool Connection::decide(Bytes bytes) {
     follow(*parser, bytes);
   } else if (match == Match::kUnreadable) {
     protocol_ = parser->protocol;
+    last_transfer_ = Kind::kGap;  // its next call begins a frame too, so that is as good as a turn
     if (!lost_)
       lost_ =
           events_.why_missed("a connection was joined part of the way, and cannot be followed from there");
@@ -198,8 +199,12 @@ std::optional<Event> Connection::stall() {
   return unread_.describe(stall, begins_request ? protocol_ : Protocol::kNone);
 }
 
-void Connection::drain() {
-  if (role_ == Role::kServer && !blocked_in_send_) resume();
+// A send that has been announced is seen only when it returns, whatever room there is meanwhile.
+void Connection::backlog() {
+  const Event& event = events_.cause();
+  if (role_ != Role::kServer) return;
+  blocked_in_send_ |= event.full;
+  blocked_in_send_ ? pause(event.time_ns) : resume();
 }
 
 void Connection::pause(std::uint64_t since_ns) {

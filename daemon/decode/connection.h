@@ -26,7 +26,7 @@ class Connection final : Findings {
   void eof();
   // The stall, as the rules should see it. Nothing if it is not about a request.
   std::optional<Event> stall();
-  void drain();
+  void backlog();
   // Cancels what is unanswered.
   void end(bool peer_closed);
   // Some of its bytes are missing.

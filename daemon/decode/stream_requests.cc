@@ -209,7 +209,7 @@ bool StreamRequests::feed(const Event& event, Output& output) {
     described = stall(event);
   } else if (Entry* entry = table_.find(event)) {
     if (event.kind == Kind::kEof) entry->connection.eof();
-    if (event.kind == Kind::kDrain) entry->connection.drain();
+    if (event.kind == Kind::kBacklog) entry->connection.backlog();
     if (event.kind == Kind::kClose) close(*entry, event);
   }
   keep_limits();

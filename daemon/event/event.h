@@ -42,7 +42,7 @@ enum class Kind : std::uint8_t {
   kAttach,  // the process's first event
   kFailure,
   kStall,
-  kDrain,
+  kBacklog,
   kRequest,
   kResponse,
   kCancel,
@@ -113,7 +113,7 @@ struct Event {
   bool sibling = false;    // fork: the child belongs to the caller's parent, as with CLONE_PARENT
   bool same_host = false;  // the remote address is one of the machine's own
   std::optional<bool> is_final;   // close: no other descriptor holds this end. Empty if that is not known
-  bool full = false;              // send: it left no room for more
+  bool full = false;              // send: it left no room for more. backlog: there is too little
   bool peer_closed = false;       // close: the other end had closed first
   std::optional<bool> failed;     // response. Empty if what the answer says is not known
   Stalled what = Stalled::kNone;  // stall

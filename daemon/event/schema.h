@@ -61,7 +61,7 @@ constexpr KindInfo kind_info(Kind kind) {
     case Kind::kAttach: return {"attach", kRiarc, kNamesProgram};
     case Kind::kFailure: return {"failure", kProbe, kOnChannel, "failures"};
     case Kind::kStall: return {"stall", kProbe, kOnChannel, "stalls"};
-    case Kind::kDrain: return {"drain", kProbe, kOnChannel, "stalls"};
+    case Kind::kBacklog: return {"backlog", kProbe, kOnChannel, "stalls"};
     case Kind::kRequest: return {"request", kDecoder, kOnChannel, "requests"};
     case Kind::kResponse: return {"response", kDecoder, kOnChannel, "requests"};
     case Kind::kCancel: return {"cancel", kDecoder, kOnChannel, "requests"};
@@ -100,12 +100,12 @@ inline constexpr KindSet kChildKinds = kinds_with(KindInfo::kNamesChild);
 inline constexpr KindSet kProgramKinds = kinds_with(KindInfo::kNamesProgram);
 inline constexpr KindSet kChannelKinds = kinds_with(KindInfo::kOnChannel);
 inline constexpr KindSet kTransferKinds = kinds_with(KindInfo::kMovesBytes);
-inline constexpr KindSet kSameHostKinds{Kind::kSend, Kind::kConnect, Kind::kAccept};
+inline constexpr KindSet kSameHostKinds{Kind::kSend, Kind::kConnect, Kind::kAccept, Kind::kFailure};
 // What decoders need besides the sends or receives themselves: where streams begin and end.
 inline constexpr KindSet kStreamBoundaryKinds{Kind::kEof, Kind::kConnect, Kind::kAccept, Kind::kClose};
 inline constexpr KindSet kRequestKinds{Kind::kRequest, Kind::kResponse, Kind::kCancel};
 // These tell a request's clock who is keeping whom waiting. Requests can be decoded without them.
-inline constexpr KindSet kStallKinds{Kind::kStall, Kind::kDrain};
+inline constexpr KindSet kStallKinds{Kind::kStall, Kind::kBacklog};
 // All that is captured for the sake of requests.
 inline constexpr Capture kRequestCapture{kTransferKinds | kStreamBoundaryKinds | kStallKinds,
                                          kMaxDecodedBytes};
@@ -269,6 +269,7 @@ constexpr auto rows() {
       optional<&Event::side>("by", {kCancel}, kPublic, {.key = 44, .protobuf = 42}).unknown_if(always),
       stored<&Event::bytes, was_seen>("latency", {kResponse, kCancel}, kPublic, {.key = 22, .protobuf = 43})
           .unknown_if(always),
+      stored<&Event::full>("full", {kBacklog}, kPublic, {.key = 4, .bit = 7, .protobuf = 48}),
       optional<&Event::what>("what", {kStall}, kPublic, {.key = 46, .protobuf = 44}),
       stored<&Event::waited_ns, waited_is_known>("waited", kAboutRequests, kPublic,
                                                  {.key = 48, .protobuf = 45})

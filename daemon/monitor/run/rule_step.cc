@@ -259,6 +259,10 @@ const UncertaintyPtr& RuleRun::Pass::why_unknown() {
     reason = "a condition needs a part of a request, or of its answer, that was not seen in full";
   } else if (field_rows::sender_unseen(event)) {
     reason = "a condition needs the sender of a datagram, which the program did not ask for";
+  } else if (event.kind == Kind::kSend && event.transport == Transport::kUnix && event.channel == 0) {
+    reason =
+        "a condition needs the channel of a datagram, which was sent to another path than its socket is "
+        "bound to";
   }
   return why_unknown_ = make_uncertainty(std::move(reason), std::move(event));
 }

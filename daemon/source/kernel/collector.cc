@@ -156,6 +156,7 @@ bool Collector::drain(Ring& ring) {
   return ring.drain([this](std::string_view bytes) {
     riarc_record record;
     std::memcpy(&record, bytes.data(), sizeof record);
+    if (record.kind == RIARC_PIECE) return reader_.add_piece(record, bytes.substr(sizeof record));
     if ((record.flags & RIARC_SPILLED) != 0) {
       ++spilled_;
       std::atomic_ref(table_.slot(record.slot).spill_bytes) -= static_cast<__s32>(bytes.size());

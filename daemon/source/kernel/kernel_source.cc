@@ -131,8 +131,8 @@ class KernelSource final : public LiveSource {
     if (until_ns) *until_ns += kClockSlackNs;
     if (const auto period_ns = mailboxes_.next_period_ns())
       until_ns = std::min(until_ns.value_or(*period_ns), *period_ns);
-    if (const auto search_ns = watches_.next_exit_search_ns())
-      until_ns = std::min(until_ns.value_or(*search_ns), *search_ns);
+    if (const auto task_ns = watches_.next_task_ns())
+      until_ns = std::min(until_ns.value_or(*task_ns), *task_ns);
     const std::uint64_t now = clock_.now_ns();
     const std::uint64_t timeout_ns = std::max(until_ns.value_or(now), now) - now;
     const timespec timeout{static_cast<time_t>(timeout_ns / 1'000'000'000),

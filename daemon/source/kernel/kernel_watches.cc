@@ -7,7 +7,9 @@
 
 #include <algorithm>
 #include <atomic>
+#include <ctime>
 
+#include "base/durations.h"
 #include "base/error.h"
 #include "base/text.h"
 #include "event/schema.h"
@@ -19,6 +21,25 @@ namespace {
 // A process whose exit probe was skipped may take a while to finish exiting, so the search is repeated.
 constexpr std::uint64_t kExitSearchIntervalNs = 1'000'000'000;
 constexpr std::uint64_t kLongestExitNs = 60'000'000'000;
+
+// A scan of very many descriptors is repeated less often, so that it takes at most a fiftieth of the time.
+constexpr std::uint64_t kScanIntervalNs = 100'000'000;
+constexpr std::uint64_t kScanShare = 50;
+
+// The probes gather both kinds of stall, or neither.
+KindSet probe_kinds(const Capture& capture) {
+  return capture.kinds | kLifecycleKinds | (capture.kinds.intersects(kStallKinds) ? kStallKinds : KindSet{});
+}
+
+std::uint64_t shared_kinds(const Capture& capture) {
+  return probe_kinds(capture).bits() | (capture.payload_bytes > kMaxPayloadBytes ? RIARC_LONG_PAYLOADS : 0);
+}
+
+std::uint64_t thread_time_ns() {
+  timespec time{};
+  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+  return time.tv_sec * kSecondNs + time.tv_nsec;
+}
 
 bool has_exited(const Descriptor& pidfd) {
   pollfd request{.fd = pidfd.get(), .events = POLLIN};
@@ -34,21 +55,21 @@ Descriptor open_pidfd(Pid pid) {
 void KernelWatches::add(const Target& target, WatchId id, const Capture& capture, WatchLinks links) {
   const std::uint32_t index = free_index();
   Watch& watch = watches_[id];
-  watch = {.index = index, .kinds = capture.kinds | kLifecycleKinds, .links = std::move(links)};
+  watch = {.index = index, .kinds = probe_kinds(capture), .links = std::move(links)};
   by_index_[index] = id;
   probes_.control().watches[index] = {.payload_bytes = std::min(capture.payload_bytes, kMaxPayloadBytes)};
   try {
-    open(target, id, watch);
+    open(target, id, capture, watch);
   } catch (const Error&) {
     forget(id);
     throw;
   }
 }
 
-void KernelWatches::open(const Target& target, WatchId id, Watch& watch) {
+void KernelWatches::open(const Target& target, WatchId id, const Capture& capture, Watch& watch) {
   const auto switch_on = [&] {
     attach();
-    std::atomic_ref(probes_.control().watches[watch.index].kinds).store(watch.kinds.bits());
+    std::atomic_ref(probes_.control().watches[watch.index].kinds).store(shared_kinds(capture));
   };
   if (target.type == Target::Type::kLaunched) {
     watch.silent_root = open_pidfd(target.pid);
@@ -128,7 +149,9 @@ TracerId KernelWatches::start_root(const riarc_slot& slot) {
 
 // A launched root that was already past its exit probe when it was entered would be waited for for ever.
 void KernelWatches::before_pass() {
-  if (const auto due_ns = next_exit_search_ns(); due_ns && *due_ns <= clock_.now_ns()) find_unseen_exits();
+  if (next_exit_search_ns_ < last_exit_search_ns_ && next_exit_search_ns_ <= clock_.now_ns())
+    find_unseen_exits();
+  if (scans_ && next_scan_ns_ <= clock_.now_ns()) scan();
   for (auto& [id, watch] : watches_) {
     if (!watch.silent_root) continue;
     const bool exited = has_exited(watch.silent_root);
@@ -171,8 +194,23 @@ void KernelWatches::note_skipped(KindSet kinds) {
   }
 }
 
-std::optional<std::uint64_t> KernelWatches::next_exit_search_ns() const {
-  return next_exit_search_ns_ < last_exit_search_ns_ ? std::optional(next_exit_search_ns_) : std::nullopt;
+std::optional<std::uint64_t> KernelWatches::next_task_ns() const {
+  std::optional<std::uint64_t> next_ns;
+  if (next_exit_search_ns_ < last_exit_search_ns_) next_ns = next_exit_search_ns_;
+  return scans_ ? std::min(next_ns.value_or(next_scan_ns_), next_scan_ns_) : next_ns;
+}
+
+void KernelWatches::scan() {
+  const std::uint64_t began_ns = thread_time_ns();
+  try {
+    probes_.scan();
+  } catch (const Error& error) {
+    for (const auto& [id, watch] : watches_) {
+      if (watch.kinds.intersects(kStallKinds))
+        sequencer_.miss_until(id, kStallKinds, error.what(), clock_.now_ns());
+    }
+  }
+  next_scan_ns_ = clock_.now_ns() + std::max(kScanIntervalNs, kScanShare * (thread_time_ns() - began_ns));
 }
 
 // The exit probe closes a slot before the process counts as exited.
@@ -214,9 +252,9 @@ void KernelWatches::recapture(WatchId id, const Capture& capture) {
   Watch& watch = watches_.at(id);
   riarc_watch& shared = probes_.control().watches[watch.index];
   if (std::atomic_ref(shared.kinds).load() == 0) return;
-  watch.kinds = capture.kinds | kLifecycleKinds;
+  watch.kinds = probe_kinds(capture);
   std::atomic_ref(shared.payload_bytes).store(std::min(capture.payload_bytes, kMaxPayloadBytes));
-  std::atomic_ref(shared.kinds).store(watch.kinds.bits());
+  std::atomic_ref(shared.kinds).store(shared_kinds(capture));
   attach();
 }
 
@@ -224,6 +262,7 @@ void KernelWatches::attach(KindSet more) {
   KindSet kinds;
   for (const auto& [id, watch] : watches_) kinds |= watch.kinds | more;
   probes_.attach(kinds);
+  scans_ = kinds.intersects(kStallKinds);
 }
 
 }  // namespace riarc::source

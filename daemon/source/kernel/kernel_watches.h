@@ -37,8 +37,8 @@ class KernelWatches {
 
   // Descriptors that turn readable when before_pass() has work.
   std::vector<int> pidfds() const;
-  // When before_pass() will next look for processes whose exit was skipped, if it will.
-  std::optional<std::uint64_t> next_exit_search_ns() const;
+  // When before_pass() will next look for stalls, or for processes whose exit was skipped, if it will.
+  std::optional<std::uint64_t> next_task_ns() const;
 
  private:
   struct Stop {
@@ -56,12 +56,13 @@ class KernelWatches {
     bool closed = false;
   };
 
-  void open(const Target& target, WatchId id, Watch& watch);
+  void open(const Target& target, WatchId id, const Capture& capture, Watch& watch);
   void add_cgroup(const Target& target, Watch& watch);
   void remove_cgroup(Watch& watch);
   [[noreturn]] void refuse_overlap(const std::string& what, std::uint32_t index) const;
   std::uint32_t free_index() const;
   void find_unseen_exits();
+  void scan();
 
   Probes& probes_;
   const KernelClock& clock_;
@@ -70,6 +71,8 @@ class KernelWatches {
   Sequencer& sequencer_;
   std::map<WatchId, Watch> watches_;
   std::map<std::uint32_t, WatchId> by_index_;
+  bool scans_ = false;
+  std::uint64_t next_scan_ns_ = 0;
   std::uint64_t next_exit_search_ns_ = 0;
   std::uint64_t last_exit_search_ns_ = 0;
   std::vector<ProcessId> unseen_exits_;

@@ -33,7 +33,7 @@ constexpr auto kProbeNumbers = std::to_array<std::pair<riarc_kind, Kind>>({{RIAR
                                                                            {RIARC_ATTACH, Kind::kAttach},
                                                                            {RIARC_FAILURE, Kind::kFailure},
                                                                            {RIARC_STALL, Kind::kStall},
-                                                                           {RIARC_DRAIN, Kind::kDrain}});
+                                                                           {RIARC_BACKLOG, Kind::kBacklog}});
 static_assert(
     [] {
       KindSet agreed;
@@ -44,10 +44,10 @@ static_assert(
              std::cmp_equal(std::popcount(agreed.bits()), kProbeNumbers.size());
     }(),
     "each kind that comes from a probe needs the same number in bpf/records.h");
-static_assert(!kEveryKind.intersects(KindSet::from_bits(RIARC_LOST_TABLE_FULL)));
+static_assert(!kEveryKind.intersects(KindSet::from_bits(RIARC_LOST_TABLE_FULL | RIARC_LONG_PAYLOADS)));
 static_assert(RIARC_UDP == static_cast<int>(Transport::kUdp));
 static_assert(RIARC_CALL_OPEN == static_cast<int>(Call::kOpen));
-static_assert(RIARC_MAX_PAYLOAD == kMaxPayloadBytes);
+static_assert(RIARC_MAX_PAYLOAD == kMaxPayloadBytes && RIARC_MAX_LONG_PAYLOAD == kMaxDecodedBytes);
 
 std::string_view take(std::string_view& bytes, std::size_t count) {
   const std::string_view front = bytes.substr(0, count);
@@ -128,11 +128,19 @@ void decode_blind_spot(const riarc_record& record, Event& event) {
       break;
     case RIARC_DESCRIPTOR_GONE: event.data = "another thread closed the descriptor during the call"; break;
     case RIARC_CLOSED_ON_EXEC: event.data = "not all channels that an exec closed could be noted"; break;
+    case RIARC_EMPTY_MESSAGE:
+      event.data = "an empty last message cannot be told from the end of its stream";
+      break;
     case RIARC_UNNAMED_CHILD: event.data = "waitid did not say which child it collected"; break;
     case RIARC_FORGOTTEN_CHILD:
       event.data = "more children were waiting to be collected than riarc remembers";
       break;
   }
+}
+
+Role side_of(const riarc_record& record) {
+  if ((record.flags & RIARC_ACCEPTED) != 0) return Role::kServer;
+  return (record.flags & RIARC_CONNECTED) != 0 ? Role::kClient : Role::kNone;
 }
 
 // Datagrams have no connection, so the channel stands for the two names.
@@ -172,6 +180,10 @@ void ProbeRecordReader::decode_channel(const riarc_record& record, std::string_v
   if (kTransferKinds.contains(event.kind)) event.bytes = record.amount;
   event.same_host = (record.flags & RIARC_SAME_HOST) != 0 && kSameHostKinds.contains(event.kind);
   event.channel = record.object;
+  if ((record.flags & RIARC_WAITED) != 0 && tail.size() >= sizeof event.waited_ns) {
+    std::memcpy(&event.waited_ns, &tail[tail.size() - sizeof event.waited_ns], sizeof event.waited_ns);
+    tail.remove_suffix(sizeof event.waited_ns);
+  }
   const std::size_t local_bytes = record.part_bytes[0];
   std::string_view names = take(tail, local_bytes + record.part_bytes[1]);
   if (!tail.empty()) event.data.append(tail);
@@ -186,8 +198,24 @@ void ProbeRecordReader::decode_channel(const riarc_record& record, std::string_v
     known.addresses = std::make_shared<Addresses>(local, decode_sockaddr(names));
   }
   event.addresses = known.addresses;
-  if (event.channel == 0 && (record.flags & RIARC_SENDER_UNSEEN) == 0)
+  if (event.channel == 0 && (record.flags & RIARC_PEER_UNSEEN) == 0)
     event.channel = unix_flow_channel(*event.addresses);
+}
+
+void ProbeRecordReader::add_piece(const riarc_record& record, std::string_view tail) {
+  take(tail, record.part_bytes[0] + record.part_bytes[1]);
+  if (record.amount == kMaxPayloadBytes) {
+    if (pieces_.size() == kMaxThreadsWithPieces) pieces_.clear();
+    pieces_[record.tid] = tail;
+  } else if (const auto found = pieces_.find(record.tid);
+             found != pieces_.end() && record.amount == kMaxPayloadBytes + found->second.size()) {
+    found->second += tail;
+  }
+}
+
+void ProbeRecordReader::append_pieces(Event& event) {
+  const auto pieces = pieces_.extract(event.tid);
+  if (pieces && event.data.size() == kMaxPayloadBytes) event.data += pieces.mapped();
 }
 
 Event ProbeRecordReader::decode(const riarc_record& record, std::string_view tail) {
@@ -227,15 +255,28 @@ Event ProbeRecordReader::decode(const riarc_record& record, std::string_view tai
     case RIARC_CLOSE:
       decode_channel(record, tail, event);
       if ((record.flags & RIARC_FINAL_UNKNOWN) == 0) event.is_final = (record.flags & RIARC_FINAL) != 0;
+      event.peer_closed = (record.flags & RIARC_PEER_CLOSED) != 0;
       break;
     case RIARC_STALL:
-    case RIARC_DRAIN:
+      decode_channel(record, tail, event);
+      event.side = side_of(record);
+      event.call = static_cast<Call>(record.call);
+      event.what = (record.flags & RIARC_BLOCKED) != 0 ? Stalled::kBlocked : Stalled::kUnread;
+      event.bytes = record.amount;
+      break;
+    case RIARC_BACKLOG:
     case RIARC_SEND:
     case RIARC_RECV:
+      decode_channel(record, tail, event);
+      event.side = side_of(record);
+      event.full = (record.flags & RIARC_FULL) != 0;
+      if ((record.flags & RIARC_CONTINUED) != 0) append_pieces(event);
+      break;
     case RIARC_EOF:
     case RIARC_LISTEN:
     case RIARC_ACCEPT: decode_channel(record, tail, event); break;
-    case RIARC_OBSTACLE: break;  // the search reads these itself
+    case RIARC_PIECE:
+    case RIARC_OBSTACLE: break;  // these are no events
   }
   return event;
 }

@@ -9,6 +9,7 @@
 #include <atomic>
 #include <cstdio>
 #include <cstdlib>
+#include <ctime>
 #include <random>
 #include <ranges>
 
@@ -63,6 +64,13 @@ unsigned count_cpus() {
   return static_cast<unsigned>(cpus);
 }
 
+// The coarse clock moves once for each tick of the kernel's.
+std::uint32_t tick_ns() {
+  timespec resolution{};
+  clock_getres(CLOCK_MONOTONIC_COARSE, &resolution);
+  return static_cast<std::uint32_t>(resolution.tv_nsec);
+}
+
 Error refusal(const std::string& action, int number) {
   if (number == ENOMEM)
     return os_error(action, number, "Give a smaller --buffer, or raise the memory limit.");
@@ -93,7 +101,8 @@ Probes::Probes(std::size_t spill_bytes) {
                                .spill_bytes = spill_bytes,
                                .pid_namespace = pid_namespace(),
                                .own_pid = static_cast<__u32>(getpid()),
-                               .can_cast = machine.kernel_version() >= std::pair{6, 2} ? 1U : 0U};
+                               .can_cast = machine.kernel_version() >= std::pair{6, 2} ? 1U : 0U,
+                               .tick_ns = tick_ns()};
   bpf_map__set_max_entries(skeleton_->maps.spill, static_cast<std::uint32_t>(spill_bytes));
   bpf_map__set_max_entries(skeleton_->maps.doorbell, static_cast<std::uint32_t>(page_bytes()));
   bpf_map__set_max_entries(skeleton_->maps.scratches, 1 + cpus_ * RIARC_SCRATCHES_PER_CPU);
@@ -136,6 +145,17 @@ KindSet Probes::take_skipped() {
   if (kinds.contains(Kind::kClose)) void_call_notes();
   may_skip_ |= !kinds.empty();
   return kinds;
+}
+
+void Probes::scan() {
+  if (!scan_link_) scan_link_.reset(bpf_program__attach(skeleton_->progs.scan));
+  const Descriptor tasks(scan_link_ ? bpf_iter_create(bpf_link__fd(scan_link_.get())) : -1);
+  if (!tasks) throw refusal("cannot look for stalls", errno);
+  ++std::atomic_ref(control().scan);
+  // The scan writes nothing here, so a read returns when it is over.
+  for (char none = 0; read(tasks.get(), &none, 1) < 0;) {
+    if (errno != EAGAIN && errno != EINTR) throw os_error("cannot look for stalls", errno);
+  }
 }
 
 Descriptor Probes::start_search() const {

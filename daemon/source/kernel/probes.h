@@ -28,6 +28,8 @@ class Probes {
   KindSet take_skipped();
   bool may_skip() const { return may_skip_; }
 
+  // Looks for stalls (bpf/stall.h). Throws Error.
+  void scan();
   // Reading it runs the search over every task.
   Descriptor start_search() const;
 
@@ -61,6 +63,7 @@ class Probes {
   bool may_skip_;
   std::unique_ptr<riarc_probes, Destroy> skeleton_;
   std::vector<Probe> probes_;
+  std::unique_ptr<bpf_link, Destroy> scan_link_;
 };
 
 }  // namespace riarc::source

@@ -54,7 +54,7 @@ TEST(Datagrams, ShareAChannelByPeer) {
   const std::string server = "\1\0server"s;
   EXPECT_EQ(unix_channel("\1\0a"s, server), unix_channel(server, "\1\0a"s));
   EXPECT_NE(unix_channel(server, "\1\0a"s), unix_channel(server, "\1\0b"s));
-  EXPECT_EQ(unix_channel(server, "", RIARC_SENDER_UNSEEN), 0);
+  EXPECT_EQ(unix_channel(server, "", RIARC_PEER_UNSEEN), 0);
 }
 
 TEST(Cgroups, AreFoundAndComparedByPath) {
