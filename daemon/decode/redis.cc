@@ -90,6 +90,7 @@ bool RedisConversation::apply(Effect effect, bool skipped, Findings& findings) {
       break;
     case Effect::kNone:
     case Effect::kPing:
+    case Effect::kHello:
     case Effect::kSync: break;
   }
   return !replies_off_ && !skipped;
@@ -97,11 +98,11 @@ bool RedisConversation::apply(Effect effect, bool skipped, Findings& findings) {
 
 void RedisConversation::note(const Command& command, bool silent) {
   const Effect effect = command.effect();
-  const bool needed = silent
-                          ? effect == Effect::kReplyOff || effect == Effect::kReplySkip ||
-                                effect == Effect::kAcknowledge || effect == Effect::kShutdown
-                          : is_subscription(effect) || effect == Effect::kMulti || effect == Effect::kSync ||
-                                effect == Effect::kMonitor || effect == Effect::kReset;
+  const bool needed = silent ? effect == Effect::kReplyOff || effect == Effect::kReplySkip ||
+                                   effect == Effect::kAcknowledge || effect == Effect::kShutdown
+                             : is_subscription(effect) || effect == Effect::kMulti ||
+                                   effect == Effect::kSync || effect == Effect::kHello ||
+                                   effect == Effect::kMonitor || effect == Effect::kReset;
   if (effect == Effect::kReset && silent) subscribed_in_resp2_ = false;
   // One note serves for a run of commands that get no reply.
   if (!needed || (silent && !noted_.empty() && noted_.back().key == next_)) return;

@@ -112,6 +112,9 @@ Progress RedisConversation::take_answer(Findings& findings) {
 Progress RedisConversation::take_outcome(Effect effect, bool failed, Findings& findings) {
   if (effect == Effect::kSync && !failed) return replication_begins(findings);
   if (effect == Effect::kMonitor && failed) monitoring_ = false;
+  // HELLO is answered with an array in RESP2, and with a map in RESP3.
+  if (effect == Effect::kHello && !failed)
+    subscribed_in_resp2_ = replies_.type() == '*' && subscriptions_.any();
   if (effect == Effect::kReset && !failed) {
     subscriptions_ = {};
     subscribed_in_resp2_ = false;

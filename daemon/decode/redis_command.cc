@@ -17,7 +17,7 @@ struct CommandGroup {
 constexpr CommandGroup kCommandGroups[] = {
     {{},
      "ACL ASKING AUTH BGREWRITEAOF BGSAVE CLUSTER COMMAND CONFIG DBSIZE DEBUG ECHO FAILOVER FLUSHALL "
-     "FLUSHDB FUNCTION HELLO INFO KEYS LASTSAVE LATENCY LOLWUT MODULE PFSELFTEST PUBLISH PUBSUB "
+     "FLUSHDB FUNCTION INFO KEYS LASTSAVE LATENCY LOLWUT MODULE PFSELFTEST PUBLISH PUBSUB "
      "RANDOMKEY READONLY READWRITE REPLICAOF ROLE SAVE SCAN SCRIPT SELECT SENTINEL SLAVEOF SLOWLOG "
      "SPUBLISH SWAPDB TIME UNWATCH"},
     {{KeyPlace::kFixed, 1},
@@ -49,6 +49,7 @@ constexpr CommandGroup kCommandGroups[] = {
     // It waits for replicas to catch up.
     {{.waits = true, .effect = Effect::kShutdown}, "SHUTDOWN"},
     {{.effect = Effect::kPing}, "PING"},
+    {{.effect = Effect::kHello}, "HELLO"},
     {{.effect = Effect::kMulti}, "MULTI"},
     {{.effect = Effect::kExec}, "EXEC"},
     {{.effect = Effect::kDiscard}, "DISCARD"},

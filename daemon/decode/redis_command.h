@@ -16,6 +16,7 @@ inline constexpr std::size_t kMaxNameBytes = 64;
 enum class Effect : std::uint8_t {
   kNone,
   kPing,
+  kHello,
   kMulti,
   kExec,
   kDiscard,
