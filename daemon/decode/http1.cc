@@ -223,8 +223,9 @@ class Http1 final : public Conversation {
     if (unanswered() <= methods_.size() / 2)
       methods_.erase(methods_.begin(), methods_.end() - static_cast<std::ptrdiff_t>(unanswered()));
     if (client_ == Client::kHidden) client_ = Client::kHiddenAndAnswered;
-    // A server that accepts a malformed request may also have found others after it.
-    return client_ == Client::kMalformedAndAnswered && status_ < 400 ? lost(kUnreadableRequest) : Progress{};
+    // A server that accepts a malformed request may have taken long over it, and found others after it.
+    const bool refused = status_ / 100 == 4 || status_ == 501 || status_ == 505;
+    return client_ == Client::kMalformedAndAnswered && !refused ? lost(kUnreadableRequest) : Progress{};
   }
 
   Progress take_answer_head(Findings& findings) {

@@ -1,7 +1,6 @@
 #include "decode/http1_reader.h"
 
 #include <algorithm>
-#include <charconv>
 
 namespace riarc::decode::http1 {
 namespace {
@@ -128,10 +127,9 @@ std::optional<Step> Reader::read_fields(Bytes& bytes) {
 std::optional<Step> Reader::read_chunk_header(Bytes& bytes) {
   const std::optional<std::string_view> line = take_line(bytes.seen, kMaxLineBytes);
   if (!line) return out_of_bytes(bytes);
-  const std::string_view size = trimmed(line->substr(0, line->find(';')));
-  const char* const size_end = size.data() + size.size();
-  const auto [end, error] = std::from_chars(size.data(), size_end, remaining_, 16);
-  if (error != std::errc{} || end != size_end) return Step::kMalformed;
+  const std::optional<std::uint64_t> size = parse_whole_number(trimmed(line->substr(0, line->find(';'))), 16);
+  if (!size) return Step::kMalformed;
+  remaining_ = *size;
   part_ = remaining_ > 0 ? Part::kChunk : Part::kTrailers;
   return std::nullopt;
 }

@@ -137,6 +137,13 @@ bool may_begin_status_line(std::string_view start) {
   return kVersion.starts_with(start.substr(0, kVersion.size()));
 }
 
+std::optional<std::uint64_t> parse_whole_number(std::string_view text, int base) {
+  std::uint64_t number = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number, base);
+  if (error != std::errc{} || end != text.data() + text.size()) return std::nullopt;
+  return number;
+}
+
 std::optional<Body> parse_body_fields(std::string_view lengths, std::string_view encodings) {
   // Chunking overrides a length (RFC 9112, section 6.3).
   if (!encodings.empty()) {
@@ -146,11 +153,8 @@ std::optional<Body> parse_body_fields(std::string_view lengths, std::string_view
   }
   if (lengths.empty()) return Body{Body::End::kAtClose};
   // Nearly every length is one plain number, and reading it here saves a fifth of the parser's time.
-  std::uint64_t length = 0;
-  const char* const last = lengths.data() + lengths.size();
-  if (const auto [end, error] = std::from_chars(lengths.data(), last, length);
-      error == std::errc{} && end == last)
-    return Body{Body::End::kAfterLength, length};
+  if (const std::optional<std::uint64_t> length = parse_whole_number(lengths, 10))
+    return Body{Body::End::kAfterLength, *length};
   BeastParser<false> parser;
   if (!read_field(parser, "Content-Length:", lengths)) return std::nullopt;
   return Body{Body::End::kAfterLength, parser.content_length().value_or(0)};

@@ -43,6 +43,9 @@ Match match_request_line(std::string_view bytes);
 std::optional<int> parse_status_line(std::string_view line);
 bool may_begin_status_line(std::string_view start);
 
+// Empty unless all of the text is digits.
+std::optional<std::uint64_t> parse_whole_number(std::string_view text, int base);
+
 struct Body {
   enum class End : std::uint8_t { kAfterLength, kAfterLastChunk, kAtClose };
 
