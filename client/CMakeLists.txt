@@ -8,6 +8,7 @@ add_library(
   riarc_cli STATIC
   commands/inspect.cc commands/live.cc commands/offline.cc commands/ready.cc commands/remote.cc
   launch/executable.cc launch/paused_command.cc launch/run_waiter.cc
+  requests/groups.cc requests/latencies.cc requests/listing.cc requests/spans.cc requests/tracker.cc
   view/decode.cc view/events.cc view/json.cc view/junit.cc view/markup.cc
   view/tally.cc view/listings.cc view/output.cc view/progress.cc view/report.cc
   view/shown_events.cc view/style.cc view/times.cc view/tree.cc view/verdict_rows.cc view/verdicts.cc)
@@ -19,7 +20,7 @@ add_library(
   commands/pictures.cc commands/top.cc
   export/chrome.cc
   graph/formats.cc graph/graph.cc graph/process_tree.cc graph/trace_summary.cc graph/traffic.cc
-  report/drawing.cc report/page.cc report/sample.cc report/verdict_section.cc
+  report/drawing.cc report/page.cc report/request_section.cc report/sample.cc report/verdict_section.cc
   top/poller.cc top/screen.cc top/terminal.cc)
 target_link_libraries(riarc_views PUBLIC riarc_cli PRIVATE PkgConfig::ncursesw)
 target_include_directories(riarc_views SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

@@ -1,4 +1,4 @@
-// The options of `run` and `trace`.
+// The options of `run`, `trace` and `requests`.
 #include <CLI/CLI.hpp>
 #include <memory>
 #include <string>
@@ -16,11 +16,15 @@
 namespace riarc::cli {
 namespace {
 
-void add_live_options(Subcommand& command, LiveOptions& live) {
-  command.passes_status = true;
-  add_launch_operands(command, live.command);
-  CLI::App& app = command.app;
-  add_engine_options(app, live.engine, live.report, "standard error");
+struct RequestsUsage : CLI::Formatter {
+  std::string make_usage(const CLI::App* /*app*/, std::string /*name*/) const override {
+    return "Usage: riarc requests [OPTIONS] TRACE\n"
+           "       riarc requests [OPTIONS] -- COMMAND...\n"
+           "       riarc requests [OPTIONS] --pid N\n";
+  }
+};
+
+void add_tracing_options(CLI::App& app, LiveOptions& live) {
   app.add_option("--record", live.record, "Also write a recording, for `riarc replay` and `riarc events`")
       ->check(not_empty())
       ->option_text("FILE");
@@ -39,6 +43,13 @@ void add_live_options(Subcommand& command, LiveOptions& live) {
   app.add_option("--buffer", live.engine.buffer_bytes, "Budget for all rings, 16K to 4G (default 64M)")
       ->transform(CLI::Validator(buffer_size_to_digits, ""))
       ->option_text("SIZE");
+}
+
+void add_live_options(Subcommand& command, LiveOptions& live) {
+  command.passes_status = true;
+  add_launch_operands(command, live.command);
+  add_engine_options(command.app, live.engine, live.report, "standard error");
+  add_tracing_options(command.app, live);
 }
 
 void add_run(Parser& parser) {
@@ -87,11 +98,44 @@ void add_trace(Parser& parser) {
   add_live_options(trace, *live);
 }
 
+void add_requests(Parser& parser) {
+  const auto live = std::make_shared<LiveOptions>();
+  const auto trace = std::make_shared<std::string>();
+  Subcommand& requests = parser.add(
+      kLocalGroup, "requests", "Show each request with its status and latency, and those never answered",
+      "  riarc requests -- curl -s http://localhost:8080/\n"
+      "  riarc requests --for 30s --pid \"$(cat /run/nginx.pid)\"\n"
+      "  riarc requests --json web.rec | jq 'select(.failed)'\n\n"
+      "The output for a TRACE goes to standard output, and otherwise to standard error.",
+      [live, trace] {
+        return trace->empty() ? live_requests_command(*live) : requests_command(*trace, live->report);
+      });
+  requests.passes_status = true;
+  CLI::App& app = *requests.app.formatter(std::make_shared<RequestsUsage>());
+  add_json(app, live->report.json);
+  add_output(app, live->report.output, "the standard stream");
+  add_tracing_options(app, *live);
+  app.add_option("TRACE", *trace, "A recording or JSON Lines; - is standard input")
+      ->check(not_empty())
+      ->option_text(" ");
+  requests.take_operands = [&requests, live, trace](std::vector<std::string> words) {
+    requests.passes_status = trace->empty();
+    if ((trace->empty() ? 0 : 1) + (words.empty() ? 0 : 1) + (live->pid == 0 ? 0 : 1) != 1)
+      throw CLI::ValidationError("give one of these: a trace, `-- COMMAND...`, or `--pid N`");
+    for (const std::string name : {"--record", "--user", "--for", "--buffer"}) {
+      if (!trace->empty() && requests.app.count(name) != 0)
+        throw CLI::ValidationError(name + " is not for a trace. To launch a command, write `--` before it");
+    }
+    live->command = std::move(words);
+  };
+}
+
 }  // namespace
 
 void add_live_commands(Parser& parser) {
   add_run(parser);
   add_trace(parser);
+  add_requests(parser);
 }
 
 }  // namespace riarc::cli

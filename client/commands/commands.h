@@ -39,9 +39,12 @@ struct TraceOptions {
 
 int run_command(const LiveOptions& live, const RunOptions& options);
 int trace_command(const LiveOptions& live, const TraceOptions& options);
+int live_requests_command(const LiveOptions& live);
 int replay_command(const std::string& path, const std::vector<std::string>& monitor_files,
                    const EngineOptions& engine_options, ReportOptions options);
 int events_command(const std::string& path, bool json, KindSet with);
+// Of the options, only `output` and `json` are read.
+int requests_command(const std::string& path, const ReportOptions& options);
 int check_command(const std::vector<std::string>& files);
 int doctor_command(bool json);
 // Lists the ready monitors, or prints the one named.

@@ -1,4 +1,4 @@
-// `run` and `trace`: launch a command or attach to a process, and follow its tree to the end.
+// `run`, `trace` and `requests`: launch a command or attach to a process, and follow its tree to the end.
 #include <fcntl.h>
 #include <fmt/core.h>
 
@@ -12,6 +12,7 @@
 #include "client/commands/commands.h"
 #include "client/launch/paused_command.h"
 #include "client/launch/run_waiter.h"
+#include "client/requests/listing.h"
 #include "client/view/shown_events.h"
 #include "client/view/times.h"
 #include "engine/monitor_files.h"
@@ -39,8 +40,9 @@ class RunObserver : public WatchObserver {
 
   void on_event(const Event& event, TracerId tracer) override {
     if (muted) return;
-    if (!shown) return report.event(event, tracer);
-    const std::lock_guard lock(shown_mutex);
+    if (!shown && !requests) return report.event(event, tracer);
+    const std::lock_guard lock(decoder_mutex);
+    if (requests) return requests->add(event);
     shown->add(event, [&](const Event& each) { report.event(each, tracer); });
   }
 
@@ -71,8 +73,9 @@ class RunObserver : public WatchObserver {
   }
 
   Report report;
-  std::optional<ShownEvents> shown;  // only if requests are to be shown
-  std::mutex shown_mutex;
+  std::optional<ShownEvents> shown;        // only if requests are to be shown
+  std::optional<RequestListing> requests;  // if they are shown in place of the events
+  std::mutex decoder_mutex;                // for those two
   RunWaiter waiter;
   std::atomic<bool> muted = false;
   std::atomic<bool> violated = false;
@@ -98,10 +101,16 @@ std::optional<PausedCommand> start_paused(std::optional<Executable>& executable)
   return std::make_optional<PausedCommand>(*executable);
 }
 
+struct LiveMode {
+  bool stop_on_violation = false;
+  std::uint32_t shown_bytes = 0;  // of each payload
+  bool lists_requests = false;
+};
+
 class LiveRun {
  public:
-  LiveRun(const LiveOptions& options, WatchSpec spec, bool stop_on_violation, std::uint32_t shown_bytes = 0)
-      : stop_on_violation_(stop_on_violation),
+  LiveRun(const LiveOptions& options, WatchSpec spec, const LiveMode& mode)
+      : stop_on_violation_(mode.stop_on_violation),
         executable_(find_executable(options)),
         command_(start_paused(executable_)),
         engine_(options.engine),
@@ -113,7 +122,12 @@ class LiveRun {
                                                source::Recorder::Replace::kLater)) {
     observer_->waiter.catch_signals();
     if (spec.observe_events && options.report.with.intersects(kRequestKinds))
-      observer_->shown.emplace(options.report.with, shown_bytes);
+      observer_->shown.emplace(options.report.with, mode.shown_bytes);
+    if (mode.lists_requests) {
+      Report& report = observer_->report;
+      observer_->requests.emplace(options.report.json, report.style(),
+                                  [&report](std::string_view lines) { report.write(lines); });
+    }
     if (spec.monitors) observer_->report.begin(*spec.monitors);
     if (spec.monitors && executable_) {
       for (const std::string& warning : spec.monitors->launch_warnings(executable_->program()))
@@ -155,6 +169,12 @@ class LiveRun {
     if (observer_->shown) {
       for (const std::string& warning : observer_->shown->warnings()) report.warn(warning);
     }
+    Report::MoreFields request_fields;
+    if (std::optional<RequestListing>& requests = observer_->requests) {
+      requests->finish();
+      for (const std::string& warning : requests->warnings()) report.warn(warning);
+      request_fields = [&requests](Json& json) { requests->write_summary(json); };
+    }
     if (unwatched_)
       report.warn(fmt::format("stopped by {}; the processes that are left run on", signal_name(signal_)));
     // Either can fail without harm to the other.
@@ -164,7 +184,7 @@ class LiveRun {
     } catch (const Error& error) {
       cut = error;
     }
-    report.finish(engine_.counters(), status);
+    report.finish(engine_.counters(), status, request_fields);
     if (cut) throw Error(*cut);
     return report.exit_status(unwatched_ ? 128 + signal_ : status.value_or(0));
   }
@@ -241,15 +261,23 @@ int run_command(const LiveOptions& live, const RunOptions& options) {
   refuse_overwriting("--junit", live.report.junit, "the output", {live.report.output, live.record});
   const Capture capture = capture_with(live.report.with, live.record.empty() ? 0 : options.payload_bytes);
   return LiveRun(live, {.monitors = load_monitors(options.monitors), .capture = capture},
-                 options.stop_on_violation)
+                 {.stop_on_violation = options.stop_on_violation})
       .follow();
 }
 
 int trace_command(const LiveOptions& live, const TraceOptions& options) {
   refuse_overwriting("--record", live.record, "the report", {live.report.output});
   const Capture capture = capture_with(kDefaultKinds | live.report.with, options.payload_bytes);
-  return LiveRun(live, {.placement = options.placement, .capture = capture, .observe_events = true}, false,
-                 options.payload_bytes)
+  return LiveRun(live, {.placement = options.placement, .capture = capture, .observe_events = true},
+                 {.shown_bytes = options.payload_bytes})
+      .follow();
+}
+
+// One decoder follows connections from process to process, so further tracers would only wait for it.
+int live_requests_command(const LiveOptions& live) {
+  refuse_overwriting("--record", live.record, "the report", {live.report.output});
+  return LiveRun(live, {.placement = Placement::kOne, .capture = kRequestCapture, .observe_events = true},
+                 {.lists_requests = true})
       .follow();
 }
 

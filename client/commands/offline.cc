@@ -1,10 +1,11 @@
-// `replay` and `events`: read a trace from a file.
+// `replay`, `events` and `requests`: read a trace from a file.
 #include <fmt/core.h>
 #include <sys/stat.h>
 
 #include <future>
 
 #include "client/commands/commands.h"
+#include "client/requests/listing.h"
 #include "client/view/progress.h"
 #include "client/view/shown_events.h"
 #include "engine/monitor_files.h"
@@ -14,6 +15,8 @@
 
 namespace riarc::cli {
 namespace {
+
+constexpr std::size_t kBatchBytes = 65536;
 
 class ReplayObserver final : public WatchObserver {
  public:
@@ -76,7 +79,6 @@ int replay_command(const std::string& path, const std::vector<std::string>& moni
 }
 
 int events_command(const std::string& path, bool json, KindSet with) {
-  constexpr std::size_t kBatchBytes = 65536;
   ProgressBar bar(output_goes_to_a_file());
   Trace trace(path, [&bar](double share) { bar.show(share); });
   EventLines lines(Style::of(STDOUT_FILENO));
@@ -100,6 +102,42 @@ int events_command(const std::string& path, bool json, KindSet with) {
     print_warning(fmt::format("the trace also has {0}; `--with {0}` shows them", word));
   for (const std::string& warning : shown.warnings()) print_warning(warning);
   for (const std::string& warning : trace.warnings()) print_warning(warning);
+  trace.check();
+  return 0;
+}
+
+int requests_command(const std::string& path, const ReportOptions& options) {
+  refuse_overwriting("-o", options.output, "the trace", {path == "-" ? "/dev/stdin" : path});
+  ProgressBar bar(!options.output.empty() || output_goes_to_a_file());
+  Trace trace(path, [&bar](double share) { bar.show(share); });
+  // Standard output is written directly, so that riarc ends quietly when a pager does.
+  std::optional<Output> file;
+  if (!options.output.empty()) file.emplace(options.output);
+  std::string batch;
+  const auto flush = [&] {
+    file ? file->write(batch) : print(batch);
+    batch.clear();
+  };
+  RequestListing listing(options.json, file ? file->style() : Style::of(STDOUT_FILENO),
+                         [&](std::string_view lines) {
+                           batch += lines;
+                           if (batch.size() >= kBatchBytes) flush();
+                         });
+  trace.read([&](const Event& event) { listing.add(event); });
+  bar.erase();
+  listing.finish();
+
+  std::vector<std::string> warnings = listing.warnings();
+  std::ranges::move(trace.warnings(), std::back_inserter(warnings));
+  if (options.json) {
+    Json json;
+    json.open('{').key("summary").open('{').field("warnings", warnings);
+    listing.write_summary(json);
+    batch += json.close('}').close('}').line();
+  }
+  flush();
+  if (file) file->close();
+  for (const std::string& warning : warnings) print_warning(warning);
   trace.check();
   return 0;
 }

@@ -3,6 +3,7 @@
 #include <unordered_set>
 
 #include "base/text.h"
+#include "client/requests/spans.h"
 #include "client/view/json.h"
 #include "event/describe.h"
 #include "monitor/run/verdict.h"
@@ -12,6 +13,7 @@ namespace {
 
 // The viewers take a pid for one process. A second user of a pid is numbered from here, above every real pid.
 constexpr std::uint64_t kFirstAlias = std::uint64_t{1} << 23U;
+constexpr std::size_t kMaxExportedRequests = 100'000;
 
 class ChromeWriter {
  public:
@@ -58,6 +60,33 @@ class ChromeWriter {
       slice(from, "sending", fmt::format("bytes={}", message.sent.bytes));
     }
     flow("message", from, to);
+  }
+
+  // Each request has an id of its own, so that viewers do not take overlapping ones for nested ones.
+  void request(const RequestSpan& span) {
+    const ProcessNumber place = tree_.find(span.process);
+    if (place == kNoProcess) return;
+    const std::string id = fmt::format("{:#x}", ++last_span_);
+    const auto part = [&](std::string_view phase, std::string_view name, std::uint64_t time_ns) {
+      begin(phase, "request", name, {place, 0, time_ns}).key("id2").open('{').field("local", id).close('}');
+    };
+    const bool answered = span.outcome == RequestOutcome::kAnswered;
+    const bool failed = span.outcome == RequestOutcome::kFailed;
+    part("b", span.name, span.start_ns);
+    json_.field("cname", answered ? "good" : failed ? "terrible" : "bad");
+    json_.key("args").open('{').field("outcome", outcome_name(span.outcome)).field("status", span.status);
+    json_.field(answered || failed ? "latency_ns" : "age_ns", span.duration_ns);
+    if (span.waited_ns != 0) json_.field("waited_ns", span.waited_ns);
+    json_.field("protocol", to_string(span.protocol)).field("role", to_string(span.role));
+    json_.field("peer", span.peer).close('}');
+    end();
+    // Perfetto ignores `cname`, so a mark at the span's end shows that something went wrong.
+    if (!answered) {
+      part("n", failed ? "failed: " + span.status : span.status, span.start_ns + span.duration_ns);
+      end();
+    }
+    part("e", span.name, span.start_ns + span.duration_ns);
+    end();
   }
 
   void finish(const std::vector<std::string>& warnings) {
@@ -153,16 +182,28 @@ class ChromeWriter {
   std::unordered_set<Pid> used_pids_;
   std::optional<std::uint64_t> origin_ns_;
   std::uint64_t last_flow_ = 0;
+  std::uint64_t last_span_ = 1;  // the bars of programs have 1
 };
 
 }  // namespace
 
 void export_chrome(TraceSummary& summary, Output& output) {
   ChromeWriter writer(summary.tree(), output);
+  RequestSample requests(kMaxExportedRequests);
   summary.run({[&](const Event& event, ProcessNumber place) { writer.event(event, place); },
-               [&](const Verdict& verdict) { writer.verdict(verdict); }});
+               [&](const Verdict& verdict) { writer.verdict(verdict); },
+               [&](const TrackedRequest& request) { requests.add(request); }});
+  const std::vector<const RequestSpan*> spans = requests.by_importance();
+  for (const RequestSpan* span : spans) writer.request(*span);
   summary.traffic().each_message(summary.tree(), [&](const Message& message) { writer.message(message); });
-  writer.finish(summary.warnings());
+  std::vector<std::string> warnings = summary.warnings();
+  std::ranges::copy(summary.request_warnings(), std::back_inserter(warnings));
+  if (spans.size() < requests.count()) {
+    warnings.push_back(fmt::format("{} of {} requests have a span: the slowest, failed and unanswered ones",
+                                   spans.size(), requests.count()));
+    print_warning(warnings.back());
+  }
+  writer.finish(warnings);
 }
 
 }  // namespace riarc::cli

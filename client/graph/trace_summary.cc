@@ -11,6 +11,7 @@
 #include "client/view/style.h"
 #include "engine/engine.h"
 #include "engine/monitor_files.h"
+#include "event/schema.h"
 
 namespace riarc::cli {
 namespace {
@@ -74,13 +75,22 @@ TraceSummary::TraceSummary(const std::string& path, const std::vector<std::strin
 
 void TraceSummary::run(const SummaryHooks& hooks) {
   if (!trace_) return;
+  std::optional<RequestTracker> requests;
+  if (hooks.request) requests.emplace(hooks.request);
   const auto take = [&](const Event& event) {
+    if (requests) requests->add(event);
+    // These are nothing that a process did, and they repeat for as long as it waits.
+    if (kStallKinds.contains(event.kind)) return;
     const ProcessNumber place = tree_.add(event);
     traffic_.add(event, place);
     hooks.event(event, place);
   };
   monitors_->monitors().empty() ? trace_->read(take) : replay(take, hooks);
   bar_.erase();
+  if (requests) {
+    requests->finish();
+    request_warnings_ = requests->warnings();
+  }
 
   std::uint64_t lost = 0;
   std::uint64_t with_gaps = 0;

@@ -12,6 +12,7 @@
 #include "base/error.h"
 #include "client/graph/process_tree.h"
 #include "client/graph/traffic.h"
+#include "client/requests/tracker.h"
 #include "client/view/progress.h"
 #include "engine/trace.h"
 #include "monitor/program/monitor_set.h"
@@ -23,6 +24,7 @@ namespace riarc::cli {
 struct SummaryHooks {
   std::function<void(const Event&, ProcessNumber)> event = [](const Event&, ProcessNumber) {};
   std::function<void(Verdict)> verdict = [](const Verdict&) {};
+  RequestTracker::Ended request;  // if this is not set, no request is decoded
 };
 
 class TraceSummary {
@@ -42,6 +44,9 @@ class TraceSummary {
   const Traffic& traffic() const { return traffic_; }
   // Sentences that are safe on a terminal. If the trace was damaged, one of them says so.
   const std::vector<std::string>& warnings() const { return warnings_; }
+  // Sentences that say why requests may have been missed. They are not printed, as most traces are not made
+  // for the sake of requests.
+  const std::vector<std::string>& request_warnings() const { return request_warnings_; }
 
  private:
   void replay(const std::function<void(const Event&)>& take, const SummaryHooks& hooks);
@@ -53,6 +58,7 @@ class TraceSummary {
   ProcessTree tree_;
   Traffic traffic_;
   std::vector<std::string> warnings_;
+  std::vector<std::string> request_warnings_;
   std::optional<Error> damage_;
 };
 

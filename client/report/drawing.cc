@@ -4,7 +4,9 @@
 #include <set>
 
 #include "base/text.h"
+#include "client/report/tracks.h"
 #include "event/describe.h"
+#include "event/schema.h"
 
 namespace riarc::cli {
 namespace {
@@ -13,11 +15,13 @@ constexpr std::size_t kMaxMarkBytes = 240;
 
 class DrawingWriter {
  public:
-  DrawingWriter(const TraceSummary& summary, const EventSample& sample,
+  DrawingWriter(const TraceSummary& summary, const EventSample& sample, const RequestSample& requests,
                 const std::vector<const Verdict*>& verdicts, std::uint64_t start_ns)
       : tree_(summary.tree()),
         traffic_(summary.traffic()),
         sample_(sample),
+        spans_(requests.by_importance()),
+        request_count_(requests.count()),
         verdicts_(verdicts),
         start_ns_(start_ns),
         lane_of_(tree_.processes().size(), -1) {}
@@ -26,6 +30,7 @@ class DrawingWriter {
     choose_lanes();
     json_.open('{');
     write_lanes();
+    write_requests();
     write_arrows();
     write_verdicts();
     write_graph(graph);
@@ -46,6 +51,7 @@ class DrawingWriter {
     for (const Verdict* verdict : verdicts_) {
       for (const Event& event : verdict->evidence) choose(tree_.find(event.process));
     }
+    for (const RequestSpan* span : spans_) choose(tree_.find(span->process));
     std::vector<ProcessNumber> by_weight = order;
     std::ranges::sort(by_weight, {}, [this](ProcessNumber place) {
       const ProcessInfo& info = tree_[place];
@@ -58,9 +64,9 @@ class DrawingWriter {
       lanes_.push_back(place);
     }
     if (lanes_.size() == order.size()) return;
-    drawing_.left_out.push_back(
-        fmt::format("{} of {} processes have a lane: those with a verdict or a gap, and then the busiest.",
-                    grouped(lanes_.size()), grouped(order.size())));
+    drawing_.left_out.push_back(fmt::format(
+        "{} of {} processes have a lane: those with a verdict, a request or a gap, and then the busiest.",
+        grouped(lanes_.size()), grouped(order.size())));
   }
 
   std::uint64_t since_start(std::uint64_t time_ns) const { return time_ns - std::min(time_ns, start_ns_); }
@@ -97,7 +103,7 @@ class DrawingWriter {
         grouped(marked), grouped(events)));
   }
 
-  // Returns how many there are, gaps aside.
+  // Returns how many of them are among the process's own count of events.
   std::uint64_t write_marks(ProcessNumber place) {
     std::uint64_t count = 0;
     json_.key("marks").open('[');
@@ -107,10 +113,41 @@ class DrawingWriter {
       if (event->ongoing) json_.field("ongoing", true);
       json_.close('}');
       if (event->kind == Kind::kSend) marked_sends_.emplace(place, event->seq);
-      if (event->kind != Kind::kGap) ++count;
+      if (event->kind != Kind::kGap && !(kRequestKinds | kStallKinds).contains(event->kind)) ++count;
     }
     json_.close(']');
     return count;
+  }
+
+  // The most important come first, so it is the others that find no free track.
+  void write_requests() {
+    std::map<int, RequestTracks> tracks;  // by lane
+    std::uint64_t drawn = 0;
+    json_.key("requests").open('[');
+    for (std::size_t number = 0; number < spans_.size(); ++number) {
+      const RequestSpan& span = *spans_[number];
+      const int lane = lane_of(tree_.find(span.process));
+      const std::uint64_t end_ns = span.start_ns + span.duration_ns;
+      const std::optional<std::size_t> track =
+          lane >= 0 ? tracks[lane].place(span.start_ns, end_ns) : std::nullopt;
+      if (!track) continue;
+      ++drawn;
+      std::string text = fmt::format("{}, {}  {} {} {}", span.status, short_duration(span.duration_ns),
+                                     to_string(span.protocol), to_string(span.role), span.peer);
+      if (span.waited_ns != 0) text += ", first unread for " + short_duration(span.waited_ns);
+      json_.open('{').field("number", number).field("lane", lane).field("track", *track);
+      json_.field("time", since_start(span.start_ns)).field("end", since_start(end_ns));
+      json_.field("outcome", outcome_name(span.outcome))
+          .field("name", span.name)
+          .field("status", span.status);
+      json_.field("text", text).close('}');
+    }
+    json_.close(']');
+    if (drawn == request_count_) return;
+    drawing_.left_out.push_back(
+        fmt::format("{} of {} requests are drawn: the slowest, failed and unanswered ones, and at most {} at "
+                    "a time in a process.",
+                    grouped(drawn), grouped(request_count_), RequestTracks::kMaxTracks));
   }
 
   void write_arrows() {
@@ -183,6 +220,8 @@ class DrawingWriter {
   const ProcessTree& tree_;
   const Traffic& traffic_;
   const EventSample& sample_;
+  std::vector<const RequestSpan*> spans_;
+  std::uint64_t request_count_;
   const std::vector<const Verdict*>& verdicts_;
   std::uint64_t start_ns_;
   std::vector<int> lane_of_;  // by place; -1 for none
@@ -194,10 +233,10 @@ class DrawingWriter {
 
 }  // namespace
 
-Drawing make_drawing(const TraceSummary& summary, const EventSample& sample,
+Drawing make_drawing(const TraceSummary& summary, const EventSample& sample, const RequestSample& requests,
                      const std::vector<const Verdict*>& verdicts, const Graph& graph,
                      std::uint64_t start_ns) {
-  return DrawingWriter(summary, sample, verdicts, start_ns).write(graph);
+  return DrawingWriter(summary, sample, requests, verdicts, start_ns).write(graph);
 }
 
 std::string grouped(std::uint64_t number) {

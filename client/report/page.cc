@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "client/report/drawing.h"
+#include "client/report/request_section.h"
 #include "client/report/verdict_section.h"
 #include "client/view/markup.h"
 #include "client/view/times.h"
@@ -96,9 +97,15 @@ std::string report_page(TraceSummary& summary, const std::string& source) {
   const ProcessTree& tree = summary.tree();
   Tally tally(summary.monitors().monitors());
   EventSample sample(tree);
+  RequestSample requests(kMaxDrawnRequests);
+  RequestGroups groups;
   summary.run({[&](const Event& event, ProcessNumber place) { sample.add(event, place); },
                [&](const Verdict& verdict) {
                  if (tally.add(verdict)) sample.pin_recent(tree.find(verdict.process));
+               },
+               [&](const TrackedRequest& request) {
+                 requests.add(request);
+                 groups.add(request);
                }});
   const std::vector<const Verdict*> cards = choose_cards(tally);
   for (const Verdict* verdict : cards) {
@@ -111,7 +118,7 @@ std::string report_page(TraceSummary& summary, const std::string& source) {
   const std::size_t unfolded_nodes = graph.nodes.size();
   if (unfolded_nodes > kMaxUnfoldedNodes) graph = build_graph(tree, summary.traffic(), true);
   const Extent extent = extent_of(tree);
-  Drawing drawing = make_drawing(summary, sample, cards, graph, extent.start_ns);
+  Drawing drawing = make_drawing(summary, sample, requests, cards, graph, extent.start_ns);
   if (tree.processes().empty()) drawing.left_out.emplace_back("The trace holds no event.");
 
   const source::TraceInfo& info = summary.info();
@@ -121,16 +128,17 @@ std::string report_page(TraceSummary& summary, const std::string& source) {
               rfc3339(info.epoch_ns + static_cast<std::int64_t>(extent.start_ns)).substr(0, 19) + 'Z';
   const std::string title =
       shortened(info.label.empty() ? escape(base_name(source)) : printable(info.label), 200);
-  return fmt::format(fmt::runtime(kPageHtml), fmt::arg("style_hash", kPageStyleHash),
-                     fmt::arg("script_hash", kPageScriptHash), fmt::arg("style", kPageStyle),
-                     fmt::arg("script", kPageScript), fmt::arg("version", RIARC_VERSION),
-                     fmt::arg("title", markup(title)), fmt::arg("origin", markup(origin)),
-                     fmt::arg("figures", figures(tally, tree, extent)),
-                     fmt::arg("warnings", paragraphs("panel warning", summary.warnings())),
-                     fmt::arg("verdicts", verdict_section(tally, cards, extent.start_ns)),
-                     fmt::arg("left_out", paragraphs("note", drawing.left_out)),
-                     fmt::arg("edges", edge_table(graph, graph.nodes.size() < unfolded_nodes)),
-                     fmt::arg("data", drawing.json));
+  return fmt::format(
+      fmt::runtime(kPageHtml), fmt::arg("style_hash", kPageStyleHash),
+      fmt::arg("script_hash", kPageScriptHash), fmt::arg("style", kPageStyle),
+      fmt::arg("script", kPageScript), fmt::arg("version", RIARC_VERSION), fmt::arg("title", markup(title)),
+      fmt::arg("origin", markup(origin)), fmt::arg("figures", figures(tally, tree, extent)),
+      fmt::arg("warnings", paragraphs("panel warning", summary.warnings())),
+      fmt::arg("verdicts", verdict_section(tally, cards, extent.start_ns)),
+      fmt::arg("requests", request_section(summary, groups, requests.by_importance(), extent.start_ns)),
+      fmt::arg("left_out", paragraphs("note", drawing.left_out)),
+      fmt::arg("edges", edge_table(graph, graph.nodes.size() < unfolded_nodes)),
+      fmt::arg("data", drawing.json));
 }
 
 }  // namespace riarc::cli

@@ -16,9 +16,12 @@ Event abridged(Event event) {
   return event;
 }
 
-// A gap with `lost` 0 has the same number as the event after it, and perhaps as other gaps.
+// A gap with `lost` 0 has the same number as the event after it, and perhaps as other gaps. A request
+// has the number of the event that completed it.
 EventSample::Position position(const Event& event) {
   const bool gap = event.kind == Kind::kGap;
+  if (kRequestKinds.contains(event.kind))
+    return {event.seq, true, std::string(to_string(event.kind)) + std::to_string(event.request->id)};
   return {event.seq, !gap, gap ? event.reason() : ""};
 }
 

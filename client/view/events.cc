@@ -37,13 +37,13 @@ void write_fields(Json& json, const Event& event, std::span<const Field* const> 
   for (const Field* field : fields) std::visit(FieldWriter{json, field->name, shown}, field->read(event));
 }
 
+}  // namespace
+
 void open_event(Json& json, const Event& event, TracerId tracer) {
   json.open('{').field("kind", to_string(event.kind == Kind::kEnd ? Kind::kGap : event.kind));
   write_fields(json, event, fields_of(event.kind));
   if (tracer != 0) json.field("tracer", tracer);
 }
-
-}  // namespace
 
 void write_event(Json& json, const Event& event, TracerId tracer) {
   open_event(json, event, tracer);

@@ -16,6 +16,8 @@ namespace riarc::cli {
 
 // One object. A tracer of 0 is left out.
 void write_event(Json& json, const Event& event, TracerId tracer = 0);
+// The same, but leaves the object open for further fields.
+void open_event(Json& json, const Event& event, TracerId tracer = 0);
 
 // A trace as JSON Lines, with all that replaying it needs. May be used by several threads at once.
 class JsonTrace {

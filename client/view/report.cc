@@ -118,7 +118,7 @@ void Report::warn_unused(const std::vector<std::string>& monitors) {
   }
 }
 
-void Report::finish(Counters counters, std::optional<int> command_status) {
+void Report::finish(Counters counters, std::optional<int> command_status, const MoreFields& more) {
   finished_ = true;
   {
     const std::lock_guard lock(mutex_);
@@ -129,7 +129,7 @@ void Report::finish(Counters counters, std::optional<int> command_status) {
     counters.satisfied = satisfied_;
     counters.inconclusive = inconclusive_;
   }
-  output_.write(options_.json ? summary_json(counters, command_status)
+  output_.write(options_.json ? summary_json(counters, command_status, more)
                               : summary_text(counters, command_status));
   output_.close();
   if (junit_) junit_->close();
@@ -142,13 +142,15 @@ int Report::exit_status(int otherwise) const {
   return inconclusive_ != 0 || unchecked ? kExitInconclusive : otherwise;
 }
 
-std::string Report::summary_json(const Counters& counters, std::optional<int> command_status) const {
+std::string Report::summary_json(const Counters& counters, std::optional<int> command_status,
+                                 const MoreFields& more) const {
   Json json;
   json.open('{').key("summary").open('{');
   for (const auto& [name, member] : kCounters) json.field(name, counters.*member);
   if (command_status) json.field("command_status", *command_status);
   json.field("not_due", not_due_).field("unexercised_rules", unexercised_);
   json.field("unused_monitors", unused_).field("warnings", warnings_);
+  if (more) more(json);
   return std::string(json.close('}').close('}').line());
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <mutex>
 #include <optional>
@@ -40,6 +41,8 @@ std::vector<std::string> shortfall_warnings(const Capture& kept, const monitor::
 
 class Report {
  public:
+  using MoreFields = std::function<void(Json&)>;
+
   // `unix_offset_ns` turns a time on the events' clock into a wall-clock time.
   Report(const ReportOptions& options, std::int64_t unix_offset_ns);
   ~Report();
@@ -50,7 +53,10 @@ class Report {
   // Empties an earlier file at the output's path. Until this or the first line, that file is untouched.
   void replace_output() { output_.replace_file(); }
 
-  // These three may be called by several threads at once.
+  const Style& style() const { return output_.style(); }
+
+  // These four may be called by several threads at once.
+  void write(std::string_view lines) { output_.write(lines); }
   void event(const Event& event, TracerId tracer);
   void verdict(Verdict verdict);
   void activity(const std::string& monitor, const std::string& rule, const RuleActivity& added);
@@ -61,8 +67,9 @@ class Report {
   void warn_unused(const std::vector<std::string>& monitors);
 
   // Writes the summary, with the verdicts counted here. Throws Error if any of the report was not written.
-  // `command_status` is empty if there was no command, or it still runs.
-  void finish(Counters counters, std::optional<int> command_status);
+  // `command_status` is empty if there was no command, or it still runs. `more` adds fields to a JSON
+  // summary.
+  void finish(Counters counters, std::optional<int> command_status, const MoreFields& more = {});
   // 120 or 121 if the verdicts call for it.
   int exit_status(int otherwise) const;
 
@@ -75,7 +82,8 @@ class Report {
 
   void write_stops();
   void show_warning(const std::string& lines);
-  std::string summary_json(const Counters& counters, std::optional<int> command_status) const;
+  std::string summary_json(const Counters& counters, std::optional<int> command_status,
+                           const MoreFields& more) const;
   std::string summary_text(const Counters& counters, std::optional<int> command_status) const;
 
   ReportOptions options_;

@@ -7,17 +7,23 @@ namespace riarc {
 
 class RequestFinder::Results final : public decode::Output {
  public:
-  Results(std::set<std::string>& doubts, const Found& found) : doubts_(doubts), found_(found) {}
+  Results(std::set<std::string>& doubts, const Found& found, const Found& lost)
+      : doubts_(doubts), found_(found), lost_(lost) {}
 
   void decoded(const Event& event) override { found_(event); }
   void missed(KindSet /*kinds*/, const UncertaintyPtr& why) override {
     constexpr std::size_t kMaxDoubts = 16;
     if (doubts_.size() < kMaxDoubts) doubts_.insert(why->reason);
   }
+  void missed_like(const Event& event, const UncertaintyPtr& why) override {
+    missed({event.kind}, why);
+    if (lost_ && event.kind == Kind::kResponse && event.request->id != 0) lost_(event);
+  }
 
  private:
   std::set<std::string>& doubts_;
   const Found& found_;
+  const Found& lost_;
 };
 
 RequestFinder::RequestFinder()
@@ -25,8 +31,8 @@ RequestFinder::RequestFinder()
 
 RequestFinder::~RequestFinder() = default;
 
-bool RequestFinder::add(const Event& event, const Found& found) {
-  Results results(doubts_, found);
+bool RequestFinder::add(const Event& event, const Found& found, const Found& lost) {
+  Results results(doubts_, found, lost);
   if (event.is_last()) {
     decoders_->leave(event, results);
   } else if (event.kind != Kind::kGap) {

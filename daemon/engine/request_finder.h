@@ -23,8 +23,8 @@ class RequestFinder {
 
   // Takes each process's events in order, and a fork before its child's. Gives each request, response and
   // cancel that the event completes. A stall is given too if it may be about a request, and then the result
-  // is true.
-  bool add(const Event& event, const Found& found);
+  // is true. If the decoder loses track of a request, `lost` gets a response to it that is marked `ongoing`.
+  bool add(const Event& event, const Found& found, const Found& lost = {});
 
   // Sentences that say why requests may have been missed so far. There are at most 16.
   const std::set<std::string>& doubts() const { return doubts_; }

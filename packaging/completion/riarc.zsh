@@ -22,5 +22,15 @@ fi
 _arguments -C $specs '1:command:->command' '*::argument:->argument' && return
 case $state in
   command) _describe command known ;;
-  argument) _riarc_specs $words[1] && _arguments -S $specs ;;
+  argument)
+    # `requests` takes a file, or else a command after the dashes.
+    local dashes=${words[(i)--]}
+    if [[ $words[1] == requests ]] && ((dashes < CURRENT)); then
+      shift $dashes words
+      ((CURRENT -= dashes))
+      _normal
+    else
+      _riarc_specs $words[1] && _arguments -S $specs
+    fi
+    ;;
 esac

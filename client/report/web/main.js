@@ -1,4 +1,4 @@
-// Starts the drawings, and follows the links of the verdicts.
+// Starts the drawings, and follows the links of the verdicts and the requests.
 
 function main() {
   /** @type {Drawing} */
@@ -8,6 +8,7 @@ function main() {
   if (data.edges.length > 0) drawGraph(data);
   const timeline = data.lanes.length > 0 ? new Timeline(data) : undefined;
 
+  for (const item of byId('legend').querySelectorAll('li')) item.hidden &&= data.requests.length === 0;
   byId('theme').hidden = false;
   byId('theme').onclick = () => {
     classes.toggle('dark');
@@ -19,6 +20,8 @@ function main() {
     const [, number, step] = /^#v(\d+)(?:e(\d+))?$/.exec(hash) ?? [];
     const verdict = data.verdicts[Number(number)];
     if (verdict) timeline?.goTo(verdict, verdict.evidence[Number(step)]);
+    const request = data.requests.find(each => hash === `#r${each.number}`);
+    if (request) timeline?.goToRequest(request);
   };
   window.onhashchange = () => follow(location.hash);
   for (const card of byId('verdicts').querySelectorAll('details')) {
@@ -30,6 +33,8 @@ function main() {
       };
     }
   }
+  for (const link of document.getElementById('requests')?.querySelectorAll('a') ?? [])
+    link.onclick = () => follow(link.hash);
   follow(location.hash);
 }
 

@@ -14,6 +14,13 @@ const KIND_COLOURS = {
   signal: 'signal',
 };
 
+/** @type {Record<string, string>} The colour of each outcome; the rest are "inconclusive". */
+const OUTCOME_COLOURS = {
+  answered: 'satisfied',
+  failed: 'violated',
+  unknown: 'dim',
+};
+
 class Painter {
   /** @param {CanvasRenderingContext2D} pen @param {Viewport} view */
   constructor(pen, view) {
@@ -46,6 +53,7 @@ class Painter {
     }
     if (view.row < ROW) return this.overview(lanes, chosen);
     for (const lane of lanes) this.bar(view.data.lanes[lane], view.y(lane));
+    for (const lane of lanes) this.requests(view.requests[lane]);
     this.arrows('life', view.data.lanes.map((lane, i) => [lane.parent, lane.start, i, lane.start]));
     this.arrows('send', view.data.arrows);
     for (const lane of lanes) this.marks(view.data.lanes[lane], view.y(lane));
@@ -104,6 +112,35 @@ class Painter {
       this.ink('dim');
       pen.fillText(mark.kind, x + 8, y);
     });
+  }
+
+  /**
+   * A filled box for each that was answered, and a dashed one for the others.
+   * @param {RequestSpan[]} requests
+   */
+  requests(requests) {
+    const {pen, view} = this;
+    pen.save();
+    pen.font = `10px ${this.style.getPropertyValue('--mono')}`;
+    // The most important come first, and are painted last so that no crowd hides them.
+    for (const request of [...requests].reverse()) {
+      if (request.end < view.from || request.time > view.to) continue;
+      const left = Math.max(view.gutter, view.nearX(request.time));
+      const width = Math.max(2, view.nearX(request.end) - left);
+      const top = view.top(request);
+      const colour = OUTCOME_COLOURS[request.outcome] ?? 'inconclusive';
+      const answered = request.outcome === 'answered' || request.outcome === 'failed';
+      this.ink(colour, answered ? 0.25 : 0.08);
+      pen.fillRect(left, top + 0.5, width, TRACK - 2);
+      this.ink(colour);
+      pen.setLineDash(answered ? [] : [3, 2]);
+      pen.strokeRect(left, top + 0.5, width, TRACK - 2);
+      const letters = Math.floor((width - 6) / 6.1);
+      if (letters < 4) continue;
+      this.ink('text');
+      pen.fillText(clipped(`${request.name}  ${request.status}`, letters), left + 3, top + TRACK / 2);
+    }
+    pen.restore();
   }
 
   /**

@@ -32,7 +32,7 @@ class Timeline {
     new Painter(pen, view).paint(this.chosen);
     const [from, to] = [Math.max(0, view.from), Math.min(view.span, view.to)].map(
         time => timeText(time, (view.to - view.from) / 100, view.to));
-    byId('range').textContent = `${from} to ${to}, ${view.rows.length} of ${view.data.lanes.length} lanes`;
+    byId('range').textContent = `${from} to ${to}, ${view.rowOf.size} of ${view.data.lanes.length} lanes`;
   }
 
   /**
@@ -58,6 +58,18 @@ class Timeline {
     byId('timeline').scrollIntoView({block: 'nearest'});
   }
 
+  /** @param {RequestSpan} request */
+  goToRequest(request) {
+    const length = Math.max(request.end - request.time, 10);
+    this.chosen = undefined;
+    this.view.filter(this.filter.value = '');
+    this.view.show(request.time - length / 2, length * 2);
+    this.open(request.lane);
+    this.lanes.scrollTop += Math.max(0, this.view.top(request) + ROW - this.view.height);
+    this.tell(request.lane, request);
+    byId('timeline').scrollIntoView({block: 'nearest'});
+  }
+
   /**
    * Leaves the overview, with this lane in the middle.
    * @param {number} lane
@@ -69,11 +81,13 @@ class Timeline {
     this.draw();
   }
 
-  /** @param {number} index @param {Mark | Verdict} [what] */
+  /** @param {number} index @param {Mark | Verdict | RequestSpan} [what] */
   tell(index, what) {
     const lane = this.view.data.lanes[index];
     const lines = lane ? [`${lane.name}[${lane.pid}]  ${lane.command}`] : [];
-    if (what) {
+    if (what && 'track' in what) {
+      lines.push(`${(what.time / 1e9).toFixed(6)} s  ${what.name}: ${what.text}`);
+    } else if (what) {
       const text =
           'kind' in what ? `${what.kind} ${what.text}` : `${what.outcome} ${what.rule}: ${what.reason}`;
       lines.push(`${(what.time / 1e9).toFixed(6)} s  ${text}`);
@@ -89,6 +103,12 @@ class Timeline {
     const {view} = this;
     const lane = view.lane(y);
     if (lane === undefined) return;
+    if (view.row === ROW && y > view.y(lane) + ROW / 2) {
+      const under = view.requests[lane].find(
+          each => y >= view.top(each) && y < view.top(each) + TRACK && x > view.x(each.time) - 3 &&
+              x < view.x(each.end) + 4);
+      return this.tell(lane, under);
+    }
     const distance = (/** @type {{time: number}} */ each) => Math.abs(view.x(each.time) - x);
     const near = [
       ...view.data.verdicts.filter(each => each.lane === lane), ...view.data.lanes[lane].marks

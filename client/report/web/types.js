@@ -31,6 +31,18 @@
  * @property {Evidence[]} evidence
  */
 /**
+ * @typedef {object} RequestSpan
+ * @property {number} number Names it in links.
+ * @property {number} lane
+ * @property {number} track Spans on one track of a lane do not overlap.
+ * @property {number} time
+ * @property {number} end
+ * @property {string} outcome
+ * @property {string} name
+ * @property {string} status
+ * @property {string} text
+ */
+/**
  * @typedef {object} GraphEdge
  * @property {number} from
  * @property {number} to
@@ -42,6 +54,7 @@
 /**
  * @typedef {object} Drawing
  * @property {Lane[]} lanes
+ * @property {RequestSpan[]} requests
  * @property {Arrow[]} arrows
  * @property {Verdict[]} verdicts
  * @property {GraphNode[]} nodes

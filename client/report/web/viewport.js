@@ -1,6 +1,8 @@
 // Which lanes and which stretch of time are in view, and where they fall on the canvas.
 
 const ROW = 24;
+/** The height of a track of requests. Two of them fill a row below their lane. */
+const TRACK = ROW / 2;
 const AXIS = 26;
 const MAX_HEIGHT = AXIS + 22 * ROW;
 
@@ -16,9 +18,12 @@ class Viewport {
     this.scroll = 0;
     /** Whether the lanes are squeezed so that all are in view. */
     this.overview = data.lanes.length > 200;
-    /** @type {number[]} The lane in each row. */
+    /** @type {RequestSpan[][]} Those of each lane. */
+    this.requests = data.lanes.map(() => []);
+    for (const request of data.requests) this.requests[request.lane].push(request);
+    /** @type {number[]} The lane in each row. A lane with requests has several rows. */
     this.rows = [];
-    /** @type {Map<number, number>} */
+    /** @type {Map<number, number>} The first row of each lane. */
     this.rowOf = new Map();
     /** @type {number[]} */
     this.depths = [];
@@ -36,10 +41,14 @@ class Viewport {
 
   /** @param {string} text */
   filter(text) {
-    this.rows = this.data.lanes.flatMap(
-        (lane, i) =>
-            `${lane.name} ${lane.pid} ${lane.command}`.toLowerCase().includes(text.toLowerCase()) ? [i] : []);
-    this.rowOf = new Map(this.rows.map((lane, row) => [lane, row]));
+    this.rows = [];
+    this.rowOf = new Map();
+    this.data.lanes.forEach((lane, i) => {
+      if (!`${lane.name} ${lane.pid} ${lane.command}`.toLowerCase().includes(text.toLowerCase())) return;
+      const tracks = Math.max(0, ...this.requests[i].map(request => request.track + 1));
+      this.rowOf.set(i, this.rows.length);
+      this.rows.push(...Array(1 + Math.ceil(tracks * TRACK / ROW)).fill(i));
+    });
   }
 
   /**
@@ -78,8 +87,15 @@ class Viewport {
   /** @param {number} y @returns {number | undefined} */
   lane(y) { return y < AXIS ? undefined : this.rows[Math.floor((y - AXIS + this.scroll) / this.row)]; }
 
+  /**
+   * The top of a request's track.
+   * @param {RequestSpan} request
+   */
+  top(request) { return this.y(request.lane) + ROW / 2 + request.track * TRACK; }
+
   visibleLanes() {
-    return this.rows.slice(
+    const rows = this.rows.slice(
         Math.floor(this.scroll / this.row), Math.ceil((this.scroll + this.height) / this.row));
+    return [...new Set(rows)];
   }
 }

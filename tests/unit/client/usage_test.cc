@@ -61,8 +61,9 @@ TEST(Usage, EveryMistakeGetsACauseARemedyAndItsStatus) {
 
 TEST(Usage, EveryHelpHasExamples) {
   const std::string overview = run({kRiarc, "--help"}).out;
-  for (const char* name : {"run", "trace", "check", "doctor", "watch", "unwatch", "watches", "monitors",
-                           "status", "tree", "top", "graph", "report", "export", "verdicts", "explain"}) {
+  for (const char* name :
+       {"run", "trace", "check", "doctor", "watch", "unwatch", "watches", "monitors", "status", "tree", "top",
+        "graph", "report", "export", "verdicts", "explain", "requests"}) {
     EXPECT_THAT(overview, HasSubstr(std::string("\n  ") + name + ' '));
     const Result help = run({kRiarc, name, "--help"});
     EXPECT_EQ(help.status, 0);

@@ -6,6 +6,7 @@
 #include "event/schema.h"
 #include "source/recording/recorder.h"
 #include "tests/support/process.h"
+#include "tests/unit/views/served.h"
 #include "tests/unit/views/typed.h"
 
 namespace riarc::test {
@@ -109,6 +110,22 @@ TEST_F(ReportPage, HostileTextStaysTextAndEvidenceIsALinkAway) {
               AllOf(HasSubstr("[2]"), HasSubstr("send unix:5 remote=" + shown)));
   EXPECT_THAT(between(body, "<svg", "</svg>"), HasSubstr("<title>" + shown));
   EXPECT_THAT(body, HasSubstr("gaps in 1 process"));
+}
+
+TEST_F(ReportPage, ARequestIsALinkAwayAndOverlappingOnesHaveTracksOfTheirOwn) {
+  EXPECT_THAT(report(dir_.write("t", one_of_each_outcome().lines())), FieldsAre(0, "", testing::_));
+  const nlohmann::json data =
+      nlohmann::json::parse(between(read_file(page_), "application/json\">", "</script>"));
+  std::vector<std::string> spans;
+  for (const nlohmann::json& span : data.at("requests"))
+    spans.push_back(span["outcome"].get<std::string>() + ' ' + span["track"].dump());
+  EXPECT_THAT(spans, testing::ElementsAre("unanswered 0", "failed 1", "answered 0", "cancelled 2"));
+
+  const std::string body = browse("#r1");
+  EXPECT_THAT(between(body, "id=\"request-spans\"", "</table>"),
+              ContainsRegex("#r1[^>]*><code>GET /a\\?x=2"));
+  EXPECT_THAT(between(body, "id=\"detail\"", "</pre>"), HasSubstr("GET /a?x=2: 500, 40 ms"));
+  EXPECT_THAT(body, HasSubstr("1 of 1 lanes"));
 }
 
 TEST_F(ReportPage, ItsPolicyRunsNoOtherScript) {
