@@ -171,6 +171,7 @@ std::uint64_t states_by_channel(Rule& rule) {
 }
 
 void note_exercises(Rule& rule, State& always) {
+  bool opens_states = false;
   for (const Kind kind : kEveryKind) {
     for (Case& action : always.cases[kind]) {
       if (action.effect == Effect::kFail || action.effect == Effect::kCount) rule.exercising_kinds |= {kind};
@@ -178,8 +179,11 @@ void note_exercises(Rule& rule, State& always) {
                          std::ranges::any_of(action.spawns, [&](const Spawn& spawn) {
                            return !rule.states[spawn.state].witness;
                          });
+      opens_states |= action.exercises;
     }
   }
+  // Stalls come with the passing of time, so an idle server would seem to have exercised a rule on requests.
+  if (opens_states) rule.exercising_kinds = rule.exercising_kinds - KindSet{Kind::kStall};
 }
 
 void seal_state(Rule& rule, std::size_t id, PayloadNeed& need, std::vector<const Expr*>& lookups) {
