@@ -2,6 +2,7 @@
 //
 // A query that repeats an unanswered one, with the same id and to the same server, is a retry and no new
 // request.
+#include <boost/unordered/unordered_flat_set.hpp>
 #include <map>
 #include <tuple>
 
@@ -43,12 +44,14 @@ class DatagramRequests final : public Decoder {
   Queries::iterator find(const Key& key, const DnsMessage& message);
   void transfer(const Event& event);
   void ask(const Key& key, const DnsMessage& message);
+  void doubt_unread(Output& output);
   template <typename Test>
   void cancel_where(Queries::iterator from, Queries::iterator to, Role by, Test test);
 
   RequestEvents events_;
   Queries queries_;
-  std::map<std::uint16_t, UnreadBytes> servers_;  // by the ports that have had queries
+  std::map<std::uint16_t, UnreadBytes> servers_;         // by the ports that have had queries
+  boost::unordered_flat_set<std::uint16_t> used_ports_;  // those that have sent or received anything
   std::uint64_t requests_ = 0;
   std::uint64_t swept_ns_ = 0;
 };
@@ -127,6 +130,15 @@ void DatagramRequests::transfer(const Event& event) {
   queries_.erase(found);
 }
 
+// A server that was frozen before the trace began has never shown whether its datagrams are queries.
+void DatagramRequests::doubt_unread(Output& output) {
+  const Event& stall = events_.cause();
+  const bool connected = stall.addresses && stall.addresses->remote.port != 0;
+  if (connected || used_ports_.contains(local_port(stall))) return;
+  output.missed_like(UnreadBytes().describe(stall, Protocol::kDns),
+                     events_.why_missed("a datagram lies unread, and may be a DNS query"));
+}
+
 // With no `by`, it is the traced side that has ended them.
 template <typename Test>
 void DatagramRequests::cancel_where(Queries::iterator from, Queries::iterator to, Role by, Test test) {
@@ -148,17 +160,24 @@ bool DatagramRequests::feed(const Event& event, Output& output) {
                  [&](const Query& query) { return query.open->time_ns + kLongestWaitNs < event.time_ns; });
   }
   const std::uint16_t port = local_port(event);
-  if (kTransferKinds.contains(event.kind)) transfer(event);
+  if (kTransferKinds.contains(event.kind)) {
+    used_ports_.insert(port);
+    transfer(event);
+  }
   if (event.kind == Kind::kClose && event.is_final.value_or(true)) {
     cancel_where(queries_.lower_bound({port, Role::kNone, 0}),
                  queries_.upper_bound({port, Role::kClient, UINT16_MAX}), Role::kNone,
                  [&](const Query& query) { return query.end.fd == event.fd; });
   }
 
+  const bool unread = event.kind == Kind::kStall && event.what == Stalled::kUnread;
   const auto server = servers_.find(port);
-  if (server == servers_.end()) return false;
+  if (server == servers_.end()) {
+    if (unread) doubt_unread(output);
+    return false;
+  }
   if (event.kind == Kind::kRecv) server->second.note_progress(event.time_ns);
-  if (event.kind != Kind::kStall || event.what != Stalled::kUnread) return false;
+  if (!unread) return false;
   output.decoded(server->second.describe(event, Protocol::kDns));
   return true;
 }
