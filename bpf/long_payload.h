@@ -61,12 +61,12 @@ static __always_inline bool is_marked(const struct scratch* scratch) {
          (__u32)payload_start(scratch) == TEXT4('G', 'E', 'T', ' ');
 }
 
-// The pieces stop when the spill ring is a quarter full, so that they never crowd out an event.
+// The pieces stop when the spill ring is half full, so that they never crowd out an event.
 static long emit_piece(__u32 index, struct scratch** context) {
   struct scratch* scratch = *context;
   const __u32 offset = (index + 1) * RIARC_MAX_PAYLOAD;
   if (offset >= scratch->message_bytes ||
-      bpf_ringbuf_query(&spill, BPF_RB_AVAIL_DATA) > config.spill_bytes / 4)
+      bpf_ringbuf_query(&spill, BPF_RB_AVAIL_DATA) > config.spill_bytes / 2)
     return 1;
   scratch->used = scratch->record.part_bytes[0] + scratch->record.part_bytes[1];
   read_payload(scratch, offset, scratch->message_bytes - offset);

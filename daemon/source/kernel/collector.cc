@@ -48,6 +48,7 @@ Collector::Collector(const Probes& probes, std::size_t spill_bytes, ProcessTable
 
 bool Collector::collect(const std::function<void()>& before_delivery) {
   last_read_ = 0;
+  read_pieces_ = false;
   staging_ = before_delivery != nullptr;
   bool complete = wait_for_probes();
   attend();
@@ -156,7 +157,10 @@ bool Collector::drain(Ring& ring) {
   return ring.drain([this](std::string_view bytes) {
     riarc_record record;
     std::memcpy(&record, bytes.data(), sizeof record);
-    if (record.kind == RIARC_PIECE) return reader_.add_piece(record, bytes.substr(sizeof record));
+    if (record.kind == RIARC_PIECE) {
+      read_pieces_ = true;
+      return reader_.add_piece(record, bytes.substr(sizeof record));
+    }
     if ((record.flags & RIARC_SPILLED) != 0) {
       ++spilled_;
       std::atomic_ref(table_.slot(record.slot).spill_bytes) -= static_cast<__s32>(bytes.size());

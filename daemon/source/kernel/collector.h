@@ -35,6 +35,8 @@ class Collector {
 
   // How many events the last pass read.
   std::uint64_t last_read() const { return last_read_; }
+  // Whether the last pass met a call that was captured in several pieces.
+  bool read_pieces() const { return read_pieces_; }
   std::uint64_t spilled() const { return spilled_; }
   const Ring& spill() const { return spill_; }
 
@@ -68,6 +70,7 @@ class Collector {
   std::vector<Event> staged_;  // what this pass has read, while `staging_`
   bool staging_ = false;
   std::uint64_t last_read_ = 0;
+  bool read_pieces_ = false;
   std::uint64_t spilled_ = 0;
 };
 

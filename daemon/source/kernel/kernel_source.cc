@@ -19,6 +19,8 @@ namespace {
 
 // While events are coming, look this often rather than have each one wake us.
 constexpr std::chrono::milliseconds kBatchInterval{4};
+// Long payloads can come at gigabytes a second, which would fill their share of the spill ring in that time.
+constexpr std::chrono::microseconds kBatchIntervalWithPieces{500};
 
 // The probes read the clock without its lock, which can put them a little behind a reading made here.
 constexpr std::uint64_t kClockSlackNs = 10'000;
@@ -80,7 +82,7 @@ class KernelSource final : public LiveSource {
     if (!busy_) {
       sleep(time_ns);
     } else if (collector_.spill().unread() < spill_bytes_ / 8) {
-      std::this_thread::sleep_for(kBatchInterval);
+      std::this_thread::sleep_for(collector_.read_pieces() ? kBatchIntervalWithPieces : kBatchInterval);
     }
     eventfd_t ignored = 0;
     eventfd_read(wakeup_.get(), &ignored);
