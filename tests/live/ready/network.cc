@@ -66,10 +66,13 @@ Socket::~Socket() {
   close(fd_);
 }
 
+void Socket::send(const std::string& text) const {
+  require(::send(fd_, text.data(), text.size(), MSG_NOSIGNAL) == std::ssize(text), "send " + text);
+}
+
 void Socket::say(const std::string& text) const {
-  require(send(fd_, text.data(), text.size(), MSG_NOSIGNAL) == std::ssize(text) &&
-              eventually([&] { return peer_has_read(fd_); }),
-          "send " + text);
+  send(text);
+  require(eventually([&] { return peer_has_read(fd_); }), "have the server read " + text);
 }
 
 std::string Socket::hear(const std::string& ending) {

@@ -32,6 +32,8 @@ class Socket {
   Socket& operator=(const Socket&) = delete;
   ~Socket();
 
+  // Returns at once, whether or not anyone reads it.
+  void send(const std::string& text) const;
   // Returns once the server has read it, so that the next piece is a read of its own.
   void say(const std::string& text) const;
   // Returns what came up to and including `ending`.

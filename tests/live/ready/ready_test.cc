@@ -4,11 +4,8 @@
 
 #include <csignal>
 #include <list>
-#include <optional>
-#include <set>
 
-#include "tests/live/ready/network.h"
-#include "tests/live/trace.h"
+#include "tests/live/ready/ready.h"
 
 namespace riarc::test {
 namespace {
@@ -16,40 +13,6 @@ namespace {
 using testing::ElementsAre;
 using testing::HasSubstr;
 using testing::StartsWith;
-
-constexpr std::uint16_t kWebPort = 8080;
-constexpr std::uint16_t kSilentPort = 8089;
-constexpr std::uint16_t kRedisPort = 6379;
-const std::string kNginx = RIARC_BINARY_DIR "/tools/usr/sbin/nginx";
-const std::string kNginxConf = RIARC_SOURCE_DIR "/tests/live/ready/nginx.conf";
-const std::string kRedis = "/usr/bin/redis-check-rdb";  // is the server under another name
-
-Command run_with(const Command& monitors) {
-  Command words{"run", "--all"};
-  for (const std::string& monitor : monitors) words = words + Command{"-m", monitor};
-  return words;
-}
-
-// Every one of the monitors had something to watch, and is content.
-void expect_healthy(Session& session, const Command& monitors) {
-  const Report report = session.finish();
-  EXPECT_EQ(report.result.status, 0) << report.result.err;
-  for (const Line& verdict : report.lines)
-    EXPECT_EQ(verdict.text("verdict"), "satisfied") << verdict.text("reason");
-  std::set<std::string> satisfied;
-  for (const Line& verdict : report.where("verdict", "satisfied")) satisfied.insert(verdict.text("monitor"));
-  EXPECT_EQ(satisfied.size(), monitors.size());
-}
-
-std::size_t count_in(const std::string& text, const std::string& piece) {
-  std::size_t count = 0;
-  for (std::size_t at = text.find(piece); at != std::string::npos; at = text.find(piece, at + 1)) ++count;
-  return count;
-}
-
-bool violations_reach(const Session& session, std::size_t count) {
-  return eventually([&] { return count_in(session.so_far(), R"("verdict":"violated")") >= count; });
-}
 
 // "rule pid" of each violation.
 std::vector<std::string> violations_of(Session& session) {
@@ -65,10 +28,6 @@ std::string blame(const std::string& rule, pid_t pid) {
   return fmt::format("{} {}", rule, pid);
 }
 
-std::string get(const std::string& path) {
-  return fmt::format("GET {} HTTP/1.1\r\nHost: a\r\n\r\n", path);
-}
-
 std::string post(const std::string& path, std::size_t length) {
   return fmt::format("POST {} HTTP/1.1\r\nHost: a\r\nContent-Length: {}\r\n\r\n", path, length);
 }
@@ -79,11 +38,6 @@ std::string resp(const Command& words) {
   return text;
 }
 
-pid_t worker_of(Socket& client) {
-  client.ask(get("/pid"), "<");
-  return std::stoi(client.hear(">"));
-}
-
 std::string redis_info(Socket& client, const std::string& field) {
   client.ask(resp({"INFO"}), '\n' + field + ':');
   std::string value = client.hear("\r");
@@ -91,51 +45,6 @@ std::string redis_info(Socket& client, const std::string& field) {
   client.ask(resp({"PING"}), "+PONG\r\n");
   return value;
 }
-
-class Ready : public testing::Test {
- protected:
-  void SetUp() override {
-    RIARC_NEED_LIVE();
-    for (const std::string& program : {kNginx, kRedis}) {
-      if (std::filesystem::exists(program)) continue;
-      if (in_guest()) GTEST_SKIP() << "the guest has no " << program;
-      RIARC_SKIP_FOR(program + " is missing: run ./dev test");
-    }
-    network_.emplace();
-    std::filesystem::create_symlink(kNginx, files_.path("nginx"));
-    std::filesystem::create_symlink(kRedis, files_.path("redis-server"));
-  }
-
-  Command nginx() const { return nginx_as_daemon() + Command{"-g", "daemon off;"}; }
-  Command nginx_as_daemon() const {
-    return {files_.path("nginx"), "-e", "stderr", "-p", files_.path(), "-c", kNginxConf};
-  }
-  pid_t nginx_master() const { return std::stoi(read_file(files_.path("nginx.pid"))); }
-
-  Command redis(std::uint16_t port, const Command& options = {}) const {
-    return Command{files_.path("redis-server"),
-                   "--bind",
-                   "127.0.0.1",
-                   "--port",
-                   std::to_string(port),
-                   "--save",
-                   "",
-                   "--enable-debug-command",
-                   "yes",
-                   "--repl-diskless-sync-delay",
-                   "0"} +
-           options;
-  }
-
-  Command make(const std::string& makefile, const std::string& jobs = "-j4") const {
-    files_.write("Makefile", "SHELL = /bin/bash\n" + makefile);
-    files_.write("sub/main.c", "int main(void) { return 0; }\n");
-    return {"make", "-s", jobs, "-C", files_.path()};
-  }
-
-  std::optional<PrivateNetwork> network_;
-  TempDir files_;
-};
 
 TEST_F(Ready, AWindowOnABusyNginxTellsHealthyFromSick) {
   const Socket upstream(kSilentPort, Socket::kSilentServer);
