@@ -230,7 +230,7 @@ void Connection::request(RequestKey key, const FoundRequest& request) {
   if (role_ == Role::kServer && cause.kind == Kind::kRecv) {
     // A server may put off reading until it has answered.
     open->waited_ns = std::min(cause.waited_ns, std::max<std::uint64_t>(cause.time_ns - last_send_ns_, 1));
-    open->fields.waited_before_ns = unread_.reported_ns();
+    open->fields.waited_before_ns = unread_.judged_ns();
   }
   if (pauses_) {
     open->clock.connection = pauses_;

@@ -27,6 +27,7 @@ Event UnreadBytes::describe(const Event& stall, Protocol protocol) {
   // A shorter wait than the last is another one.
   const std::uint64_t before_ns = waited_ns >= reported_ns_ / 2 ? reported_ns_ : 0;
   reported_ns_ = std::max(waited_ns, before_ns);
+  protocol_known_ = protocol != Protocol::kNone;
   Event described = stall;
   described.request = std::make_shared<const Request>(Request{
       .protocol = protocol, .role = Role::kServer, .waited_ns = waited_ns, .waited_before_ns = before_ns});

@@ -54,12 +54,15 @@ class UnreadBytes {
     reported_ns_ = 0;
   }
   std::uint64_t reported_ns() const { return reported_ns_; }
+  // The same, but 0 if the bytes' protocol was unknown then, as no rule could judge that wait.
+  std::uint64_t judged_ns() const { return protocol_known_ ? reported_ns_ : 0; }
   // The stall, with what it means for a request of this protocol. kNone stands for any.
   Event describe(const Event& stall, Protocol protocol);
 
  private:
   std::uint64_t progress_ns_ = 0;
   std::uint64_t reported_ns_ = 0;
+  bool protocol_known_ = false;
 };
 
 class RequestEvents {

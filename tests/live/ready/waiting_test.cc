@@ -71,6 +71,22 @@ TEST_F(Ready, AFrozenServerLeavesRequestsInItsAcceptQueues) {
   EXPECT_EQ(session.finish().result.status, 120);
 }
 
+TEST_F(Ready, UnreadBytesOfAnUnknownProtocolAreJudgedOnceTheyAreRead) {
+  const std::string pid_file = files_.path("pid");
+  Session session(run_with({"redis-answered:deadline=200ms"}), redis(kRedisPort, {"--pidfile", pid_file}));
+  ASSERT_TRUE(eventually([&] { return read_file(pid_file).ends_with('\n'); }));
+  Socket client(kRedisPort);
+  {
+    const Frozen server(std::stoi(read_file(pid_file)));
+    client.send("PING\r\n");
+    EXPECT_TRUE(comes_to_say(session, "redis_answered: bytes have lain unread for .*, and may be a request"));
+  }
+  client.hear("+PONG\r\n");
+  client.send("SHUTDOWN\r\n");
+  EXPECT_THAT(reasons_of_faults(session.finish()),
+              testing::Contains(testing::StartsWith("PING from 127.0.0.1:")));
+}
+
 TEST_F(Ready, AServerThatFrozeBeforeTheAttachIsNotCalledHealthy) {
   RIARC_SKIP_FOR(why_not_runnable(kDnsmasq));
   const Child server({kDnsmasq, "--no-daemon", "--conf-file=/dev/null", "--no-resolv", "--no-hosts"});
