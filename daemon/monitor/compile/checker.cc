@@ -265,7 +265,7 @@ ExprPtr Checker::operation(const Node& node) {
   const std::string_view op = node.text;
   if (op == "==" || op == "!=") return equality(node);
   if (op == "in" || op == "not in") return membership(node);
-  if (op == "like" || op == "not like") return like(node);
+  if (op.ends_with("like")) return like(node);
   if (op == "~" || op == "!~") {
     const ExprPtr subject = text_or_list(node.operands[0]);
     return with_regex({.op = Op::kMatch, .type = Type::kBool, .negated = op == "!~", .operands = {subject}},
@@ -320,7 +320,8 @@ ExprPtr Checker::with_regex(Expr expr, const Node& pattern) {
 ExprPtr Checker::like(const Node& node) {
   const ExprPtr subject = text_or_list(node.operands[0]);
   const Node& set = node.operands[1];
-  const bool negated = node.text != "like";
+  const bool negated = node.text.starts_with("not");
+  const bool any_case = node.text.ends_with("ilike");
   Expr all{.op = negated ? Op::kAnd : Op::kOr, .type = Type::kBool};
   // Like any comparison, `not like` is false for an absent value, even if there is no glob.
   if (negated)
@@ -328,10 +329,11 @@ ExprPtr Checker::like(const Node& node) {
   for (const Node& glob : set.type == Node::Type::kList ? set.operands : std::span(&set, 1)) {
     if (glob.type != Node::Type::kString && !glob.may_be_text)
       return fault(glob.span, "expected a glob in double quotes", R"(such as "python*", or a list of them)");
-    warn_of_literal(*subject, glob, true, resolve_, diagnostics_);
-    const Node regex{.type = Node::Type::kString,
-                     .span = glob.span,
-                     .text = diagnostics_.keep(glob_to_regex(unescape(glob.text)))};
+    if (!any_case) warn_of_literal(*subject, glob, true, resolve_, diagnostics_);
+    const Node regex{
+        .type = Node::Type::kString,
+        .span = glob.span,
+        .text = diagnostics_.keep((any_case ? "(?i)" : "") + glob_to_regex(unescape(glob.text)))};
     all.operands.push_back(with_regex(
         {.op = Op::kMatch, .type = Type::kBool, .negated = negated, .operands = {subject}}, regex));
   }

@@ -101,8 +101,9 @@ class ExpressionParser {
     Node left = sum(depth);
     std::string_view op;
     if (in_.accept("not")) {
-      op = in_.expect({"in", "like"}) == "in" ? "not in" : "not like";
-    } else if (at_any({"==", "!=", "<", "<=", ">", ">=", "~", "!~", "in", "like"})) {
+      const std::string_view word = in_.expect({"in", "like", "ilike"});
+      op = word == "in" ? "not in" : word == "like" ? "not like" : "not ilike";
+    } else if (at_any({"==", "!=", "<", "<=", ">", ">=", "~", "!~", "in", "like", "ilike"})) {
       op = in_.take().text;
     } else {
       return left;

@@ -1,7 +1,8 @@
 // Runs the files in cases/, and the examples of the reference.
 //
-// A case starts at `== TITLE` with a monitor file. Then come `-- trace` and `-- verdicts`, or else `--
-// faults`. An expected verdict is a headline, and after each ` | ` a text that its explanation must hold.
+// A case starts at `== TITLE` with a monitor file, or `ready NAME`. Then come `-- trace` and `-- verdicts`,
+// or else `-- faults`. An expected verdict is a headline, and after each ` | ` a text that its explanation
+// must hold.
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
@@ -61,6 +62,8 @@ TEST_P(CaseFile, Holds) {
     std::vector<std::string> parts = split(text, "\n-- ");
     for (std::string& part : parts) part.erase(0, std::min(part.find('\n'), part.size() - 1) + 1);
     ASSERT_GE(parts.size(), 2U);
+    if (parts[0].starts_with("ready "))
+      parts[0] = read_source("packaging/monitors/" + parts[0].substr(6) + ".riarc");
     if (parts.size() == 2) {
       EXPECT_EQ(split(faults_of(parts[0]), "\n"), split(parts[1], "\n")) << faults_of(parts[0]);
     } else {
@@ -72,7 +75,7 @@ TEST_P(CaseFile, Holds) {
 
 INSTANTIATE_TEST_SUITE_P(Monitor, CaseFile,
                          testing::Values("rules", "scopes", "conditions", "gaps", "late", "messages",
-                                         "windows", "parameters", "faults", "mistakes"),
+                                         "windows", "parameters", "faults", "mistakes", "requests"),
                          [](const auto& file) { return file.param; });
 
 TEST(Reference, EachRecipeIsKeptByOneTraceAndBrokenByAnother) {

@@ -47,6 +47,20 @@ void set_argument(Event& event, const std::string& word) {
     event.bytes = std::stoull(value);
   } else if (word.starts_with("remote=")) {
     event.addresses = std::make_shared<const Addresses>(Addresses{.remote = parse_address(value)});
+  } else if (word.starts_with("port=")) {
+    const Address remote = event.addresses ? event.addresses->remote : Address{};
+    event.addresses =
+        std::make_shared<const Addresses>(Addresses{parse_address("10.0.0.1:" + value), remote});
+  } else if (word.starts_with("waited=")) {
+    event.waited_ns = std::stoull(value) * kMsNs;
+  } else if (word == "full") {
+    event.full = true;
+  } else if (word == "final" || word == "shared") {
+    event.is_final = word == "final";
+  } else if (const auto what = parse_value<Stalled>(word)) {
+    event.what = *what;
+  } else if (const auto side = parse_value<Role>(word)) {
+    event.side = *side;
   } else if (word.starts_with("fd=")) {
     event.fd = std::stoi(value);
   } else if (word.starts_with("code=")) {
