@@ -83,7 +83,9 @@ void add_trace(Parser& parser) {
                  "  riarc trace -- sh -c 'seq 3 | wc -l'\n"
                  "  riarc trace --json --payload 256 -o events.jsonl -- ./server",
                  [live, options] { return trace_command(*live, *options); });
-  trace.app.add_option("--payload", options->payload_bytes, "Bytes to keep of each message (default 32)")
+  trace.app
+      .add_option("--payload", options->payload_bytes,
+                  "Bytes to keep of each message (default 32; with --json and requests, 16384)")
       ->transform(whole_number(0, kMaxPayloadBytes))
       ->option_text("BYTES");
   const auto set_placement = [options](const std::string& how) {

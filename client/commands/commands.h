@@ -33,7 +33,7 @@ struct RunOptions {
 };
 
 struct TraceOptions {
-  std::uint32_t payload_bytes = 32;
+  std::optional<std::uint32_t> payload_bytes;
   Placement placement = Placement::kEach;
 };
 

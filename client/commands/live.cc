@@ -267,9 +267,12 @@ int run_command(const LiveOptions& live, const RunOptions& options) {
 
 int trace_command(const LiveOptions& live, const TraceOptions& options) {
   refuse_overwriting("--record", live.record, "the report", {live.report.output});
-  const Capture capture = capture_with(kDefaultKinds | live.report.with, options.payload_bytes);
+  // JSON Lines may be replayed, and then their requests are worked out again from the payloads.
+  const bool keeps_requests = live.report.json && live.report.with.intersects(kRequestKinds);
+  const std::uint32_t payload_bytes = options.payload_bytes.value_or(keeps_requests ? kMaxPayloadBytes : 32);
+  const Capture capture = capture_with(kDefaultKinds | live.report.with, payload_bytes);
   return LiveRun(live, {.placement = options.placement, .capture = capture, .observe_events = true},
-                 {.shown_bytes = options.payload_bytes})
+                 {.shown_bytes = payload_bytes})
       .follow();
 }
 

@@ -13,7 +13,7 @@ add_library(riarc_live_support STATIC strace.cc golden_trace.cc trace.cc)
 target_link_libraries(riarc_live_support PUBLIC riarc_test_support riarc_event PRIVATE re2 GTest::gmock)
 add_dependencies(riarc_live_support riarc riarcd subject subject32)
 
-riarc_test(live_test LABEL live SOURCES attach_test.cc cases_test.cc load_test.cc loss_test.cc verdicts_test.cc
+riarc_test(live_test LABEL live SOURCES attach_test.cc cases_test.cc load_test.cc loss_test.cc stalls_test.cc verdicts_test.cc
            LIBRARIES riarc_live_support)
 
 foreach(folder differential engine programs ready replay service software views)

@@ -1,6 +1,11 @@
-// The verdicts that rules reach on failed calls and on children that are collected in unusual ways.
+// The verdicts that rules reach on failed calls, on unusual addresses, and on children that are collected in
+// unusual ways.
 #include <gmock/gmock.h>
 
+#include <sys/socket.h>
+#include <sys/un.h>
+
+#include "base/descriptor.h"
 #include "tests/live/trace.h"
 
 namespace riarc::test {
@@ -56,6 +61,50 @@ TEST_F(Verdicts, FailuresAreOnlyWhereTheyWereAskedFor) {
                 FieldsAre(125, "", HasSubstr("--with failures")));
     EXPECT_EQ(run({kRiarc, "replay", "-m", monitor("never kill"), file}).status, 0) << "no hole, so no gap";
   }
+}
+
+TEST_F(Verdicts, ADatagramWithNoRouteIsAnAttemptAndALocalRouteIsThisMachine) {
+  const std::string network =
+      R"(PATH=$PATH:/usr/sbin:/sbin; ip link set lo up && ip route add local 198.51.100.0/25 dev lo &&
+         ip address add 10.9.0.1/16 dev lo && ip -6 route add local 2001:db8:0:10::/60 dev lo && exec "$@")";
+  const Report report = Session({"run", "-m", "offline-build"}, {"perl", "-MSocket=:all", "-e", R"(
+      socket(S, AF_INET, SOCK_DGRAM, 0); socket(T, AF_INET6, SOCK_DGRAM, 0);
+      send(S, "x", 0, sockaddr_in(9, inet_aton($_))) for qw(198.51.100.7 198.51.100.127 10.9.3.4 198.51.100.128);
+      send(T, "x", 0, sockaddr_in6(9, inet_pton(AF_INET6, "2001:db8:0:$_"))) for qw(10::1 1f::2 20::1);
+      connect(S, sockaddr_in($_, inet_aton("192.0.2.1"))) for 53, 80)"},
+                                {"unshare", "--net", "sh", "-c", network, "sh"})
+                            .finish();
+  EXPECT_EQ(report.where("verdict", "violated").size(), 3) << report.result.err;
+  EXPECT_THAT(report.where("verdict", "inconclusive"), testing::IsEmpty());
+}
+
+TEST_F(Verdicts, ADatagramThroughALinkIsNeverTakenForUnread) {
+  const std::string delivered =
+      monitor(R"(after send(transport == "unix", channel: c) expect recv(channel == c))");
+  const auto send_to = [&](const std::string& name) {
+    return run({kRiarc, "run", "-m", delivered, "--", "perl", "-MSocket", "-e", R"(
+      ($folder, $name) = @ARGV; unlink "$folder/s"; symlink "$folder/s", "$folder/link";
+      socket(R, AF_UNIX, SOCK_DGRAM, 0); bind(R, sockaddr_un("$folder/s")) or die;
+      socket(S, AF_UNIX, SOCK_DGRAM, 0); send(S, "x", 0, sockaddr_un("$folder/$name")) or die; recv(R, $_, 9, 0))",
+                dir_.path(), name});
+  };
+  EXPECT_EQ(send_to("s").status, 0);
+  EXPECT_THAT(send_to("link"), FieldsAre(121, _, HasSubstr("another path")));
+}
+
+TEST_F(Verdicts, AnEmptyLastMessageFromOutsideIsNotRuledOut) {
+  const Descriptor listener(socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0));
+  sockaddr_un address{.sun_family = AF_UNIX};
+  dir_.path("s").copy(address.sun_path, sizeof address.sun_path - 1);
+  ASSERT_EQ(bind(listener.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address), 0);
+  ASSERT_EQ(listen(listener.get(), 1), 0);
+  Child riarc({kRiarc, "run", "-m", monitor("never recv(bytes == 0)"), "--", "perl", "-MSocket", "-e", R"(
+      socket(S, AF_UNIX, SOCK_SEQPACKET, 0); connect(S, sockaddr_un(shift)) or die;
+      $| = 1; print "connected\n"; <STDIN>; recv(S, $_, 9, 0) for my @twice = (1, 2))",
+               dir_.path("s")});
+  ASSERT_TRUE(riarc.printed("connected"));
+  ASSERT_EQ(send(Descriptor(accept(listener.get(), nullptr, nullptr)).get(), "", 0, 0), 0);
+  EXPECT_THAT(riarc.wait(), FieldsAre(121, _, HasSubstr("empty last message")));
 }
 
 TEST_F(Verdicts, AnExecRuleThatFitsTheLaunchedCommandIsWarnedOf) {

@@ -31,15 +31,22 @@ TEST_F(Parameters, EachReadyMonitorHasSomeThatChangeItsVerdict) {
       R"({"kind":"recv","pid":1,"transport":"tcp","channel":5,"time_ns":9,"data":"GET /events HTTP/1.1\r\n\r\n"})";
   const std::string keys =
       R"({"kind":"recv","pid":1,"transport":"tcp","channel":5,"time_ns":9,"data":"*1\r\n$4\r\nKEYS\r\n"})";
+  const auto sent = [](const std::string& transport, const std::string& data) {
+    return R"({"kind":"send","pid":1,"channel":5,"time_ns":9,"transport":")" + transport + R"(","data":)" +
+           data + "}\n";
+  };
+  const std::string query = sent("udp", R"({"base64":"AAEBAAABAAAAAAAAAWEEdGVzdAAAAQAB"})");
   std::string forks;
   for (int pid = 3; pid < 1003; ++pid) forks += "1 fork child_pid=" + std::to_string(pid) + '\n';
   const std::vector<Case> cases{
       {"children-reaped",
        typed("1 fork child_pid=2\n2 exit\n" + forks),
        {"forks=2000", "deadline=1m", "allow=redis*"}},
+      {"dns-answered", query, {"deadline=1m", "allow=*.TEST"}},
       {"every-child-reaped", typed("1 fork child_pid=2\n2 exit"), {"allow=x,allow=redis*"}},
-      {"exits-on-sigterm", typed("1 signal signal=15"), {"deadline=20.5s", "allow=redis*"}},
+      {"exits-on-sigterm", typed("1 signal signal=15"), {"deadline=40.5s", "allow=redis*"}},
       {"http-answered", get + '\n', {"deadline=1m", "allow=/ev*"}},
+      {"http-errors", get + '\n' + sent("tcp", R"("HTTP/1.1 500 Oops\r\n")"), {"max=1", "allow=/ev*"}},
       {"no-crash",
        typed("1 fork child_pid=2\n2 exit signal=11"),
        {"signals=SIGBUS,signals=6", "signals=", "allow=redis*"}},
@@ -48,13 +55,17 @@ TEST_F(Parameters, EachReadyMonitorHasSomeThatChangeItsVerdict) {
       {"offline-build",
        typed("1 connect transport=tcp remote=10.1.2.3:80"),
        {"allow=10.0.0.0/8", "allow_programs=redis*"}},
+      {"postgres-answered",
+       sent("tcp", R"("Q\u0000\u0000\u0000\u000bVACUUM\u0000")"),
+       {"deadline=1m", "allow=vac*"}},
+      {"upstream-answered", query, {"deadline=1m", "allow=a.test"}},
       {"redis-answered",
        typed("1 accept channel=5") + keys + '\n',
-       {"deadline=1m", "allow=KEYS", "servers=other"}}};
+       {"deadline=1m", "allow=keys", "servers=other"}}};
   ASSERT_EQ(json_lines(run({kRiarc, "monitors", "--ready", "--json"}).out).size(), cases.size());
   for (const auto& [name, events, lenient] : cases) {
     const std::string trace =
-        dir_.write("t", typed("1 exec path=/redis-server") + events + typed("1 exit time_ns=20000000000"));
+        dir_.write("t", typed("1 exec path=/redis-server") + events + typed("1 exit time_ns=40000000000"));
     EXPECT_EQ(run({kRiarc, "replay", "-m", name, trace}).status, 120) << name;
     for (const std::string& setting : lenient) {
       const Result result = run({kRiarc, "replay", "-m", (name + ':').append(setting), trace});
@@ -63,6 +74,13 @@ TEST_F(Parameters, EachReadyMonitorHasSomeThatChangeItsVerdict) {
     }
   }
   EXPECT_THAT(run({kRiarc, "monitors", "--ready"}).out, HasSubstr("deadline = 10s"));
+}
+
+TEST_F(Parameters, AnOptionalKindThatATraceLacksIsWarnedOfAndNotRefused) {
+  const std::string older = "1 exec path=/a epoch_ns=1\n1 exit";
+  EXPECT_THAT(replay("http-answered", older), FieldsAre(0, _, HasSubstr("as if there were no stalls")));
+  EXPECT_THAT(replay(dir_.write("m", "monitor m for process any { rule r: never stall }"), older),
+              FieldsAre(125, "", HasSubstr("--with stalls")));
 }
 
 TEST_F(Parameters, AWrongSettingNamesThoseThatThereAre) {
