@@ -7,13 +7,14 @@ import tempfile
 import time
 from pathlib import Path
 
-from . import delay, paper, peers, rest, scaling, servers, soak, windows
+from . import delay, paper, peers, requests, rest, scaling, servers, soak, windows
 from .context import Context
 
 PARTS = {
     "peers": peers.measure,
     "profiles": paper.measure,
     "servers": servers.measure,
+    "requests": requests.measure,
     "replay": scaling.measure_replay,
     "windows": windows.measure,
     "scaling": scaling.measure,

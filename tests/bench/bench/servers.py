@@ -12,7 +12,11 @@ events {{}}
 http {{
   access_log off;
   client_body_temp_path {0}; proxy_temp_path {0}; fastcgi_temp_path {0}; uwsgi_temp_path {0}; scgi_temp_path {0};
-  server {{ listen 127.0.0.1:{1}; keepalive_requests 1000000; location / {{ return 200 "hello\\n"; }} }}
+  server {{
+    listen 127.0.0.1:{1}; keepalive_requests 1000000;
+    location / {{ return 200 "hello\\n"; }}
+    location = /status {{ stub_status; }}
+  }}
 }}
 """
 
