@@ -95,11 +95,26 @@ __noinline int end_wait(struct scratch* scratch, __u32 bytes) {
   return 0;
 }
 
+// Another thread may read the answer to a send before that send has returned, and so be reported first. The
+// number, from 1 to 255, lets a decoder put them back in order.
+static __always_inline void begin_send(__u32 inode) {
+  const __u32 place = inode & (HINTS - 1);
+  send_numbers[place] = send_numbers[place] % 255 + 1;
+  sending_inodes[place] = inode;
+}
+
+static __always_inline void end_send(__u32 inode) {
+  if (sending_inodes[inode & (HINTS - 1)] == inode) sending_inodes[inode & (HINTS - 1)] = 0;
+}
+
 // After the channel has been described.
 __noinline int note_transfer(struct scratch* scratch, __u32 bytes) {
   if (!scratch) return 0;
   if (may_have_wait(scratch->facts.inode)) end_wait(scratch, bytes);
   note_side(scratch);
+  const __u32 place = scratch->facts.inode & (HINTS - 1);
+  if (READ_ONCE(sending_inodes[place]) == scratch->facts.inode)
+    scratch->record.call = READ_ONCE(send_numbers[place]);
   if (scratch->direction == RIARC_RECV) {
     if (is_plain_tcp(scratch)) scratch->waited_ns = tcp_data_age_ns(scratch->facts.socket);
   } else if (is_stream_socket(scratch) && !has_room(scratch)) {

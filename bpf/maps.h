@@ -266,6 +266,10 @@ enum { HINTS = 1 << 12 };
 __u32 wait_hints[HINTS] = {};    // the last scan at which such a channel had an entry in `waits`
 __u32 marked_hints[HINTS] = {};  // an inode that is in `framed_streams`
 
+// For each such set of sockets, the latest send of a process with threads (backlog.h).
+__u32 sending_inodes[HINTS] = {};  // 0 once it has been reported
+__u8 send_numbers[HINTS] = {};
+
 enum { UNIX_PATH_WORDS = 14 };
 
 // A socket's entry in `connections`, as one CPU last saw it.

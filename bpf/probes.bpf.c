@@ -100,6 +100,10 @@ int on_call_entry(const __u64* context) {
   if (!scratch) return 0;
   call = read_arguments(AS(pt_regs, context[0]), call, scratch->compat, scratch->args);
   if (noted && call != CALL_NONE) note_call(scratch, call, slot->flags, READ_ONCE(slot->closes));
+  if (shared && is_send(call) && wants(section.kinds, RIARC_STALL)) {
+    const __u64 file = file_at(scratch->args[0]);
+    if (file_type(file) == S_IFSOCK) begin_send(inode_of(file));
+  }
   if (may_block) announce_long_send(scratch, call);
   scratch->check_descriptor = shared;
   if (call >= CALL_EXEC && (shared || wants(section.kinds, RIARC_CLOSE))) trace_close(scratch, call);
@@ -129,6 +133,7 @@ int on_call_exit(const __u64* context) {
   if (!scratch) return 0;
   call = read_arguments(regs, call, scratch->compat, scratch->args);
   if (call != CALL_NONE && (!noted || take_note(scratch))) trace_return(scratch, call, (int)result);
+  if (scratch->note.running && is_send(call)) end_send(scratch->note.inodes[0]);
   leave(&section);
   return 0;
 }

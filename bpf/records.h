@@ -150,7 +150,7 @@ struct riarc_record {
   __u8 kind;
   __u8 transport;
   __u8 flags;
-  __u8 call;  // of a failure or a stall
+  __u8 call;  // of a failure or a stall. Of a send or receive, the number of the send under way
 };
 RIARC_ASSERT_SIZE(struct riarc_record, 56);
 

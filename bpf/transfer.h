@@ -42,7 +42,7 @@ __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
   if (found != A_CHANNEL) return 0;
 
   const int kind = bytes == 0 ? kind_of_empty(scratch) : scratch->direction;
-  scratch->waited_ns = 0;
+  scratch->waited_ns = scratch->record.call = 0;
   if (stalls && kind == scratch->direction) note_transfer(scratch, bytes);
   if (kind < 0 || !wants(scratch->kinds, kind)) return 0;
   if (receiving && scratch->call_flags & MSG_TRUNC) {

@@ -5,6 +5,7 @@
 
 #include "base/durations.h"
 #include "decode/parsers.h"
+#include "decode/proxy_header.h"
 
 namespace riarc::decode {
 namespace {
@@ -23,11 +24,38 @@ Connection::Connection(RequestEvents& events, const Event& first, Role role, boo
 
 std::size_t Connection::memory() const {
   constexpr std::size_t kSlotBytes = sizeof(RequestKey) + sizeof(OpenRequestPtr);
-  return sizeof *this + opening_.capacity() + greeting_.capacity() + unanswered_bytes_ +
+  return sizeof *this + opening_.capacity() + greeting_.capacity() + unanswered_bytes_ + overtaking_bytes_ +
          unanswered_.bucket_count() * kSlotBytes + (conversation_ ? conversation_->memory() : 0);
 }
 
+// A send is reported when it returns. By then another thread may have read the answer to it.
 void Connection::transfer() {
+  const Event& event = events_.cause();
+  const bool sent = event.kind == Kind::kSend;
+  const bool overtakes = !sent && role_ != Role::kServer && state_ != State::kForeign &&
+                         event.send_number() != 0 && event.send_number() != last_send_number_;
+  if (overtakes && overtaking_bytes_ + event.data.size() <= kMaxDecodedBytes) {
+    overtaking_bytes_ += sizeof event + event.data.size();
+    overtaking_.push_back(event);
+    return pause(event.time_ns);
+  }
+  if (sent) last_send_number_ = event.send_number();
+  if (!sent) take_overtaking();
+  take_transfer();
+  if (sent) take_overtaking();
+}
+
+void Connection::take_overtaking() {
+  if (overtaking_.empty()) return;
+  resume();
+  overtaking_bytes_ = 0;
+  for (Event& receive : std::exchange(overtaking_, {})) {
+    receive.seq = events_.cause().seq;
+    events_.with_cause(receive, [this] { take_transfer(); });
+  }
+}
+
+void Connection::take_transfer() {
   const Event& event = events_.cause();
   if (event.fd >= 0) end_.fd = event.fd;
   if (event.addresses && event.addresses != end_.addresses) end_.addresses = event.addresses;
@@ -76,6 +104,9 @@ void Connection::decide_at_turn(Bytes bytes, bool new_turn) {
 bool Connection::decide(Bytes bytes) {
   std::string opening = std::exchange(opening_, {});
   if (!opening.empty()) bytes.seen = opening.append(bytes.seen);
+  const std::string_view whole = bytes.seen;
+  const std::optional<std::size_t> header_bytes = from_start_ ? proxy_header_bytes(whole) : 0;
+  bytes.seen.remove_prefix(header_bytes.value_or(whole.size()));
   const std::string_view start = bytes.seen.substr(0, kMaxOpeningBytes);
   const Match tls = recognise_tls(start, from_start_);
   const auto [match, parser] = tls == Match::kYes ? Recognition{} : recognise(start, from_start_, protocol_);
@@ -93,8 +124,8 @@ bool Connection::decide(Bytes bytes) {
     report_missed(lost_);
   } else if ((match == Match::kNo && tls == Match::kNo) || (start.empty() && !from_start_)) {
     return false;
-  } else if (bytes.unseen == 0 && bytes.seen.size() < kMaxOpeningBytes) {
-    opening_ = start;
+  } else if (bytes.unseen == 0 && whole.size() < kMaxOpeningBytes) {
+    opening_ = whole;
   } else {
     drop_conversation(State::kUndecided,
                       events_.why_missed("too little of a call was captured to tell its protocol"));
@@ -147,6 +178,7 @@ void Connection::drop_conversation(State next, const UncertaintyPtr& why) {
 }
 
 void Connection::lose(const UncertaintyPtr& why) {
+  take_overtaking();
   if (state_ == State::kForeign || state_ == State::kEncrypted) return;
   // A connection that has never made sense is not held against the rules any further.
   const bool made_sense =
@@ -163,6 +195,7 @@ void Connection::report_missed(const UncertaintyPtr& why) {
 }
 
 void Connection::eof() {
+  take_overtaking();
   if (role_ == Role::kClient) return end(true);
   // The client may have gone, or only have stopped sending. So an answer may still come, but need not.
   peer_ended_ = true;
@@ -170,6 +203,7 @@ void Connection::eof() {
 }
 
 void Connection::end(bool peer_closed) {
+  take_overtaking();
   if (conversation_) conversation_->end(*this);
   const Role by = peer_closed || peer_ended_ ? opposite(role_) : role_;
   for (OpenRequestPtr& open : take_all()) events_.cancel(end_, std::move(open), by);
@@ -177,6 +211,7 @@ void Connection::end(bool peer_closed) {
 }
 
 std::optional<Event> Connection::stall() {
+  take_overtaking();
   const Event& stall = events_.cause();
   const std::uint64_t since_ns = stall.time_ns - std::min(stall.waited_ns, stall.time_ns);
   if (stall.what == Stalled::kBlocked) {

@@ -56,6 +56,8 @@ class Connection final : Findings {
   void missed(std::string_view why) override;
 
   Role sender_of(Kind kind) const { return kind == Kind::kSend ? role_ : opposite(role_); }
+  void take_transfer();
+  void take_overtaking();
   void decide_from_start(Bytes bytes);
   void decide_at_turn(Bytes bytes, bool new_turn);
   bool decide(Bytes bytes);
@@ -82,6 +84,10 @@ class Connection final : Findings {
   UncertaintyPtr lost_;   // why its conversation was dropped, until another begins
   std::optional<std::uint64_t> missed_ns_;
   std::unique_ptr<Conversation> conversation_;
+
+  std::vector<Event> overtaking_;  // receives that wait for a send which was under way
+  std::size_t overtaking_bytes_ = 0;
+  std::uint32_t last_send_number_ = 0;
 
   boost::unordered_flat_map<RequestKey, OpenRequestPtr> unanswered_;
   std::size_t unanswered_bytes_ = 0;

@@ -52,6 +52,7 @@ class DatagramRequests final : public Decoder {
   Queries queries_;
   std::map<std::uint16_t, UnreadBytes> servers_;         // by the ports that have had queries
   boost::unordered_flat_set<std::uint16_t> used_ports_;  // those that have sent or received anything
+  std::optional<Event> overtaking_;  // an answer that was read before the send of its query had returned
   std::uint64_t requests_ = 0;
   std::uint64_t swept_ns_ = 0;
 };
@@ -104,6 +105,10 @@ void DatagramRequests::ask(const Key& key, const DnsMessage& message) {
   }
   events_.request(end, open);
   queries_.emplace(key, Query{std::move(open), std::move(end), event.process});
+  if (overtaking_ && overtaking_->send_number() == event.send_number() && local_port(*overtaking_) == port) {
+    const Event answer = *std::exchange(overtaking_, std::nullopt);
+    events_.with_cause(answer, [&] { transfer(answer); });
+  }
 }
 
 void DatagramRequests::transfer(const Event& event) {
@@ -125,7 +130,10 @@ void DatagramRequests::transfer(const Event& event) {
   const Key key{local_port(event), role, message->id};
   if (!message->is_response) return ask(key, *message);
   const auto found = find(key, *message);
-  if (found == queries_.end()) return;
+  if (found == queries_.end()) {
+    if (role == Role::kClient && event.send_number() != 0) overtaking_ = event;
+    return;
+  }
   events_.response(found->second.end, std::move(found->second.open), message->response);
   queries_.erase(found);
 }

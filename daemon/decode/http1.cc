@@ -7,7 +7,6 @@
 #include "decode/http1_reader.h"
 #include "decode/http1_syntax.h"
 #include "decode/protocol.h"
-#include "decode/proxy_header.h"
 
 namespace riarc::decode {
 namespace http1 {
@@ -38,8 +37,6 @@ Method method_named(std::string_view name) {
 
 class Http1 final : public Conversation {
  public:
-  explicit Http1(bool from_start) : may_have_proxy_header_(from_start) {}
-
   Progress feed(Role from, Bytes bytes, Findings& findings) override {
     if (http2_) return http2_->feed(from, bytes, findings);
     if (bytes.seen.empty() && bytes.unseen == 0) return {};
@@ -84,8 +81,6 @@ class Http1 final : public Conversation {
   bool awaits_answer() const { return unanswered() > 0 || request_has_begun(); }
 
   Progress feed_client(Bytes bytes, Findings& findings) {
-    if (std::exchange(may_have_proxy_header_, false))
-      bytes.seen.remove_prefix(proxy_header_bytes(bytes.seen).value_or(0));
     switch (client_) {
       case Client::kFollowed:
         // A client that is refused early may send its next request in place of the body.
@@ -260,7 +255,6 @@ class Http1 final : public Conversation {
   RequestLine line_;  // its method is empty until the current request's line has been read
   bool answered_early_ = false;
   bool pipelines_ = false;
-  bool may_have_proxy_header_;
 
   // The unanswered requests have the keys from the oldest up to the next, and the last of the methods.
   RequestKey oldest_key_ = 0;
@@ -286,13 +280,11 @@ Match recognise_joined(std::string_view bytes) {
 
 Match recognise(const Opening& opening) {
   if (!opening.from_start) return recognise_joined(opening.bytes);
-  const std::optional<std::size_t> header_bytes = proxy_header_bytes(opening.bytes);
-  if (!header_bytes) return Match::kMaybe;
-  return match_request_line(without_empty_lines(opening.bytes.substr(*header_bytes)));
+  return match_request_line(without_empty_lines(opening.bytes));
 }
 
-std::unique_ptr<Conversation> begin(bool from_start) {
-  return std::make_unique<Http1>(from_start);
+std::unique_ptr<Conversation> begin(bool /*from_start*/) {
+  return std::make_unique<Http1>();
 }
 
 }  // namespace

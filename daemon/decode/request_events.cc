@@ -72,10 +72,11 @@ Event RequestEvents::event(Kind kind, const ChannelEnd& end, std::shared_ptr<con
 }
 
 Event RequestEvents::ending(Kind kind, const ChannelEnd& end, OpenRequestPtr open) const {
-  const std::uint64_t latency_ns = cause_->time_ns - std::min(open->time_ns, cause_->time_ns);
+  const std::uint64_t asked_ns = open->time_ns;
   const std::uint64_t waited_ns = open->waited_ns;
   Event made = event(kind, end, fields_of_open(std::move(open)));
-  made.bytes = latency_ns;
+  made.time_ns = std::max(made.time_ns, asked_ns);
+  made.bytes = made.time_ns - asked_ns;
   made.waited_ns = waited_ns;
   return made;
 }

@@ -4,6 +4,7 @@
 #include <map>
 #include <memory>
 #include <string_view>
+#include <utility>
 
 #include "decode/decoder.h"
 #include "decode/protocol.h"
@@ -73,6 +74,12 @@ class RequestEvents {
     output_ = &output;
   }
   const Event& cause() const { return *cause_; }
+  template <typename Work>
+  void with_cause(const Event& cause, Work work) {
+    const Event* outer = std::exchange(cause_, &cause);
+    work();
+    cause_ = outer;
+  }
 
   // Gives no event yet. The id depends only on the trace, so every view and monitor has the same one.
   OpenRequestPtr open(const ChannelEnd& end, Role role, std::uint64_t serial, const FoundRequest& found);

@@ -144,6 +144,8 @@ struct Event {
   bool truncated() const { return data.size() < bytes; }
   const std::string& reason() const { return data; }
   std::uint64_t latency_ns() const { return bytes; }
+  // In a process with threads, a send has a number. A receive has that of the send that was under way, or 0.
+  std::uint32_t send_number() const { return other_pid; }
   // A failure that has a path, and no channel.
   bool is_about_path() const { return call == Call::kExec || call == Call::kOpen; }
   // The process's last event.

@@ -302,6 +302,7 @@ constexpr auto rows() {
       stored<&Event::is_final>("final", {kClose}, kPublic, {.key = 40, .protobuf = 29}).unknown_if(always),
       optional<&Event::waited_ns>("waited", {kRecv}, kPublic, {.key = 48}).for_replay(),
       optional<&Event::side>("side", {kSend, kRecv, kStall}, kPublic, {.key = 44}).for_replay(),
+      optional<&Event::other_pid>("send_number", kTransferKinds, kPublic, {.key = 12}).for_replay(),
       optional<&Event::full>("full", {kSend}, kPublic, {.key = 4, .bit = 7}).for_replay(),
       optional<&Event::peer_closed>("peer_closed", {kClose}, kPublic, {.key = 4, .bit = 8}).for_replay(),
 

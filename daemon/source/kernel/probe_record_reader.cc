@@ -270,6 +270,7 @@ Event ProbeRecordReader::decode(const riarc_record& record, std::string_view tai
       decode_channel(record, tail, event);
       event.side = side_of(record);
       event.full = (record.flags & RIARC_FULL) != 0;
+      if (record.kind != RIARC_BACKLOG) event.other_pid = record.call;
       if ((record.flags & RIARC_CONTINUED) != 0) append_pieces(event);
       break;
     case RIARC_EOF:

@@ -16,7 +16,9 @@ using testing::Not;
 TEST(Schema, TheSocketCarriesEveryFieldOfEveryKind) {
   for (const Kind kind : kEveryKind - KindSet{Kind::kEnd}) {
     Event event = filled(kind);
-    event.lost_kinds = {};
+    for_each_stored<Event>([&]<typename Stored>(Stored) {
+      if (Stored::kRow.replay_only && Stored::kRow.kinds.contains(kind)) event.*Stored::kMember = {};
+    });
     v1::Event received;
     ASSERT_TRUE(received.ParseFromString(protobuf::to_message(event).SerializeAsString()));
     EXPECT_EQ(every_field(protobuf::from_message(received).value()), every_field(event));

@@ -53,6 +53,8 @@ void set_argument(Event& event, const std::string& word) {
         std::make_shared<const Addresses>(Addresses{parse_address("10.0.0.1:" + value), remote});
   } else if (word.starts_with("waited=")) {
     event.waited_ns = std::stoull(value) * kMsNs;
+  } else if (word.starts_with("send=")) {
+    event.other_pid = static_cast<Pid>(std::stoul(value));
   } else if (word == "full") {
     event.full = true;
   } else if (word == "final" || word == "shared") {
