@@ -1,4 +1,4 @@
-// Whether a route makes an address the machine's own, as `ip route add local` does for a whole range.
+// Whether a route keeps an address's packets on this machine, as `ip route add local` does for a whole range.
 //
 // These walk the kernel's table of local routes, which it asks before any other.
 #pragma once
@@ -42,7 +42,7 @@ static long find_local_ipv4(__u32 step __attribute__((unused)), struct scratch**
   __u64 alias = node && index == 0 && bits == 0 ? child_of(node, 0) : 0;
   for (int i = 0; i < MAX_ROUTES_OF_A_PREFIX && alias; ++i) {
     if (READ(fib_alias, alias, fa_slen) == host_bits && READ(fib_alias, alias, tb_id) == RT_TABLE_LOCAL) {
-      scratch->route.own = READ(fib_alias, alias, fa_type) == RTN_LOCAL;
+      scratch->route.stays = READ(fib_alias, alias, fa_type) == RTN_LOCAL;
       return 1;
     }
     alias = (__u64)READ(hlist_node, alias, next);
@@ -73,7 +73,7 @@ static long find_local_ipv6(__u32 step __attribute__((unused)), struct scratch**
   const struct ip* ip = &scratch->route_key.destination;
   const __u64 route = READ(fib6_node, node, fn_flags) & RTN_RTINFO ? (__u64)READ(fib6_node, node, leaf) : 0;
   if (route && in_ipv6_prefix(ip, route + bpf_core_field_offset(struct fib6_info, fib6_dst)))
-    scratch->route.own = READ(fib6_info, route, fib6_type) == RTN_LOCAL;
+    scratch->route.stays = READ(fib6_info, route, fib6_type) == RTN_LOCAL;
   const __u32 bit = READ(fib6_node, node, fn_bit);
   if (bit >= 128) return 1;
   const bool right = ((const __u8*)ip)[AT_MOST(bit / 8, 15)] >> (7 - bit % 8) & 1;
@@ -81,7 +81,7 @@ static long find_local_ipv6(__u32 step __attribute__((unused)), struct scratch**
   return 0;
 }
 
-// Sets `route.own` for `route_key.destination`.
+// Sets `route.stays` for `route_key.destination`.
 static __always_inline void find_local_route(struct scratch* scratch, struct net* net, bool ipv4) {
   if (ipv4) {
     scratch->device = local_ipv4_routes(net);

@@ -218,7 +218,7 @@ struct route_key {
 
 struct route {
   struct ip source;  // what a socket that is bound to no address sends from
-  __u16 own;         // the machine answers to this address
+  __u16 own;         // one of the devices has this very address
   __u16 stays;       // packets for it do not leave the machine
   __u32 match;       // enum address_match
 };

@@ -16,7 +16,7 @@ enum {
   RIARC_MAX_WATCHES = 1 << 10,
   RIARC_MAX_CPUS = 1 << 10,
   RIARC_MAX_PAYLOAD = 1 << 14,
-  RIARC_MAX_LONG_PAYLOAD = 1 << 22,
+  RIARC_MAX_LONG_PAYLOAD = 1 << 23,
   RIARC_MAX_ARGV = 1 << 14,
   RIARC_MAX_PATH = 1 << 12,
   RIARC_SPILL_RING = 0,  // also what a mailbox with no ring of its own points to

@@ -1,8 +1,10 @@
 // Whether an IP address is the machine's own, and which address an unbound socket would reach it from.
 //
 // A tracepoint cannot ask the routing table. So this goes through the addresses of the namespace's devices,
-// and chooses as the kernel does where there are no special routes. Local routes can add further own
-// addresses.
+// and chooses as the kernel does where there are no special routes.
+//
+// An address that only a local route catches is not the machine's own. That is how sandboxes and transparent
+// proxies take in what was meant for other machines.
 #pragma once
 
 #include "local_routes.h"
@@ -129,11 +131,12 @@ __noinline int find_route(struct scratch* scratch) {
   scratch->device = (__u64)net + bpf_core_field_offset(struct net, dev_base_head);
   scratch->link = 0;
   repeat(MAX_DEVICES_AND_ADDRESSES, weigh_address, scratch);
-  if (!scratch->route.own) find_local_route(scratch, net, is_ipv4(&key->destination));
-  // IPv4 sends to such an address from that very address.
-  if (scratch->route.own && !scratch->route.stays && is_ipv4(&key->destination))
-    offer_source(&scratch->route, &key->destination, OWN_ADDRESS);
-  scratch->route.stays |= scratch->route.own;
+  if (!scratch->route.stays) {
+    find_local_route(scratch, net, is_ipv4(&key->destination));
+    // IPv4 sends to such an address from that very address.
+    if (scratch->route.stays && is_ipv4(&key->destination))
+      offer_source(&scratch->route, &key->destination, OWN_ADDRESS);
+  }
   bpf_map_update_elem(&routes, &stored->route_key, &stored->route, BPF_ANY);
   return 0;
 }

@@ -51,7 +51,7 @@ enum class Kind : std::uint8_t {
 // The most that a rule can read of one send or receive.
 inline constexpr std::uint32_t kMaxPayloadBytes = 16384;
 // The protocol decoders get up to this much, of the connections that need it (bpf/long_payload.h).
-inline constexpr std::uint32_t kMaxDecodedBytes = 4 << 20;
+inline constexpr std::uint32_t kMaxDecodedBytes = 8 << 20;
 
 // What the probes gather for a watch. Fork, exec and exit always are.
 struct Capture {

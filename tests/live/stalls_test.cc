@@ -20,7 +20,7 @@ Command with_sockets(const std::string& script) {
       my $server; accept($server, $listener) if $accepts;
       push @open, $client, $listener, $server; ($client, $server // $listener) }
     $inet = sockaddr_in(0, INADDR_LOOPBACK);
-    sub unix { sockaddr_un("\0riarc-test-$$-@_") })" +
+    sub unix { pack_sockaddr_un("\0riarc-test-$$-@_") })" +
               script};
 }
 

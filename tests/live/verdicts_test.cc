@@ -63,19 +63,29 @@ TEST_F(Verdicts, FailuresAreOnlyWhereTheyWereAskedFor) {
   }
 }
 
-TEST_F(Verdicts, ADatagramWithNoRouteIsAnAttemptAndALocalRouteIsThisMachine) {
-  const std::string network =
-      R"(PATH=$PATH:/usr/sbin:/sbin; ip link set lo up && ip route add local 198.51.100.0/25 dev lo &&
-         ip address add 10.9.0.1/16 dev lo && ip -6 route add local 2001:db8:0:10::/60 dev lo && exec "$@")";
-  const Report report = Session({"run", "-m", "offline-build"}, {"perl", "-MSocket=:all", "-e", R"(
-      socket(S, AF_INET, SOCK_DGRAM, 0); socket(T, AF_INET6, SOCK_DGRAM, 0);
-      send(S, "x", 0, sockaddr_in(9, inet_aton($_))) for qw(198.51.100.7 198.51.100.127 10.9.3.4 198.51.100.128);
-      send(T, "x", 0, sockaddr_in6(9, inet_pton(AF_INET6, "2001:db8:0:$_"))) for qw(10::1 1f::2 20::1);
-      connect(S, sockaddr_in($_, inet_aton("192.0.2.1"))) for 53, 80)"},
-                                {"unshare", "--net", "sh", "-c", network, "sh"})
-                            .finish();
-  EXPECT_EQ(report.where("verdict", "violated").size(), 3) << report.result.err;
-  EXPECT_THAT(report.where("verdict", "inconclusive"), testing::IsEmpty());
+TEST_F(Verdicts, ADatagramWithNoRouteIsAnAttempt) {
+  const Command attempts{"perl", "-MSocket", "-e", R"(
+      socket(S, AF_INET, SOCK_DGRAM, 0); send(S, "x", 0, sockaddr_in(9, inet_aton($_))) for qw(192.0.2.1 127.0.0.1);
+      connect(S, sockaddr_in($_, inet_aton("192.0.2.1"))) for 53, 80)"};
+  const Report report = Session({"run", "-m", "offline-build"}, attempts, {"unshare", "--net"}).finish();
+  EXPECT_EQ(report.where("verdict", "violated").size(), 2) << report.result.err;
+}
+
+TEST_F(Verdicts, ADatagramThatALocalRouteCatchesHasOneChannel) {
+  const std::string network = R"(PATH=$PATH:/usr/sbin:/sbin; ip link set lo up &&
+      ip route add local 198.51.100.0/25 dev lo && ip -6 route add local 2001:db8:0:10::/60 dev lo && exec "$@")";
+  const std::string delivered =
+      monitor(R"(after send(transport == "udp", channel: c) expect recv(channel == c))");
+  const Command exchange{"perl", "-MSocket=:all", "-e", R"(
+      socket(R, AF_INET6, SOCK_DGRAM, 0); bind(R, sockaddr_in6(9, IN6ADDR_ANY)) or die;
+      for (qw(::ffff:198.51.100.7 ::ffff:198.51.100.127 2001:db8:0:1f::2)) {
+        socket(my $sender, AF_INET6, SOCK_DGRAM, 0);
+        send($sender, "x", 0, sockaddr_in6(9, inet_pton(AF_INET6, $_))) or die; recv(R, my $data, 9, 0) })"};
+  const Report report =
+      Session({"run", "--all", "-m", delivered}, exchange, {"unshare", "--net", "sh", "-c", network, "sh"})
+          .finish();
+  EXPECT_EQ(report.result.status, 0) << report.result.err;
+  EXPECT_EQ(report.lines.at(0)["checked"], 3);
 }
 
 TEST_F(Verdicts, ADatagramThroughALinkIsNeverTakenForUnread) {

@@ -245,7 +245,7 @@ const UncertaintyPtr& RuleRun::Pass::why_unknown() {
   Event event;
   copy_evidence(event);
   std::string reason = "a condition needs a value that was not captured in full";
-  if (kTransferKinds.contains(event.kind) && event.truncated()) {
+  if (kTransferKinds.contains(event.kind) && event.truncated() && bindings_.payload_bytes > 0) {
     reason = fmt::format("a condition needs more than the {} bytes that were captured of a {} of {}",
                          event.data.size(), to_string(event.kind), event.bytes);
   } else if (event.kind == Kind::kClose && !event.is_final) {

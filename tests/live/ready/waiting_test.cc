@@ -26,7 +26,8 @@ class Frozen {
 };
 
 std::string unread_at(const std::string& protocol, const std::string& address) {
-  return fmt::format(R"({}_answered: a request to "{}" lay unread for more than 200ms)", protocol, address);
+  return fmt::format(R"({}_answered: what a client sent to "{}" lay unread for more than 200ms)", protocol,
+                     address);
 }
 
 std::vector<std::string> reasons_of_faults(const Report& report) {
