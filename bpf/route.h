@@ -136,6 +136,9 @@ __noinline int find_route(struct scratch* scratch) {
     // IPv4 sends to such an address from that very address.
     if (scratch->route.stays && is_ipv4(&key->destination))
       offer_source(&scratch->route, &key->destination, OWN_ADDRESS);
+    // IPv6 falls back on loopback.
+    if (scratch->route.stays && scratch->route.match == NO_MATCH)
+      scratch->route.source.words[3] = __builtin_bswap32(1);
   }
   bpf_map_update_elem(&routes, &stored->route_key, &stored->route, BPF_ANY);
   return 0;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "base/durations.h"
+
 namespace riarc::decode {
 namespace {
 
@@ -24,6 +26,10 @@ bool is_same_end(const ConnectionTable::Entry& entry, const Event& event) {
 }  // namespace
 
 ConnectionTable::Entry* ConnectionTable::find(const Event& event) const {
+  // An answer mostly comes straight after its request.
+  if (latest_ != nullptr && latest_->connection.channel_end().channel == event.channel &&
+      is_same_end(*latest_, event))
+    return latest_;
   const auto found = by_channel_.find(event.channel);
   if (found == by_channel_.end()) return nullptr;
   for (const std::unique_ptr<Entry>& entry : found->second) {
@@ -40,6 +46,7 @@ ConnectionTable::Entry& ConnectionTable::add(std::unique_ptr<Entry> entry) {
 
 void ConnectionTable::erase(Entry& entry) {
   constexpr std::size_t kIdleBuckets = 1024;
+  latest_ = nullptr;
   while (!entry.holders.empty()) release(entry, entry.holders.back());
   unheld_.erase(unheld_.iterator_to(entry));
   bytes_ -= entry.bytes;
@@ -52,8 +59,12 @@ void ConnectionTable::erase(Entry& entry) {
 
 void ConnectionTable::touch(Entry& entry, const Event& event) {
   if (entry.user != event.process) hold(entry, event.process);
+  latest_ = &entry;
   entry.user = event.process;
   entry.used_ns = event.time_ns;
+  // The order need only be rough, and changing it touches three other entries.
+  if (event.time_ns < entry.moved_ns + kSecondNs) return;
+  entry.moved_ns = event.time_ns;
   held_.splice(held_.end(), held_, held_.iterator_to(entry));
 }
 
@@ -86,6 +97,7 @@ void ConnectionTable::count_memory(Entry& entry) {
   constexpr std::size_t kIndexBytes = 160;
   constexpr std::size_t kHolderBytes = 32;
   bytes_ -= entry.bytes;
+  entry.uncounted_bytes = 0;
   entry.bytes = entry.connection.memory() + kIndexBytes + entry.holders.size() * kHolderBytes;
   bytes_ += entry.bytes;
 }

@@ -26,7 +26,9 @@ class ConnectionTable {
     ProcessId user = 0;  // of its latest event; 0 once that has closed it
     std::uint64_t used_ns = 0;
     std::uint64_t serial = 0;
+    std::uint64_t moved_ns = 0;  // to the end of its list
     std::size_t bytes = 0;
+    std::size_t uncounted_bytes = 0;  // of traffic since `bytes` was counted
   };
 
   // The end that the event is on. Both ends of a connection have one channel, and may be in the table.
@@ -53,6 +55,7 @@ class ConnectionTable {
   boost::unordered_flat_map<ProcessId, boost::unordered_flat_set<Entry*>> by_process_;
   Entries held_;  // these two have the one that was used longest ago first
   Entries unheld_;
+  Entry* latest_ = nullptr;
   std::uint64_t serial_ = 0;
   std::size_t bytes_ = 0;
 };

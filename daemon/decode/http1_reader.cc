@@ -117,6 +117,13 @@ std::optional<Step> Reader::read_start_line(Bytes& bytes) {
 }
 
 std::optional<Step> Reader::read_fields(Bytes& bytes) {
+  // Most lines are whole, and need no joining.
+  for (std::size_t end = 0; unfinished_.empty() && (end = bytes.seen.find('\n')) < kMaxLineBytes;) {
+    const std::string_view line(bytes.seen.data(), end + 1);
+    bytes.seen.remove_prefix(line.size());
+    if (is_empty_line(line)) return Step::kHead;
+    if (!take_field(line)) return Step::kMalformed;
+  }
   while (const std::optional<std::string_view> line = take_line(bytes.seen, kMaxLineBytes)) {
     if (is_empty_line(*line)) return Step::kHead;
     if (!take_field(*line)) return Step::kMalformed;
@@ -176,13 +183,14 @@ std::optional<std::string_view> Reader::join_line(std::string_view piece, std::s
   return joined_;
 }
 
-bool Reader::take_field(std::string_view line) {
+inline bool Reader::take_field(std::string_view line) {
   if (is_blank(line.front())) {
     add_to_field(trimmed(line), " ");
     return true;
   }
   const auto is = [&](std::string_view name, Field field) {
-    if ((line.front() | 0x20) != name.front() || !starts_with_any_case(line, name)) return false;
+    if (line.size() < name.size() || line[name.size() - 1] != ':' || !starts_with_any_case(line, name))
+      return false;
     field_ = field;
     add_to_field(trimmed(line.substr(name.size())), ",");
     return true;

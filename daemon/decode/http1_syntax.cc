@@ -66,8 +66,10 @@ bool begins_with_letter(std::string_view text) {
 }
 
 void keep(std::string_view method, std::string_view target, RequestLine& result) {
-  result.method = method.substr(0, kMaxTextBytes);
-  result.target = target.substr(0, kMaxTextBytes);
+  result.method.clear();
+  result.method.append(method.substr(0, kMaxTextBytes));
+  result.target.clear();
+  result.target.append(target.substr(0, kMaxTextBytes));
   result.truncated = target.size() > kMaxTextBytes;
 }
 
@@ -75,6 +77,19 @@ bool parse_standard_request_line(std::string_view line, RequestLine& result) {
   BeastParser<true> parser;
   if (!parser.read(line) || parser.method.empty()) return false;
   keep(parser.method, parser.target, result);
+  return true;
+}
+
+// Nearly every line has this form, and setting Beast up costs more than reading it.
+bool parse_usual_request_line(std::string_view line, RequestLine& result) {
+  constexpr std::string_view kEnding = " HTTP/1.1\r\n";
+  if (!line.ends_with(kEnding)) return false;
+  line.remove_suffix(kEnding.size());
+  const auto* space = std::ranges::find_if(line, [](char c) { return c < 'A' || c > 'Z'; });
+  if (line.end() - space < 2 || *space != ' ') return false;
+  const std::string_view target(space + 1, line.end());
+  if (!std::ranges::all_of(target, [](char c) { return c > ' ' && c <= '~'; })) return false;
+  keep({line.begin(), space}, target, result);
   return true;
 }
 
@@ -94,7 +109,7 @@ bool read_field(BeastParser<false>& parser, std::string_view name, std::string_v
 
 bool parse_request_line(std::string_view line, RequestLine& result) {
   if (!begins_with_letter(line) || line.size() > kMaxStartLineBytes) return false;
-  return parse_standard_request_line(line, result) ||
+  return parse_usual_request_line(line, result) || parse_standard_request_line(line, result) ||
          parse_standard_request_line(with_single_spaces(line) + "\r\n", result);
 }
 
@@ -121,6 +136,7 @@ Match match_request_line(std::string_view bytes) {
 }
 
 std::optional<int> parse_status_line(std::string_view line) {
+  if (line.starts_with("HTTP/1.1 200 ")) return 200;
   // The reason phrase is left out, as servers put anything there or omit it with its space.
   constexpr std::size_t kUpToReason = std::string_view("HTTP/1.1 200").size();
   if (line.size() <= kUpToReason) return std::nullopt;

@@ -36,7 +36,7 @@ Event UnreadBytes::describe(const Event& stall, Protocol protocol) {
 
 OpenRequestPtr RequestEvents::open(const ChannelEnd& end, Role role, std::uint64_t serial,
                                    const FoundRequest& found) {
-  auto open = std::make_shared<OpenRequest>();
+  auto open = std::make_shared_for_overwrite<OpenRequest>();  // every member has its own default
   Request& fields = open->fields;
   const std::uint64_t place = scrambled(scrambled(cause_->process << 32U ^ cause_->time_ns) + end.channel);
   fields.id = scrambled(place + (serial << 2U | static_cast<unsigned>(role))) >> 11U | 1U;
@@ -54,7 +54,8 @@ OpenRequestPtr RequestEvents::open(const ChannelEnd& end, Role role, std::uint64
   return open;
 }
 
-Event RequestEvents::event(Kind kind, const ChannelEnd& end, std::shared_ptr<const Request> request) const {
+[[gnu::always_inline]] inline Event RequestEvents::event(Kind kind, const ChannelEnd& end,
+                                                         std::shared_ptr<const Request> request) const {
   Event made;  // with braces, GCC would first clear it with a slow string instruction
   made.process = cause_->process;
   made.seq = cause_->seq;

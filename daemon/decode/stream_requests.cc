@@ -129,7 +129,10 @@ void StreamRequests::transfer(const Event& event) {
   Connection& connection = entry.connection;
   const State before = connection.state();
   connection.transfer();
-  table_.count_memory(entry);
+  // A few short calls cannot add much.
+  constexpr std::uint64_t kUncountedBytes = 2048;
+  entry.uncounted_bytes += event.data.size();
+  if (entry.uncounted_bytes > kUncountedBytes || before != State::kFollowed) table_.count_memory(entry);
   if (before != State::kUndecided || connection.state() == before || connection.role() != Role::kServer)
     return;
   Server& server = server_of(connection.channel_end().addresses.get());

@@ -68,6 +68,8 @@ struct Field {
   bool (*is_cut)(const Event&) = nullptr;
   // The values that it can have, if they are a fixed set.
   std::span<const std::string_view> (*choices)() = nullptr;
+  // Which of those an event has, counted from 1. 0 if it has none.
+  unsigned (*choice)(const Event&) = nullptr;
 
   constexpr Field between(std::int64_t low, std::int64_t high) const {
     Field row = *this;
@@ -190,7 +192,12 @@ constexpr Field stored(std::string_view name, KindSet kinds, Privacy privacy, Fi
     row.most = static_cast<std::int64_t>(
         std::min<std::uint64_t>(std::numeric_limits<Type>::max(), kNumberLimit - 1));
   }
-  if constexpr (NamedValue<Type>) row.choices = [] { return value_names(Type{}); };
+  if constexpr (NamedValue<Type>) {
+    row.choices = [] { return value_names(Type{}); };
+    row.choice = [](const Event& event) {
+      return !kOfRequest || event.request ? static_cast<unsigned>(member_of<Member>(event)) : 0U;
+    };
+  }
   return row;
 }
 

@@ -39,6 +39,10 @@ bool is_false_by_mistake(const syntax::Node& node, const Expr& condition) {
 }
 
 void add_conjuncts(const ExprPtr& condition, std::vector<ExprPtr>& conditions) {
+  // This is what an empty list of exceptions comes to.
+  const bool excepts_nothing = condition->op == Op::kNot && condition->operands[0]->op == Op::kOr &&
+                               condition->operands[0]->operands.empty();
+  if (excepts_nothing) return;
   if (condition->op != Op::kAnd) return conditions.push_back(condition);
   for (const ExprPtr& operand : condition->operands) add_conjuncts(operand, conditions);
 }

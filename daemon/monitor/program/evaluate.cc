@@ -237,6 +237,11 @@ Truth holds(const Expr& condition, Bindings& bindings) {
       read_plain(*condition.operands[0], bindings, left)) {
     return truth((condition.op == Op::kEqual ? left == right : left < right) != condition.negated);
   }
+  if (condition.op == Op::kPresent && read_plain(*condition.operands[0], bindings, left)) return Truth::kTrue;
+  if (condition.choices != 0) {
+    if (const unsigned choice = condition.operands[0]->field->choice(*bindings.event))
+      return truth(((condition.choices >> choice & 1U) != 0) != condition.negated);
+  }
   return holds_any(condition, bindings);
 }
 

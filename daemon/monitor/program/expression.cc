@@ -47,6 +47,20 @@ void find_plain(Expr& expr) {
   }
 }
 
+std::uint64_t find_choices(const Expr& expr) {
+  if (expr.op != Op::kEqual && expr.op != Op::kAmong) return 0;
+  const Field* field = expr.operands[0]->op == Op::kField ? expr.operands[0]->field : nullptr;
+  if (field == nullptr || field->choices == nullptr || field->choices().size() >= 64) return 0;
+  const std::span<const std::string_view> names = field->choices();
+  std::uint64_t choices = 0;
+  for (const ExprPtr& other : std::span(expr.operands).subspan(1)) {
+    const auto name = std::ranges::find(names, other->text);
+    if (other->op != Op::kText || name == names.end()) return 0;
+    choices |= std::uint64_t{2} << (name - names.begin());
+  }
+  return choices;
+}
+
 }  // namespace
 
 ExprPtr finish(Expr expr) {
@@ -61,6 +75,7 @@ ExprPtr finish(Expr expr) {
     expr.size += operand->size;
   }
   find_plain(expr);
+  expr.choices = find_choices(expr);
   return std::make_shared<const Expr>(std::move(expr));
 }
 

@@ -95,6 +95,9 @@ struct Expr {
   std::size_t size = 1;
   Plain plain = Plain::kNo;
   std::int64_t plain_number = 0;  // the constant, or the offset in the payload
+  // If it compares a field that has a fixed set of values with texts: a bit for each value that is among
+  // them.
+  std::uint64_t choices = 0;
 };
 
 ExprPtr finish(Expr expr);

@@ -82,15 +82,14 @@ void Instance::assume_unseen_events(const UncertaintyPtr& why) {
 }
 
 void Instance::offer_traffic(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty) {
-  if (members_ > 1 || !held_.empty() || context_.open_gaps || context_.monitor.decodes)
-    return offer(event, image, uncertainty, {});
+  if (members_ > 1 || !held_.empty() || context_.open_gaps) return offer(event, image, uncertainty, {});
   guarded([&] {
     const std::uint64_t time_ns = std::max(event.time_ns, image->born_ns);
     if (deadline_ns_ < time_ns) expire(time_ns);
     if (!context_.monitor.kinds.contains(event.kind)) return;
     context_.now_ns = std::max(context_.now_ns, time_ns);
     if (context_.monitor.drops_by_channel) drop_closed_channel(event);
-    step({event.kind, event, event, image, uncertainty});
+    decode_and_step(event, image, uncertainty);
     if (context_.late) note_channel_age(event);
     find_deadline();
   });
@@ -204,8 +203,7 @@ void Instance::apply(const Event& event, const ImagePtr& image, const Uncertaint
   } else {
     if (context_.open_gaps) context_.open_gaps->close(event.process, change.leaves);
     if (context_.monitor.drops_by_channel && kChannelKinds.contains(event.kind)) drop_closed_channel(event);
-    if (!context_.monitor.decodes || !decoders().feed(event, output))
-      step({event.kind, event, event, image, uncertainty});
+    decode_and_step(event, image, uncertainty);
     if (context_.late) note_channel_age(event);
     if (event.sibling) note_sibling(event);
     if (event.kind == Kind::kExit && context_.monitor.tree) {
@@ -286,6 +284,12 @@ void Instance::note_sibling(const Event& fork) {
                                     "this instance collects it",
                                     fork.other_pid),
                         fork));
+}
+
+void Instance::decode_and_step(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty) {
+  DecoderOutput output(*this, image, uncertainty);
+  if (!context_.monitor.decodes || !decoders().feed(event, output))
+    step({event.kind, event, event, image, uncertainty});
 }
 
 void Instance::step(const Step& step) {

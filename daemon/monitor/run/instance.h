@@ -72,6 +72,7 @@ class Instance {
   void assume_unseen_events(const UncertaintyPtr& why);
   void note_channel_age(const Event& event);
   void note_sibling(const Event& fork);
+  void decode_and_step(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty);
   void step(const Step& step);
   void miss(KindSet kinds, const UncertaintyPtr& why);
   void find_deadline();

@@ -61,6 +61,7 @@ class Partition::Members {
   void advance(std::uint64_t time_ns) {
     while (Instance* instance = timers_.due(time_ns)) {
       instance->advance(time_ns);
+      timers_.restart(*instance);
       note_activity(*instance);
     }
   }

@@ -10,11 +10,15 @@ namespace riarc::monitor {
 
 class Timers {
  public:
-  // After anything that may have changed its wake time.
+  // After anything that may have changed its wake time. A busy server sets and meets a deadline with each
+  // request, so a timer that has become too early is left to run out.
   void update(Instance& instance) {
     const std::uint64_t wake_ns = instance.wake_time_ns();
-    if (wake_ns != instance.timer_ns) move(instance, wake_ns);
+    if (wake_ns < instance.timer_ns) move(instance, wake_ns);
   }
+
+  // After it has been woken.
+  void restart(Instance& instance) { move(instance, instance.wake_time_ns()); }
 
   // The earliest instance that waits for this time or an earlier one, or null.
   Instance* due(std::uint64_t time_ns) {

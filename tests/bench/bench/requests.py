@@ -1,5 +1,7 @@
 """Whether a million requests are counted exactly, and what decoding them costs."""
 
+import os
+import signal
 import socket
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -41,15 +43,13 @@ def count(context: Context, server: Server, load: Callable[[int], int], options:
     with running(context.monitored(options=["--all", *options]) + command) as process:
         wait_until(lambda: listening(port), command[0])
         served = load(port)
-        process.terminate()
+        os.killpg(process.pid, signal.SIGTERM)
         wait_until(lambda: '"summary"' in (context.scratch / "report").read_text(), "riarc's report")
     *verdicts, _ = context.report()
     checked = sum(verdict.get("checked", 0) for verdict in verdicts)
     summary = context.summary()
-    if checked != served or summary["lost"] or summary["violated"]:
+    if checked != served or summary["lost"] or summary["violated"] or summary["inconclusive"]:
         raise RuntimeError(f"{command[0]} served {served} requests, and riarc checked {checked}: {summary}")
-    if doubts := [each for each in verdicts if each["verdict"] == "inconclusive" and "stop_cause" not in each]:
-        raise RuntimeError(f"a healthy run was inconclusive: {doubts[0]}")
     return served, checked
 
 
