@@ -3,12 +3,9 @@
 // Most long calls move a body whose length is known, and copying those would only cost. So this is done only
 // for streams whose earlier bytes looked like a protocol with many small frames. That is no more than a hint:
 // the decoders decide for themselves, and cope with calls that are cut.
-//
-// The further pieces go first, and the event's own record follows them through the spill ring.
 #pragma once
 
-#include "publish.h"
-#include "user_memory.h"
+#include "pieces.h"
 
 // Of the first eight bytes of a call, read as a little-endian number.
 #define TEXT4(a, b, c, d) ((__u32)(a) | (__u32)(b) << 8 | (__u32)(c) << 16 | (__u32)(d) << 24)
@@ -35,65 +32,62 @@ static __always_inline __u64 stream_key(const struct scratch* scratch, bool both
 }
 
 static __always_inline __u64 payload_start(const struct scratch* scratch) {
-  const __u64 names =
-      AT_MOST(scratch->record.part_bytes[0] + scratch->record.part_bytes[1], 2ULL * MAX_SOCKADDR);
+  const __u64 names = AT_MOST(names_bytes(scratch), 2ULL * MAX_SOCKADDR);
   return scratch->used >= names + sizeof(__u64) ? *(const any_u64*)&scratch->tail[names] : 0;
 }
 
-// HTTP/2 shows itself only once, so it has a table in which the many short streams cannot push it out.
 __noinline int mark_stream(struct scratch* scratch, __u64 start) {
   if (!scratch) return 0;
-  const __u64 key = stream_key(scratch, !begins_upload(start));
-  if (begins_http2(start)) {
-    bpf_map_update_elem(&http2_streams, &key, &key, BPF_ANY);
-  } else {
+  const __u32 hint = scratch->facts.inode & (HINTS - 1);
+  if (!begins_http2(start)) {
+    const __u64 key = stream_key(scratch, !begins_upload(start));
     bpf_map_update_elem(&framed_streams, &key, &key, BPF_ANY);
-    marked_hints[scratch->facts.inode & (HINTS - 1)] = scratch->facts.inode;
+    marked_hints[hint] = scratch->facts.inode;
+    return 0;
   }
+  // HTTP/2 shows itself only once, so it has a table in which the many short streams cannot push it out.
+  enum { PREFACE_BYTES = 24 };
+  static const struct frame_place client = {.left = PREFACE_BYTES};
+  static const struct frame_place server = {};
+  __u64 key = stream_key(scratch, false);
+  bpf_map_update_elem(&http2_streams, &key, &client, BPF_ANY);
+  key ^= (__u64)(RIARC_SEND ^ RIARC_RECV) << 32;
+  bpf_map_update_elem(&http2_streams, &key, &server, BPF_ANY);
+  http2_hints[hint] = true;
   return 0;
 }
 
 static __always_inline bool is_marked(const struct scratch* scratch) {
   __u64 key = stream_key(scratch, true);
-  if (bpf_map_lookup_elem(&http2_streams, &key) || bpf_map_lookup_elem(&framed_streams, &key)) return true;
+  if (bpf_map_lookup_elem(&framed_streams, &key)) return true;
   key = stream_key(scratch, false);
   return bpf_map_lookup_elem(&framed_streams, &key) ||
          (__u32)payload_start(scratch) == TEXT4('G', 'E', 'T', ' ');
 }
 
-// The pieces stop when the spill ring is half full, so that they never crowd out an event.
-static long emit_piece(__u32 index, struct scratch** context) {
-  struct scratch* scratch = *context;
-  const __u32 offset = (index + 1) * RIARC_MAX_PAYLOAD;
-  if (offset >= scratch->message_bytes ||
-      bpf_ringbuf_query(&spill, BPF_RB_AVAIL_DATA) > config.spill_bytes / 2)
-    return 1;
-  scratch->used = scratch->record.part_bytes[0] + scratch->record.part_bytes[1];
-  read_payload(scratch, offset, scratch->message_bytes - offset);
-  scratch->record.amount = offset;
-  const __u64 size = sizeof scratch->record + AT_MOST(scratch->used, SCRATCH_BYTES);
-  if (bpf_ringbuf_output(&spill, &scratch->record, size, BPF_RB_NO_WAKEUP) != 0) return 1;
-  scratch->record.flags |= RIARC_CONTINUED;
-  return 0;
-}
-
-__noinline int emit_further_pieces(struct scratch* scratch, __u32 bytes) {
-  if (!scratch || !is_marked(scratch)) return 0;
-  scratch->record.kind = RIARC_PIECE;
-  scratch->message_bytes = bytes;
-  repeat(RIARC_MAX_LONG_PAYLOAD / RIARC_MAX_PAYLOAD - 1, emit_piece, scratch);
-  scratch->record.kind = scratch->direction;
-  scratch->used = scratch->record.part_bytes[0] + scratch->record.part_bytes[1];
-  read_payload(scratch, 0, bytes);
+__noinline int capture_rest(struct scratch* scratch, __u32 bytes) {
+  if (!scratch) return 0;
+  const __u64 key = stream_key(scratch, false);
+  struct frame_place* place = bpf_map_lookup_elem(&http2_streams, &key);
+  if (place) {
+    scratch->walk.place = *place;
+  } else if (bytes > RIARC_MAX_PAYLOAD && is_marked(scratch)) {
+    stop_following(&scratch->walk.place);
+  } else {
+    return 0;
+  }
+  emit_pieces(scratch, bytes);
+  if (place) *place = scratch->walk.place;
   return 0;
 }
 
 // After the first piece has been read into the scratch, where it is afterwards too.
 static __always_inline void capture_long_payload(struct scratch* scratch, __u32 bytes) {
-  if (!scratch->facts.socket || scratch->facts.socket_type != SOCK_STREAM || !scratch->buffer) return;
+  if (!scratch->facts.socket || scratch->facts.socket_type != SOCK_STREAM) return;
   const __u64 start = payload_start(scratch);
-  const bool marked = marked_hints[scratch->facts.inode & (HINTS - 1)] == scratch->facts.inode;
+  const __u32 hint = scratch->facts.inode & (HINTS - 1);
+  const bool marked = marked_hints[hint] == scratch->facts.inode;
   if (begins_http2(start) || (!marked && (begins_upload(start) || begins_redis_or_postgres(start))))
     mark_stream(scratch, start);
-  if (bytes > RIARC_MAX_PAYLOAD) emit_further_pieces(scratch, bytes);
+  if (bytes > RIARC_MAX_PAYLOAD || http2_hints[hint]) capture_rest(scratch, bytes);
 }

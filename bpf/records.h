@@ -53,7 +53,7 @@ enum riarc_kind {
   RIARC_FAILURE,
   RIARC_STALL,
   RIARC_BACKLOG,
-  RIARC_PIECE = 255,  // no event: more of the payload of the next record of this thread (long_payload.h)
+  RIARC_PIECE = 255,  // no event: more of the payload of the next record of this thread (pieces.h)
 };
 
 // A set of kinds has this bit for each.

@@ -107,13 +107,20 @@ struct LiveMode {
   bool lists_requests = false;
 };
 
+EngineOptions engine_options(const LiveOptions& options, const WatchSpec& spec) {
+  EngineOptions chosen = options.engine;
+  const KindSet read = spec.monitors ? spec.monitors->capture().kinds : KindSet{};
+  chosen.stalls = (spec.capture.kinds | read).intersects(kStallKinds);
+  return chosen;
+}
+
 class LiveRun {
  public:
   LiveRun(const LiveOptions& options, WatchSpec spec, const LiveMode& mode)
       : stop_on_violation_(mode.stop_on_violation),
         executable_(find_executable(options)),
         command_(start_paused(executable_)),
-        engine_(options.engine),
+        engine_(engine_options(options, spec)),
         epoch_ns_(engine_.wall_time_ns(0)),
         observer_(std::make_shared<RunObserver>(options.report, epoch_ns_)),
         recorder_(options.record.empty() ? nullptr

@@ -18,6 +18,7 @@ void ShownEvents::add(const Event& event, const Show& show) {
   if (!replaced) events.insert(event.is_last() ? events.end() : events.begin(), event);
   for (Event& each : events) {
     each.seq = *seq;
+    each.sparse = false;
     if (kTransferKinds.contains(each.kind) && each.data.size() > payload_bytes_)
       each.data.resize(payload_bytes_);
     show(each);

@@ -6,6 +6,7 @@
 #include "base/durations.h"
 #include "decode/parsers.h"
 #include "decode/proxy_header.h"
+#include "event/payload_parts.h"
 
 namespace riarc::decode {
 namespace {
@@ -60,23 +61,29 @@ void Connection::take_transfer() {
   if (event.fd >= 0) end_.fd = event.fd;
   if (event.addresses && event.addresses != end_.addresses) end_.addresses = event.addresses;
   const bool sent = event.kind == Kind::kSend;
-  const bool new_turn = std::exchange(last_transfer_, event.kind) != event.kind;
+  bool new_turn = std::exchange(last_transfer_, event.kind) != event.kind;
   if (sent) blocked_in_send_ = false;
   if (sent == (role_ == Role::kServer)) resume();
 
-  const Bytes bytes{event.data, event.bytes - std::min<std::uint64_t>(event.bytes, event.data.size())};
-  switch (state_) {
-    case State::kFollowed: feed(sender_of(event.kind), bytes); break;
-    case State::kUndecided: from_start_ ? decide_from_start(bytes) : decide_at_turn(bytes, new_turn); break;
-    case State::kEncrypted: report_missed(events_.why_missed(kUsesTls)); break;
-    case State::kForeign: return;
-  }
+  for_each_payload_part(event, [&](std::string_view seen, std::uint64_t unseen) {
+    take_bytes({seen, unseen}, std::exchange(new_turn, false));
+  });
+  if (state_ == State::kForeign) return;
 
   if (sent) last_send_ns_ = event.time_ns;
   // What was reported of the bytes has to last until the request that they belong to is whole.
   const bool in_request = !sent && !has_unanswered();
   if (!in_request || unread_.reported_ns() == 0) unread_.note_progress(event.time_ns);
   if (event.full && role_ == Role::kServer) pause(event.time_ns);
+}
+
+void Connection::take_bytes(Bytes bytes, bool new_turn) {
+  switch (state_) {
+    case State::kFollowed: feed(sender_of(events_.cause().kind), bytes); break;
+    case State::kUndecided: from_start_ ? decide_from_start(bytes) : decide_at_turn(bytes, new_turn); break;
+    case State::kEncrypted: report_missed(events_.why_missed(kUsesTls)); break;
+    case State::kForeign: break;
+  }
 }
 
 void Connection::decide_from_start(Bytes bytes) {

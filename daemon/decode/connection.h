@@ -57,6 +57,7 @@ class Connection final : Findings {
 
   Role sender_of(Kind kind) const { return kind == Kind::kSend ? role_ : opposite(role_); }
   void take_transfer();
+  void take_bytes(Bytes bytes, bool new_turn);
   void take_overtaking();
   void decide_from_start(Bytes bytes);
   void decide_at_turn(Bytes bytes, bool new_turn);

@@ -195,7 +195,7 @@ class Engine::Impl final : public engine::SourceLinks {
   std::unique_ptr<source::Source> open_source(const EngineOptions& options) {
     sequencer.set_parking({kParkedGeneration, trace_ ? UINT64_MAX : kParkingPatienceNs});
     if (trace_) return std::make_unique<source::ReplaySource>(sequencer, *trace_->reader_);
-    return source::open_kernel_source(sequencer, options.buffer_bytes, options.first_process);
+    return source::open_kernel_source(sequencer, options.buffer_bytes, options.first_process, options.stalls);
   }
 
   std::function<TracerId(ProcessId, Pid)> root_starter(WatchId id) {

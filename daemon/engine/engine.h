@@ -34,6 +34,8 @@ struct EngineOptions {
   // have four times as much. 0: twice `buffer_bytes`, and at least 128 MiB. A replay drops nothing: it waits
   // for the tracers when they have four times as much, and there 0 is 1 MiB.
   std::size_t backlog_bytes = 0;
+  // False if no watch will ask for stalls. Their probe is then not loaded, which starts the engine sooner.
+  bool stalls = true;
   // Where ids start, for a daemon that must not repeat those of an earlier run.
   ProcessId first_process = 1;
   WatchId first_watch = 1;

@@ -114,6 +114,7 @@ struct Event {
   bool same_host = false;  // the remote address is one of the machine's own
   std::optional<bool> is_final;   // close: no other descriptor holds this end. Empty if that is not known
   bool full = false;              // send: it left no room for more. backlog: there is too little
+  bool sparse = false;            // send, recv: `data` has holes (payload_parts.h)
   bool peer_closed = false;       // close: the other end had closed first
   std::optional<bool> failed;     // response. Empty if what the answer says is not known
   Stalled what = Stalled::kNone;  // stall

@@ -304,6 +304,7 @@ constexpr auto rows() {
       optional<&Event::side>("side", {kSend, kRecv, kStall}, kPublic, {.key = 44}).for_replay(),
       optional<&Event::other_pid>("send_number", kTransferKinds, kPublic, {.key = 12}).for_replay(),
       optional<&Event::full>("full", {kSend}, kPublic, {.key = 4, .bit = 7}).for_replay(),
+      optional<&Event::sparse>("sparse", kTransferKinds, kPublic, {.key = 4, .bit = 9}).for_replay(),
       optional<&Event::peer_closed>("peer_closed", {kClose}, kPublic, {.key = 4, .bit = 8}).for_replay(),
 
       stored<&Event::lost>("lost", kGaps, kPublic, {.key = 8, .protobuf = 21}),

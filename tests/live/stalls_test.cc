@@ -102,5 +102,25 @@ TEST(LongCalls, AreCapturedWholeWhereRequestsWouldBeLost) {
   EXPECT_THAT(responses.back().text("target"), testing::EndsWith("000100"));
 }
 
+TEST(LongCalls, OfHttp2AreFollowedWithoutTheirBodies) {
+  RIARC_NEED_LIVE();
+  const TempDir files;
+  // The answers are cut into calls at an odd size, so that some frame headers are split.
+  const Report report = trace(with_sockets(R"(
+    sub frame { my ($type, $flags, $stream, $body) = @_; substr(pack("NCCN", length $body, $type, $flags, $stream), 1) . $body }
+    my ($client, $server) = pair(AF_UNIX, SOCK_STREAM, unix(1), 1);
+    my @streams = map { 2 * $_ + 1 } 0..299;
+    syswrite($client, "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" . join "", frame(4, 0, 0, ""), map { frame(1, 5, $_, "\x82\x86\x84") } @streams);
+    sysread($server, $data, 1e6);
+    my $answers = join "", frame(4, 0, 0, ""), map { frame(1, 4, $_, $_ == 599 ? "\x8e" : "\x88"), frame(0, 1, $_, "x" x (10000 - $_ % 3 * 4990)) } @streams;
+    for my $call (unpack "(a100003)*", $answers) { syswrite($server, $_) for unpack "a30a7a*", $call; sysread($client, $data, 1e6) })"),
+                              {"--with", "requests", "--payload", "0", "--record", files.path("r")});
+  const std::vector<Line> responses = report.where("kind", "response");
+  ASSERT_EQ(responses.size(), 600) << report.result.err;
+  EXPECT_EQ(responses.back()["status"], 500);
+  EXPECT_THAT(run({kRiarc, "replay", "-m", "http-errors", files.path("r")}).out,
+              testing::HasSubstr("1 violated, 0 inconclusive"));
+}
+
 }  // namespace
 }  // namespace riarc::test

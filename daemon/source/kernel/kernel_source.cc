@@ -30,10 +30,10 @@ constexpr std::uint64_t kSkipCheckNs = 1'000'000'000;
 
 class KernelSource final : public LiveSource {
  public:
-  KernelSource(Sequencer& sequencer, std::size_t buffer_bytes, ProcessId first_process)
+  KernelSource(Sequencer& sequencer, std::size_t buffer_bytes, ProcessId first_process, bool stalls)
       : sequencer_(sequencer),
         spill_bytes_(std::max(std::bit_floor(buffer_bytes / 2), page_bytes())),
-        probes_(spill_bytes_),
+        probes_(spill_bytes_, stalls),
         control_(probes_.control()),
         wakeup_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)),
         doorbell_(probes_.doorbell_fd(), page_bytes()),
@@ -170,8 +170,8 @@ class KernelSource final : public LiveSource {
 }  // namespace
 
 std::unique_ptr<LiveSource> open_kernel_source(Sequencer& sequencer, std::size_t buffer_bytes,
-                                               ProcessId first_process) {
-  return std::make_unique<KernelSource>(sequencer, buffer_bytes, first_process);
+                                               ProcessId first_process, bool stalls) {
+  return std::make_unique<KernelSource>(sequencer, buffer_bytes, first_process, stalls);
 }
 
 }  // namespace riarc::source

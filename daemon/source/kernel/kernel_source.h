@@ -34,6 +34,6 @@ class LiveSource : public Source {
 
 // Loads the probes. `buffer_bytes` is the budget for all rings. Throws Error with the cause and the remedy.
 std::unique_ptr<LiveSource> open_kernel_source(Sequencer& sequencer, std::size_t buffer_bytes,
-                                               ProcessId first_process);
+                                               ProcessId first_process, bool stalls);
 
 }  // namespace riarc::source

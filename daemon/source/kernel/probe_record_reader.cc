@@ -9,6 +9,7 @@
 #include <ranges>
 #include <utility>
 
+#include "event/payload_parts.h"
 #include "event/schema.h"
 
 namespace riarc::source {
@@ -204,18 +205,28 @@ void ProbeRecordReader::decode_channel(const riarc_record& record, std::string_v
 
 void ProbeRecordReader::add_piece(const riarc_record& record, std::string_view tail) {
   take(tail, record.part_bytes[0] + record.part_bytes[1]);
-  if (record.amount == kMaxPayloadBytes) {
+  if ((record.flags & RIARC_CONTINUED) == 0) {
     if (pieces_.size() == kMaxThreadsWithPieces) pieces_.clear();
-    pieces_[record.tid] = tail;
-  } else if (const auto found = pieces_.find(record.tid);
-             found != pieces_.end() && record.amount == kMaxPayloadBytes + found->second.size()) {
-    found->second += tail;
+    pieces_[record.tid] = {};
   }
+  const auto found = pieces_.find(record.tid);
+  if (found == pieces_.end() || record.amount < found->second.end) return;
+  auto& [bytes, end, sparse] = found->second;
+  const std::uint32_t left_out = record.amount - end;
+  if (left_out > 0 && !std::exchange(sparse, true) && !bytes.empty())
+    append_payload_part(bytes, 0, std::exchange(bytes, {}));
+  sparse ? append_payload_part(bytes, left_out, tail) : void(bytes += tail);
+  end = record.amount + static_cast<std::uint32_t>(tail.size());
 }
 
 void ProbeRecordReader::append_pieces(Event& event) {
-  const auto pieces = pieces_.extract(event.tid);
-  if (pieces && event.data.size() == kMaxPayloadBytes) event.data += pieces.mapped();
+  const auto found = pieces_.extract(event.tid);
+  if (!found || event.data.size() != kMaxPayloadBytes) return;
+  const Pieces& pieces = found.mapped();
+  // The parts' own headers could make it too long.
+  if (kMaxPayloadBytes + pieces.bytes.size() > std::min<std::uint64_t>(event.bytes, kMaxDecodedBytes)) return;
+  event.data += pieces.bytes;
+  event.sparse = pieces.sparse;
 }
 
 Event ProbeRecordReader::decode(const riarc_record& record, std::string_view tail) {

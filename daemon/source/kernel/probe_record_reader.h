@@ -35,7 +35,12 @@ class ProbeRecordReader {
 
   // By thread. Pieces stay only if their event is lost, and dropping them only cuts a payload.
   static constexpr std::size_t kMaxThreadsWithPieces = 64;
-  std::map<Pid, std::string> pieces_;
+  struct Pieces {
+    std::string bytes;
+    std::uint32_t end = kMaxPayloadBytes;  // in the payload
+    bool sparse = false;
+  };
+  std::map<Pid, Pieces> pieces_;
 };
 
 // A sockaddr of any length, even one cut short. Family::kNone if it names nothing.

@@ -84,7 +84,7 @@ Error refusal(const std::string& action, int number) {
 
 }  // namespace
 
-Probes::Probes(std::size_t spill_bytes) {
+Probes::Probes(std::size_t spill_bytes, bool stalls) {
   const Machine machine = Machine::current();
   for (const Requirement& requirement : check_requirements(machine)) {
     if (!requirement.met) throw Error(requirement.detail, requirement.remedy);
@@ -106,6 +106,7 @@ Probes::Probes(std::size_t spill_bytes) {
   bpf_map__set_max_entries(skeleton_->maps.spill, static_cast<std::uint32_t>(spill_bytes));
   bpf_map__set_max_entries(skeleton_->maps.doorbell, static_cast<std::uint32_t>(page_bytes()));
   bpf_map__set_max_entries(skeleton_->maps.scratches, 1 + cpus_ * RIARC_SCRATCHES_PER_CPU);
+  bpf_program__set_autoload(skeleton_->progs.scan, stalls);
   // libbpf 1.1 looks for the missing cast in the modules, and fails the load if it lacks CAP_SYS_ADMIN to
   // list them. It tries to list them only once, so a lookup that is meant to fail uses up that try.
   if (skeleton_->rodata->config.can_cast == 0)

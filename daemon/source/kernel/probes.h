@@ -18,7 +18,8 @@ namespace riarc::source {
 class Probes {
  public:
   // Throws Error with the cause and the remedy if this machine or user cannot load them.
-  explicit Probes(std::size_t spill_bytes);
+  // Without `stalls`, scan() fails.
+  Probes(std::size_t spill_bytes, bool stalls);
 
   // Leaves attached just the probes that these kinds need. Every process on the machine pays for them.
   void attach(KindSet kinds);
