@@ -149,8 +149,8 @@ static __always_inline void doubt_earlier_end(const struct scratch* scratch, str
   const __u64 peer = mine->peer;
   const struct connection* theirs = bpf_map_lookup_elem(&connections, &peer);
   if (theirs && theirs->channel == mine->channel && theirs->traced) return;
-  if (mine->ends < 2 && ++mine->ends == 2)
-    emit_blind_spot(scratch, RIARC_EMPTY_MESSAGE, RIARC_BIT(RIARC_RECV));
+  if (mine->ends == 2) return;
+  if (++mine->ends == 2) emit_blind_spot(scratch, RIARC_EMPTY_MESSAGE, RIARC_BIT(RIARC_RECV));
 }
 
 static __always_inline bool took_empty_message(const struct scratch* scratch) {

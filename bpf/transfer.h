@@ -24,6 +24,13 @@ __noinline int kind_of_empty(struct scratch* scratch) {
   return !stream && took_empty_message(scratch) ? RIARC_RECV : RIARC_EOF;
 }
 
+// With MSG_TRUNC, TCP throws the bytes away unread, and the others report more than there was room for.
+static __always_inline __u32 bytes_taken_with_trunc(struct scratch* scratch, __u32 bytes) {
+  const __u64 room = room_of(scratch);
+  if (scratch->record.transport == RIARC_TCP) scratch->buffer = 0;
+  return bytes < room ? bytes : room;
+}
+
 // One message of `bytes`, described by the scratch's buffer, address and flags.
 __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
   if (!scratch) return 0;
@@ -45,12 +52,7 @@ __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
   scratch->waited_ns = scratch->record.call = 0;
   if (stalls && kind == scratch->direction) note_transfer(scratch, bytes);
   if (kind < 0 || !wants(scratch->kinds, kind)) return 0;
-  if (receiving && scratch->call_flags & MSG_TRUNC) {
-    // TCP then throws the bytes away unread, and the others report more than there was room for.
-    const __u64 room = room_of(scratch);
-    if (bytes > room) bytes = room;
-    if (scratch->record.transport == RIARC_TCP) scratch->buffer = 0;
-  }
+  if (receiving && scratch->call_flags & MSG_TRUNC) bytes = bytes_taken_with_trunc(scratch, bytes);
   scratch->record.kind = kind;
   if (scratch->facts.socket_type == SOCK_DGRAM && kind != RIARC_EOF) {
     const bool corked = receiving ? read_sender(scratch) : read_destination(scratch);

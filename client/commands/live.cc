@@ -168,6 +168,11 @@ class LiveRun {
       }
       if (command_) command_->poll_status();
     }
+    return conclude();
+  }
+
+ private:
+  int conclude() {
     std::optional<int> status;
     if (command_) status = unwatched_ || window_ended_ ? command_->poll_status() : command_->wait_status();
     Report& report = observer_->report;
@@ -196,7 +201,6 @@ class LiveRun {
     return report.exit_status(unwatched_ ? 128 + signal_ : status.value_or(0));
   }
 
- private:
   void attach(Pid pid, WatchSpec spec) {
     watch_ = engine_.watch({.type = Target::Type::kRunning, .pid = pid}, std::move(spec));
   }

@@ -51,8 +51,9 @@ std::string request_span_table(const ProcessTree& tree, const std::vector<const 
   std::vector<std::size_t> numbers;
   for (std::size_t i = 0; i < std::min(spans.size(), kMaxListedSpans); ++i) numbers.push_back(i);
   if (numbers.empty()) return "";
-  std::ranges::stable_sort(numbers, std::greater{},
-                           [&](std::size_t number) { return spans[number]->duration_ns; });
+  std::ranges::sort(numbers, {}, [&](std::size_t number) {
+    return std::pair(UINT64_MAX - spans[number]->duration_ns, number);
+  });
   std::string out =
       R"(<div class="panel"><table id="request-spans"><tr><th>Slowest, failed and unanswered<th>Status)"
       R"(<th>Process<th>Peer<th class="n">Began at<th class="n">Lasted)";

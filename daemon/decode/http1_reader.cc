@@ -119,7 +119,7 @@ std::optional<Step> Reader::read_start_line(Bytes& bytes) {
 std::optional<Step> Reader::read_fields(Bytes& bytes) {
   // Most lines are whole, and need no joining.
   for (std::size_t end = 0; unfinished_.empty() && (end = bytes.seen.find('\n')) < kMaxLineBytes;) {
-    const std::string_view line(bytes.seen.data(), end + 1);
+    const std::string_view line = bytes.seen.substr(0, end + 1);
     bytes.seen.remove_prefix(line.size());
     if (is_empty_line(line)) return Step::kHead;
     if (!take_field(line)) return Step::kMalformed;

@@ -7,11 +7,7 @@ namespace {
 
 // The first that says yes gets the connection.
 constexpr std::initializer_list<const ProtocolParser*> kParsers{
-    &kHttp1Parser,
-    &kHttp2Parser,
-    &kRedisParser,
-    &kPostgresParser,
-    &kDnsParser,
+    &kHttp1Parser, &kHttp2Parser, &kRedisParser, &kPostgresParser, &kDnsParser,
 };
 
 }  // namespace

@@ -73,6 +73,7 @@ class Partition::Members {
   void abort(std::string_view reason) {
     for (Instance* instance : instances()) {
       instance->abort({printable(reason)});
+      timers_.restart(*instance);
       note_activity(*instance);
     }
   }

@@ -26,6 +26,7 @@ class RuleRun::Pass final : Surroundings {
   // rule_step.cc
   std::optional<const Program*> program(Whose whose) const override;
   [[gnu::noinline]] Truth is_active(const Expr& lookup, Bindings& bindings) override;
+  void take_always(std::size_t id);
   Truth guard(const Case& action);
   bool try_guards(Cases cases);
   Truth matches(Cases cases, std::size_t i, const Waiting* from);

@@ -11,7 +11,7 @@ void RuleRun::Pass::run() {
   for (const std::size_t id : rule_.listeners[step_.kind]) {
     const State& state = rule_.states[id];
     if (state.always) {
-      step_.unseen ? allow_for_unseen_events(id) : take_first(state.cases[step_.kind], nullptr);
+      take_always(id);
       continue;
     }
     if (!run_.tables_) continue;
@@ -28,6 +28,10 @@ void RuleRun::Pass::run() {
   // Only now, so that no state sees the event that entered it, and lookups see the states as they were.
   if (rule_.looks_up && run_.tables_) apply_leaving();
   if (run_.tables_ && !run_.tables_->entered.empty()) add_entered();
+}
+
+void RuleRun::Pass::take_always(std::size_t id) {
+  step_.unseen ? allow_for_unseen_events(id) : take_first(rule_.states[id].cases[step_.kind], nullptr);
 }
 
 std::optional<const Program*> RuleRun::Pass::program(Whose whose) const {

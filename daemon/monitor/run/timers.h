@@ -17,7 +17,7 @@ class Timers {
     if (wake_ns < instance.timer_ns) move(instance, wake_ns);
   }
 
-  // After it has been woken.
+  // After it has been woken, or has ended.
   void restart(Instance& instance) { move(instance, instance.wake_time_ns()); }
 
   // The earliest instance that waits for this time or an earlier one, or null.
