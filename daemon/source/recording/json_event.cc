@@ -47,10 +47,12 @@ std::string folded(std::string_view word) {
   throw Malformed(fmt::format("{} {}; {}", what, excerpt(word), suggest(folded(word), known, all)));
 }
 
-// Such a line is passed over, as its event is worked out again from the bytes.
+// Such a line is passed over, as its event is worked out again from the bytes. One that was typed by hand
+// lacks these fields, and is refused.
 bool is_decoded_by_riarc(const JsonObject& object) {
   const std::string* name = object.text("kind");
-  const std::optional<Kind> kind = name != nullptr && object.has("seq") ? parse_kind(*name) : std::nullopt;
+  const std::optional<Kind> kind =
+      name != nullptr && object.has("seq") && object.has("blocking") ? parse_kind(*name) : std::nullopt;
   return kind && kDecodedKinds.contains(*kind);
 }
 
