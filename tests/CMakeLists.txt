@@ -21,10 +21,11 @@ add_test(NAME Switches.CheckCanFail COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/unit/swi
 set_tests_properties(Layers.CheckCanFail Switches.CheckCanFail PROPERTIES LABELS unit)
 
 foreach(folder support unit/event unit/tracer unit/decode unit/monitor unit/source unit/recording unit/proto
-               unit/server unit/store unit/engine unit/client unit/views explore live releases)
+               unit/server unit/store unit/engine unit/client unit/views live releases)
   add_subdirectory(${folder})
 endforeach()
 if(NOT RIARC_SANITIZE)
+  add_subdirectory(explore)
   add_subdirectory(bench)
   add_subdirectory(fuzz)
   add_subdirectory(vm)

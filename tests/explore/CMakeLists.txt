@@ -8,8 +8,8 @@ riarc_test(riarc_explore_test LABEL explore SOURCES explore_test.cc LIBRARIES ri
 add_library(riarc_mutant_main OBJECT mutant_main.cc)
 target_link_libraries(riarc_mutant_main PUBLIC riarc_explorer)
 
-# Mutants show that the explorer can fail. Sanitizers and lint would learn nothing from them.
-if(RIARC_SANITIZE OR RIARC_LINT)
+# Mutants show that the explorer can fail. Lint would learn nothing from them.
+if(RIARC_LINT)
   return()
 endif()
 

@@ -20,9 +20,6 @@ namespace {
 
 template <typename Property>
 void for_seeds(std::uint64_t count, Property property) {
-#ifdef RIARC_SANITIZED
-  count /= 5;  // the plain build runs them all
-#endif
   const std::uint64_t first = static_cast<std::uint64_t>(GTEST_FLAG_GET(random_seed)) * count;
   for (std::uint64_t seed = first; seed < first + count && !testing::Test::HasFailure(); ++seed) {
     SCOPED_TRACE(fmt::format("seed {}", seed));
