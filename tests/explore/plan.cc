@@ -20,13 +20,7 @@ std::vector<std::string> up_to() {
 Size chosen_size() {
   constexpr auto kNames = std::to_array<std::string_view>({"small", "regular", "large", "full"});
   const char* name = std::getenv("RIARC_EXPLORE_SIZE");
-  if (name == nullptr) {
-#ifdef RIARC_SANITIZED
-    return Size::kSmall;
-#else
-    return Size::kRegular;
-#endif
-  }
+  if (name == nullptr) return Size::kRegular;
   const auto* found = std::ranges::find(kNames, name);
   if (found == kNames.end()) throw Error("RIARC_EXPLORE_SIZE must be small, regular, large or full");
   return static_cast<Size>(found - kNames.begin());
