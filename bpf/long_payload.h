@@ -19,11 +19,39 @@ static __always_inline bool begins_upload(__u32 start) {
          start == TEXT4('P', 'A', 'T', 'C');
 }
 
+// Redis commands as lines of text, in either case. Only the usual first ones are listed, since a wider test
+// would have text bodies copied too.
+static __always_inline bool begins_inline_command(__u64 start) {
+  const __u32 after = start >> 32;
+  switch ((__u32)start | TEXT4(' ', ' ', ' ', ' ')) {
+    case TEXT4('g', 'e', 't', ' '): return (__u8)after != '/' && after != TEXT4('h', 't', 't', 'p');
+    case TEXT4('s', 'e', 't', ' '):
+    case TEXT4('s', 'e', 't', 'e'):
+    case TEXT4('s', 'e', 't', 'n'):
+    case TEXT4('m', 's', 'e', 't'):
+    case TEXT4('d', 'e', 'l', ' '):
+    case TEXT4('i', 'n', 'c', 'r'):
+    case TEXT4('h', 's', 'e', 't'):
+    case TEXT4('h', 'm', 's', 'e'):
+    case TEXT4('h', 'g', 'e', 't'):
+    case TEXT4('l', 'p', 'u', 's'):
+    case TEXT4('r', 'p', 'u', 's'):
+    case TEXT4('s', 'a', 'd', 'd'):
+    case TEXT4('z', 'a', 'd', 'd'):
+    case TEXT4('x', 'a', 'd', 'd'):
+    case TEXT4('p', 'f', 'a', 'd'):
+    case TEXT4('g', 'e', 'o', 'a'):
+    case TEXT4('p', 'i', 'n', 'g'):
+    case TEXT4('f', 'l', 'u', 's'): return true;
+    default: return false;
+  }
+}
+
 static __always_inline bool begins_redis_or_postgres(__u64 start) {
   const __u8 first = start;
   const bool redis = first == '*' && (__u8)((start >> 8) - '1') < 9;
   const bool statement = (first == 'Q' || first == 'P' || first == 'B') && (start >> 8 & 0xffff) == 0;
-  return redis || statement;
+  return redis || statement || begins_inline_command(start);
 }
 
 // A stream is marked in both directions, or in one only.

@@ -1,6 +1,7 @@
 #include "decode/connection.h"
 
 #include <algorithm>
+#include <cerrno>
 #include <utility>
 
 #include "base/durations.h"
@@ -12,6 +13,8 @@ namespace riarc::decode {
 namespace {
 
 constexpr std::string_view kUsesTls = "a connection uses TLS, which hides them";
+constexpr std::string_view kUnpaired =
+    "a connection that pipelines was picked up part of the way, so its answers may be to earlier ones";
 
 }  // namespace
 
@@ -21,7 +24,8 @@ Connection::Connection(RequestEvents& events, const Event& first, Role role, boo
       end_(ChannelEnd::of(first)),
       role_(role),
       protocol_(expected),
-      from_start_(from_start) {}
+      from_start_(from_start),
+      pairing_(from_start) {}
 
 std::size_t Connection::memory() const {
   constexpr std::size_t kSlotBytes = sizeof(RequestKey) + sizeof(OpenRequestPtr);
@@ -70,7 +74,8 @@ void Connection::take_transfer() {
   });
   if (state_ == State::kForeign) return;
 
-  if (sent) last_send_ns_ = event.time_ns;
+  (sent ? last_send_ns_ : last_receive_ns_) = event.time_ns;
+  if (upload_ && sent) note_upload(event.full);
   // What was reported of the bytes has to last until the request that they belong to is whole.
   const bool in_request = !sent && !has_unanswered();
   if (!in_request || unread_.reported_ns() == 0) unread_.note_progress(event.time_ns);
@@ -88,13 +93,27 @@ void Connection::take_bytes(Bytes bytes, bool new_turn) {
 
 void Connection::decide_from_start(Bytes bytes) {
   if (sender_of(events_.cause().kind) == Role::kClient) {
-    if (!decide(bytes)) drop_conversation(State::kForeign, nullptr);
+    if (if_answered_ == nullptr && !decide(bytes)) drop_conversation(State::kForeign, nullptr);
+  } else if (if_answered_ != nullptr) {
+    decide_by_answer(bytes);
   } else if (bytes.unseen != 0 || greeting_.size() + bytes.seen.size() > kMaxGreetingBytes) {
     from_start_ = false;
+    pairing_.lose();
     opening_.clear();
   } else {
     greeting_ += bytes.seen;
   }
+}
+
+void Connection::decide_by_answer(Bytes bytes) {
+  greeting_ += bytes.seen.substr(0, kMaxGreetingBytes);
+  const Match match = if_answered_->begins_answer(greeting_);
+  if (match == Match::kNo) return drop_conversation(State::kForeign, nullptr);
+  if (match == Match::kMaybe && bytes.unseen == 0) return;
+  protocol_ = if_answered_->protocol;
+  pairing_.note_pipelining();
+  drop_conversation(State::kUndecided,
+                    events_.why_missed("only its first answer showed a connection's protocol"));
 }
 
 void Connection::decide_at_turn(Bytes bytes, bool new_turn) {
@@ -102,9 +121,26 @@ void Connection::decide_at_turn(Bytes bytes, bool new_turn) {
   const bool may_be_client = sender_of(events_.cause().kind) != Role::kServer;
   const bool tried = (new_turn || !opening_.empty()) && may_be_client && decide(bytes);
   if (tried) return;
+  note_skipped_call(bytes);
   if (!may_be_client && new_turn && recognise_tls(bytes.seen, false) == Match::kYes)
     return drop_conversation(State::kEncrypted, events_.why_missed(kUsesTls));
   if (lost_) report_missed(lost_);
+}
+
+// A call that is not decoded may still show that the next turn is not clean.
+void Connection::note_skipped_call(Bytes bytes) {
+  skipped_ends_.clear();
+  if (sender_of(events_.cause().kind) != Role::kClient) {
+    awaits_answer_ = false;
+    if (bytes.unseen != 0) return;
+    skipped_ends_ = bytes.seen.substr(0, kCallEndBytes);
+    bytes.seen.remove_prefix(skipped_ends_.size());
+    skipped_ends_ += bytes.seen.substr(bytes.seen.size() - std::min(bytes.seen.size(), kCallEndBytes));
+  } else if (protocol_ != Protocol::kNone && !pairing_.pipelines() &&
+             recognise(bytes.seen.substr(0, kMaxOpeningBytes), false, protocol_).match == Match::kYes &&
+             std::exchange(awaits_answer_, true)) {
+    pairing_.note_pipelining();
+  }
 }
 
 // False if the bytes are no protocol's.
@@ -122,7 +158,10 @@ bool Connection::decide(Bytes bytes) {
     drop_conversation(State::kEncrypted, events_.why_missed(kUsesTls));
   } else if (match == Match::kYes) {
     follow(*parser, bytes);
+  } else if (match == Match::kIfAnswered) {
+    if_answered_ = parser;
   } else if (match == Match::kUnreadable) {
+    note_skipped_call(bytes);
     protocol_ = parser->protocol;
     last_transfer_ = Kind::kGap;  // its next call begins a frame too, so that is as good as a turn
     if (!lost_)
@@ -145,6 +184,12 @@ void Connection::follow(const ProtocolParser& parser, Bytes bytes) {
   state_ = State::kFollowed;
   protocol_ = parser.protocol;
   lost_ = nullptr;
+  if (from_start_) {
+    pairing_.note_start();
+  } else if (awaits_answer_ || (parser.stops_midway != nullptr && !skipped_ends_.empty() &&
+                                parser.stops_midway(skipped_ends_))) {
+    pairing_.note_pipelining();
+  }
   conversation_ = parser.begin(from_start_);
   if (const std::string greeting = std::exchange(greeting_, {}); from_start_ && !greeting.empty())
     feed(Role::kServer, {greeting});
@@ -155,7 +200,11 @@ void Connection::feed(Role from, Bytes bytes) {
   const Progress progress = conversation_->feed(from, bytes, *this);
   switch (progress.next) {
     case Progress::Next::kGoOn: break;
-    case Progress::Next::kLost: drop_conversation(State::kUndecided, events_.why_missed(progress.why)); break;
+    case Progress::Next::kLost:
+      if (from == Role::kClient && has_unanswered()) pairing_.note_pipelining();
+      if (from == Role::kServer && bytes.unseen == 0) pairing_.note_stray_answer();
+      drop_conversation(State::kUndecided, events_.why_missed(progress.why));
+      break;
     case Progress::Next::kEncrypted:
       drop_conversation(State::kEncrypted, events_.why_missed(kUsesTls));
       break;
@@ -174,6 +223,11 @@ void Connection::drop_conversation(State next, const UncertaintyPtr& why) {
   state_ = next;
   from_start_ = false;
   conversation_.reset();
+  if_answered_ = nullptr;
+  pairing_.lose();
+  awaits_answer_ = false;
+  skipped_ends_.clear();
+  upload_.reset();
   std::string().swap(opening_);
   std::string().swap(greeting_);
   lost_ = why;
@@ -184,14 +238,21 @@ void Connection::drop_conversation(State next, const UncertaintyPtr& why) {
   if (why) report_missed(why);
 }
 
-void Connection::lose(const UncertaintyPtr& why) {
+void Connection::lose(const UncertaintyPtr& why, KindSet kinds) {
   take_overtaking();
   if (state_ == State::kForeign || state_ == State::kEncrypted) return;
   // A connection that has never made sense is not held against the rules any further.
   const bool made_sense =
       state_ == State::kFollowed || lost_ || (from_start_ && protocol_ != Protocol::kNone);
+  const bool still_awaits = (state_ == State::kFollowed ? has_unanswered() : awaits_answer_) &&
+                            !kinds.contains(role_ == Role::kServer ? Kind::kSend : Kind::kRecv);
   drop_conversation(State::kUndecided, why);
+  awaits_answer_ = still_awaits;
   if (!made_sense) lost_ = nullptr;
+}
+
+void Connection::note_gap_of_holder(const UncertaintyPtr& why) {
+  for (const auto& [key, open] : unanswered_) open->note_gap(why);
 }
 
 void Connection::report_missed(const UncertaintyPtr& why) {
@@ -204,8 +265,33 @@ void Connection::report_missed(const UncertaintyPtr& why) {
 void Connection::eof() {
   take_overtaking();
   if (role_ == Role::kClient) return end(true);
-  // The client may have gone, or only have stopped sending. So an answer may still come, but need not.
   peer_ended_ = true;
+  if (peer_closed_) return stop_clocks();
+  for (const auto& [key, open] : unanswered_) {
+    open->clock.excuse =
+        events_.why_doubted("its client has either gone or only stopped sending, and the two look alike");
+  }
+}
+
+void Connection::failure() {
+  const Event& event = events_.cause();
+  const auto error = static_cast<int>(event.error);
+  if (event.call != Call::kSend && event.call != Call::kRecv) return;
+  if (error != ECONNRESET && error != EPIPE && error != ETIMEDOUT) return;
+  take_overtaking();
+  // What the peer had sent may still be read, so nothing is cancelled yet.
+  peer_ended_ = peer_closed_ = true;
+  stop_clocks();
+}
+
+// A server that has not seen the end of file is still held to its deadline, as it is with any other client.
+void Connection::note_peer_closed() {
+  peer_closed_ = true;
+  if (peer_ended_) stop_clocks();
+}
+
+void Connection::stop_clocks() {
+  upload_.reset();
   for (const auto& [key, open] : unanswered_) open->clock.stopped = true;
 }
 
@@ -217,7 +303,7 @@ void Connection::end(bool peer_closed) {
   drop_conversation(State::kForeign, nullptr);
 }
 
-std::optional<Event> Connection::stall() {
+std::optional<Event> Connection::stall(const Connection* other_end) {
   take_overtaking();
   const Event& stall = events_.cause();
   const std::uint64_t since_ns = stall.time_ns - std::min(stall.waited_ns, stall.time_ns);
@@ -229,24 +315,54 @@ std::optional<Event> Connection::stall() {
     return std::nullopt;
   }
   // The answer has come, and it is the client that has not taken it.
-  if (role_ == Role::kClient && has_unanswered()) pause(std::max(since_ns, last_send_ns_));
-  if (role_ == Role::kClient || state_ == State::kForeign) return std::nullopt;
+  if (role_ == Role::kClient && has_unanswered())
+    pause(std::max({since_ns, last_send_ns_, last_receive_ns_}));
+  if (role_ == Role::kClient || state_ == State::kForeign || (peer_ended_ && peer_closed_))
+    return std::nullopt;
 
   const Readiness readiness = conversation_ ? conversation_->readiness() : Readiness::kReady;
   if (readiness == Readiness::kBusy || (pauses_ && pauses_->paused())) {
     unread_.note_progress(stall.time_ns);
     return std::nullopt;
   }
-  const bool begins_request = conversation_ ? readiness == Readiness::kReady : from_start_;
-  return unread_.describe(stall, begins_request ? protocol_ : Protocol::kNone);
+  if (!conversation_ && !from_start_) return unread_.describe(stall, Protocol::kNone);
+  // Only the client's own trace tells an HTTP/2 request from other frames.
+  if (other_end != nullptr && other_end->protocol_ == Protocol::kHttp2) {
+    if (const std::optional<std::uint64_t> asked_ns = other_end->first_asked_ns(highest_key_))
+      return unread_.describe_request(stall, Protocol::kHttp2, *asked_ns);
+  }
+  if (readiness == Readiness::kUnknown || (in_order_ && !pairing_.holds()))
+    return unread_.describe(stall, Protocol::kNone);
+  return readiness == Readiness::kReading ? unread_.describe(stall, protocol_)
+                                          : unread_.describe_by_count(stall, protocol_);
+}
+
+// Of the unanswered requests with higher keys.
+std::optional<std::uint64_t> Connection::first_asked_ns(RequestKey after) const {
+  std::optional<std::uint64_t> first_ns;
+  for (const auto& [key, open] : unanswered_) {
+    if (key > after) first_ns = std::min(first_ns.value_or(open->time_ns), open->time_ns);
+  }
+  return first_ns;
 }
 
 // A send that has been announced is seen only when it returns, whatever room there is meanwhile.
 void Connection::backlog() {
   const Event& event = events_.cause();
+  if (upload_) note_upload(event.full);
   if (role_ != Role::kServer) return;
   blocked_in_send_ |= event.full;
   blocked_in_send_ ? pause(event.time_ns) : resume();
+}
+
+// A client that has no room for its data is waiting for the server, but cannot see whether that reads on.
+void Connection::note_upload(bool full) {
+  const auto found = upload_ ? unanswered_.find(*upload_) : unanswered_.end();
+  if (found == unanswered_.end()) return upload_.reset();
+  RequestClock& clock = found->second->clock;
+  clock.restart(events_.cause().time_ns);
+  clock.stopped = !full;
+  clock.excuse = full ? events_.why_doubted("its server may be reading the client's data slowly") : nullptr;
 }
 
 void Connection::pause(std::uint64_t since_ns) {
@@ -268,7 +384,14 @@ void Connection::doubt_unanswered(std::string_view cause) {
 void Connection::request(RequestKey key, const FoundRequest& request) {
   if (unanswered_.size() == kMaxUnanswered) return missed("a connection has more than 131,072 unanswered");
   const Event& cause = events_.cause();
+  in_order_ = request.order != Order::kAny;
+  highest_key_ = std::max(highest_key_, key);
+  if (request.order == Order::kInOrder && pairing_.note_request(has_unanswered(), cause.time_ns))
+    report_missed(events_.why_missed(kUnpaired));
   OpenRequestPtr open = events_.open(end_, role_, ++requests_, request);
+  open->clock.stopped = peer_ended_ && peer_closed_;
+  if (!pairing_.holds() && request.protocol == Protocol::kRedis)
+    open->clock.excuse = events_.why_doubted("it may be queued behind an earlier command that blocks");
   if (role_ == Role::kServer && cause.kind == Kind::kRecv) {
     // A server may put off reading until it has answered.
     open->waited_ns = std::min(cause.waited_ns, std::max<std::uint64_t>(cause.time_ns - last_send_ns_, 1));
@@ -303,17 +426,34 @@ std::vector<OpenRequestPtr> Connection::take_all() {
   return all;
 }
 
-void Connection::response(RequestKey key, const FoundResponse& response) {
-  if (OpenRequestPtr open = take(key)) events_.response(end_, std::move(open), response);
+// Abandons the request if the answer may be another's. Until then it was certainly unanswered, so a hang is
+// still seen.
+bool Connection::is_paired(const OpenRequestPtr& open) {
+  if (!in_order_) return true;
+  pairing_.note_answer(events_.cause().time_ns);
+  if (!pairing_.holds()) events_.abandon(end_, open, events_.why_missed(kUnpaired));
+  return pairing_.holds();
 }
 
-void Connection::answering(RequestKey key) {
-  if (const auto found = unanswered_.find(key); found != unanswered_.end())
-    found->second->clock.stopped = true;
+void Connection::response(RequestKey key, const FoundResponse& response) {
+  if (OpenRequestPtr open = take(key); open && is_paired(open))
+    events_.response(end_, std::move(open), response);
+}
+
+void Connection::answering(RequestKey key, Rest rest) {
+  const auto found = unanswered_.find(key);
+  if (found == unanswered_.end() || (peer_ended_ && peer_closed_)) return;
+  RequestClock& clock = found->second->clock;
+  clock.restart(events_.cause().time_ns);
+  clock.stopped = rest == Rest::kAfterUpload || rest == Rest::kNever;
+  if (upload_ == key) clock.excuse = nullptr;
+  upload_ = rest == Rest::kAfterUpload && role_ == Role::kClient ? std::optional(key) : std::nullopt;
+  if (rest == Rest::kUnknown && !clock.excuse)
+    clock.excuse = events_.why_doubted("its answer has begun, and may be a stream that is rightly idle");
 }
 
 void Connection::cancel(RequestKey key, Role by) {
-  if (OpenRequestPtr open = take(key)) events_.cancel(end_, std::move(open), by);
+  if (OpenRequestPtr open = take(key); open && is_paired(open)) events_.cancel(end_, std::move(open), by);
 }
 
 void Connection::abandon(RequestKey key, std::string_view why) {
@@ -321,7 +461,14 @@ void Connection::abandon(RequestKey key, std::string_view why) {
 }
 
 void Connection::missed(std::string_view why) {
+  pairing_.lose();
   report_missed(events_.why_missed(why));
+}
+
+void Connection::withdraw(std::string_view doubt) {
+  for (const auto& [key, open] : unanswered_) {
+    if (open->clock.doubt && open->clock.doubt->reason.ends_with(doubt)) open->clock.doubt = nullptr;
+  }
 }
 
 }  // namespace riarc::decode

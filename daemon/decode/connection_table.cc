@@ -38,6 +38,15 @@ ConnectionTable::Entry* ConnectionTable::find(const Event& event) const {
   return nullptr;
 }
 
+Connection* ConnectionTable::other_end(const Entry& entry) const {
+  const Connection& connection = entry.connection;
+  if (connection.role() == Role::kNone || connection.channel_end().channel == 0) return nullptr;
+  for (const std::unique_ptr<Entry>& other : by_channel_.find(connection.channel_end().channel)->second) {
+    if (other->connection.role() == opposite(connection.role())) return &other->connection;
+  }
+  return nullptr;
+}
+
 ConnectionTable::Entry& ConnectionTable::add(std::unique_ptr<Entry> entry) {
   entry->serial = ++serial_;
   unheld_.push_back(*entry);

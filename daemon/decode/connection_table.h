@@ -33,6 +33,8 @@ class ConnectionTable {
 
   // The end that the event is on. Both ends of a connection have one channel, and may be in the table.
   Entry* find(const Event& event) const;
+  // Null unless that is traced too.
+  Connection* other_end(const Entry& entry) const;
   Entry& add(std::unique_ptr<Entry> entry);
   void erase(Entry& entry);
 

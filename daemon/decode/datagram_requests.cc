@@ -17,9 +17,8 @@ namespace {
 class DatagramRequests final : public Decoder {
  public:
   bool feed(const Event& event, Output& output) override;
-  // A lost datagram says nothing about the next, and the rules have been told of the gap.
-  void lose(ProcessId /*process*/, KindSet /*kinds*/, bool /*ongoing*/, const UncertaintyPtr& /*why*/,
-            Output& /*output*/) override {}
+  void lose(ProcessId process, KindSet kinds, bool ongoing, const UncertaintyPtr& why,
+            Output& output) override;
   void leave(const Event& last, Output& output) override;
 
  private:
@@ -35,11 +34,16 @@ class DatagramRequests final : public Decoder {
     ChannelEnd end;
     ProcessId process = 0;
   };
+  struct Gap {
+    KindSet kinds;
+    UncertaintyPtr why;
+  };
   using Queries = std::multimap<Key, Query>;
 
   static std::uint16_t local_port(const Event& event) {
     return event.addresses ? event.addresses->local.port : 0;
   }
+  static Kind answer_kind(Role role) { return role == Role::kServer ? Kind::kSend : Kind::kRecv; }
   static bool is_multicast(const Event& event);
   Queries::iterator find(const Key& key, const DnsMessage& message);
   void transfer(const Event& event);
@@ -53,6 +57,7 @@ class DatagramRequests final : public Decoder {
   std::map<std::uint16_t, UnreadBytes> servers_;         // by the ports that have had queries
   boost::unordered_flat_set<std::uint16_t> used_ports_;  // those that have sent or received anything
   std::optional<Event> overtaking_;  // an answer that was read before the send of its query had returned
+  std::map<ProcessId, Gap> ongoing_gaps_;
   std::uint64_t requests_ = 0;
   std::uint64_t swept_ns_ = 0;
 };
@@ -103,6 +108,9 @@ void DatagramRequests::ask(const Key& key, const DnsMessage& message) {
     open->waited_ns = event.waited_ns;
     open->fields.waited_before_ns = servers_[port].reported_ns();
   }
+  if (const auto gap = ongoing_gaps_.find(event.process);
+      gap != ongoing_gaps_.end() && gap->second.kinds.contains(answer_kind(role)))
+    open->note_gap(gap->second.why);
   events_.request(end, open);
   queries_.emplace(key, Query{std::move(open), std::move(end), event.process});
   if (overtaking_ && overtaking_->send_number() == event.send_number() && local_port(*overtaking_) == port) {
@@ -112,13 +120,12 @@ void DatagramRequests::ask(const Key& key, const DnsMessage& message) {
 }
 
 void DatagramRequests::transfer(const Event& event) {
-  constexpr std::size_t kShortestQueryBytes = 17;
   const Bytes bytes{event.data, event.bytes - std::min<std::uint64_t>(event.bytes, event.data.size())};
   const std::optional<DnsMessage> message = read_dns_message(bytes);
   if (!message) {
     const bool usual_port =
         event.addresses && (event.addresses->local.port == 53 || event.addresses->remote.port == 53);
-    if (bytes.unseen != 0 && event.bytes >= kShortestQueryBytes &&
+    if (bytes.unseen != 0 && event.bytes >= kShortestDnsQueryBytes &&
         (usual_port || servers_.contains(local_port(event)))) {
       events_.missed(ChannelEnd::of(event), {Protocol::kDns},
                      events_.why_missed("too little of a datagram was captured to tell whether it is DNS"));
@@ -186,11 +193,25 @@ bool DatagramRequests::feed(const Event& event, Output& output) {
   }
   if (event.kind == Kind::kRecv) server->second.note_progress(event.time_ns);
   if (!unread) return false;
-  output.decoded(server->second.describe(event, Protocol::kDns));
+  output.decoded(server->second.describe_by_count(event, Protocol::kDns));
   return true;
 }
 
+// A lost datagram says nothing about the next, so the queries are kept for an answer that may still come.
+void DatagramRequests::lose(ProcessId process, KindSet kinds, bool ongoing, const UncertaintyPtr& why,
+                            Output& /*output*/) {
+  if (why->evidence && why->evidence->kind == Kind::kAttach) return;
+  if (ongoing) ongoing_gaps_[process] = {ongoing_gaps_[process].kinds | kinds, why};
+  for (const auto& [key, query] : queries_) {
+    const Role role = std::get<Role>(key);
+    // The workers of a server share its socket.
+    if (kinds.contains(answer_kind(role)) && (query.process == process || role == Role::kServer))
+      query.open->note_gap(why);
+  }
+}
+
 void DatagramRequests::leave(const Event& last, Output& output) {
+  ongoing_gaps_.erase(last.process);
   events_.begin(last, output);
   const auto is_its = [&](const Query& query) { return query.process == last.process; };
   if (last.kind == Kind::kExit) return cancel_where(queries_.begin(), queries_.end(), Role::kNone, is_its);

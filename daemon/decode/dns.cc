@@ -58,7 +58,8 @@ class Stream final : public Conversation {
   // Many servers read a connection's next query only when they have answered the last.
   Readiness readiness() const override {
     if (!unanswered_.empty() || !answer_.seen.empty()) return Readiness::kBusy;
-    return transferring_ ? Readiness::kUnknown : Readiness::kReady;
+    if (transferring_) return Readiness::kUnknown;
+    return query_.seen.empty() ? Readiness::kReady : Readiness::kReading;
   }
 
   std::size_t memory() const override {
@@ -152,6 +153,9 @@ std::unique_ptr<Conversation> begin(bool /*from_start*/) {
 }  // namespace
 }  // namespace dns
 
-const ProtocolParser kDnsParser{Protocol::kDns, dns::recognise, dns::begin};
+const ProtocolParser kDnsParser{.protocol = Protocol::kDns,
+                                .recognise = dns::recognise,
+                                .begin = dns::begin,
+                                .shortest_request_bytes = kShortestDnsQueryBytes};
 
 }  // namespace riarc::decode

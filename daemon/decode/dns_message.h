@@ -12,6 +12,7 @@
 namespace riarc::decode {
 
 inline constexpr std::size_t kDnsHeaderBytes = 12;
+inline constexpr std::size_t kShortestDnsQueryBytes = 17;
 
 struct DnsMessage {
   std::uint16_t id = 0;

@@ -13,6 +13,7 @@ namespace http1 {
 namespace {
 
 constexpr std::size_t kMaxUnanswered = 65536;
+constexpr std::size_t kShortestRequestBytes = std::string_view("GET / HTTP/1.0\n\n").size();
 
 constexpr std::string_view kUnreadableRequest = "an HTTP/1 request could not be read";
 constexpr std::string_view kUnreadableAnswer = "an HTTP/1 answer could not be read";
@@ -48,7 +49,8 @@ class Http1 final : public Conversation {
     if (client_ != Client::kFollowed && client_ != Client::kHiddenAndAnswered) return Readiness::kUnknown;
     if (unanswered() > 0) return Readiness::kBusy;
     if (!server_followed_) return Readiness::kUnknown;
-    return answers_.between_messages() ? Readiness::kReady : Readiness::kBusy;
+    if (!answers_.between_messages()) return Readiness::kBusy;
+    return request_has_begun() ? Readiness::kReading : Readiness::kReady;
   }
 
   void end(Findings& findings) override {
@@ -87,9 +89,11 @@ class Http1 final : public Conversation {
         if (answered_early_ && match_request_line(bytes.seen) == Match::kYes) return lost(kUnreadableRequest);
         break;
       case Client::kHidden:
-        return match_request_line(bytes.seen) == Match::kYes ? lost(kHiddenRequests) : Progress{};
+        return match_request_line(bytes.seen) == Match::kYes ? lost(kHiddenRequests)
+                                                             : pass_over(bytes, findings);
       case Client::kHiddenAndAnswered:
-        if (match_request_line(without_empty_lines(bytes.seen)) == Match::kNo) return {};
+        if (match_request_line(without_empty_lines(bytes.seen)) == Match::kNo)
+          return pass_over(bytes, findings);
         client_ = Client::kFollowed;
         begin_request();
         break;
@@ -119,7 +123,7 @@ class Http1 final : public Conversation {
           begin_request();
           break;
         case Reader::Step::kMalformed: return request_is_malformed();
-        case Reader::Step::kHidden: return request_is_hidden(findings);
+        case Reader::Step::kHidden: return request_is_hidden(bytes, findings);
       }
     }
   }
@@ -137,12 +141,21 @@ class Http1 final : public Conversation {
     return {};
   }
 
-  Progress request_is_hidden(Findings& findings) {
-    // The bytes could hold further requests only if the client sends them without waiting for answers.
+  Progress request_is_hidden(Bytes rest, Findings& findings) {
+    // The next turn need not be clean if the client sends requests without waiting for answers.
     if (pipelines_ || unanswered() > 0) return lost(kHiddenRequests);
     // Reporting it only when it is answered would hide how late the answer was.
     if (!answered_early_) report_request(findings, "the end of the request was not captured");
     client_ = answered_early_ ? Client::kHiddenAndAnswered : Client::kHidden;
+    passed_bytes_ = 0;
+    return pass_over(rest, findings);
+  }
+
+  // These bytes end a hidden request, and may hold the connection's first pipelined one too.
+  Progress pass_over(Bytes bytes, Findings& findings) {
+    passed_bytes_ += bytes.seen.size() + bytes.unseen;
+    if (passed_bytes_ > kShortestRequestBytes)
+      findings.missed("enough of a call was not captured to hold a further HTTP/1 request");
     return {};
   }
 
@@ -160,6 +173,7 @@ class Http1 final : public Conversation {
                                    .target = line.target,
                                    .host = host.substr(0, kMaxTextBytes),
                                    .truncated = line.truncated || host_unknown || host.size() > kMaxTextBytes,
+                                   .order = Order::kInOrder,
                                    .doubt = doubt});
   }
 
@@ -255,6 +269,7 @@ class Http1 final : public Conversation {
   RequestLine line_;  // its method is empty until the current request's line has been read
   bool answered_early_ = false;
   bool pipelines_ = false;
+  std::uint64_t passed_bytes_ = 0;  // since the request was hidden
 
   // The unanswered requests have the keys from the oldest up to the next, and the last of the methods.
   RequestKey oldest_key_ = 0;
@@ -290,6 +305,9 @@ std::unique_ptr<Conversation> begin(bool /*from_start*/) {
 }  // namespace
 }  // namespace http1
 
-const ProtocolParser kHttp1Parser{Protocol::kHttp1, &http1::recognise, &http1::begin};
+const ProtocolParser kHttp1Parser{.protocol = Protocol::kHttp1,
+                                  .recognise = &http1::recognise,
+                                  .begin = &http1::begin,
+                                  .shortest_request_bytes = http1::kShortestRequestBytes};
 
 }  // namespace riarc::decode

@@ -41,8 +41,8 @@ class Exchange final : public Conversation {
     return memory() > kMaxConversationBytes ? kTooLarge : Progress{};
   }
 
-  // A server has to go on reading while it answers, as other streams share the connection.
-  Readiness readiness() const override { return Readiness::kReady; }
+  // A client may send PING, SETTINGS and other frames at any time, and their lengths add up to a request's.
+  Readiness readiness() const override { return Readiness::kUnknown; }
 
   std::size_t memory() const override {
     return sizeof(*this) + client_.memory() + server_.memory() + streams_.memory();

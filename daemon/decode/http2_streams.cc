@@ -173,7 +173,7 @@ void Streams::report_request(Table::iterator stream, Findings& findings) {
 
 void Streams::report_answering(Table::iterator stream, Findings& findings) {
   report_request(stream, findings);
-  if (!std::exchange(stream->second.answering, true)) findings.answering(stream->first);
+  findings.answering(stream->first, Rest::kUnknown);
 }
 
 void Streams::respond(Table::iterator stream, const FoundResponse& response, Findings& findings) {

@@ -51,7 +51,6 @@ class Streams {
     std::unique_ptr<Request> unreported;
     int status = 0;
     Grpc grpc = Grpc::kNo;
-    bool answering = false;
   };
   using Table = std::map<std::uint32_t, Stream>;
 

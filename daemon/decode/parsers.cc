@@ -22,6 +22,15 @@ Recognition recognise(std::string_view bytes, bool from_start, Protocol expected
   return best;
 }
 
+bool must_hold_request(Protocol protocol, std::uint64_t unread_bytes) {
+  for (const ProtocolParser* parser : kParsers) {
+    // A typed trace need not give the number.
+    if (parser->protocol == protocol && parser->shortest_request_bytes)
+      return unread_bytes == 0 || unread_bytes >= *parser->shortest_request_bytes;
+  }
+  return false;
+}
+
 Match recognise_tls(std::string_view bytes, bool from_start) {
   constexpr unsigned kChangeCipher = 20;
   constexpr unsigned kHandshake = 22;

@@ -37,8 +37,9 @@ class PostgresConversation final : public Conversation {
   Progress feed(Role from, Bytes bytes, Findings& findings) override;
 
   Readiness readiness() const override {
-    return terminated_ || encryption_requests_ > 0 || server_.unfinished() ? Readiness::kBusy
-                                                                           : pipeline_.readiness();
+    if (terminated_ || encryption_requests_ > 0 || server_.unfinished()) return Readiness::kBusy;
+    const Readiness readiness = pipeline_.readiness();
+    return readiness == Readiness::kReady && client_.unfinished() ? Readiness::kReading : readiness;
   }
 
   std::size_t memory() const override {
@@ -46,6 +47,7 @@ class PostgresConversation final : public Conversation {
   }
 
  private:
+  Progress read_messages(Role from, Bytes bytes, Findings& findings);
   Progress take_client_message(const Message& message, Findings& findings);
   void take_query(std::string_view body, Findings& findings);
   bool take_server_message(const Message& message, Findings& findings);
@@ -58,19 +60,29 @@ class PostgresConversation final : public Conversation {
   bool joined_;
   bool client_has_spoken_ = false;
   bool terminated_ = false;
+  bool in_result_ = false;  // the server's latest message is a part of a result, and no notice or the like
+  bool result_grew_ = false;
 };
 
 Progress PostgresConversation::feed(Role from, Bytes bytes, Findings& findings) {
   if (from == Role::kClient && !bytes.seen.empty() && !std::exchange(client_has_spoken_, true)) {
     // Only the messages that open a connection begin with a zero.
     joined_ = joined_ && bytes.seen.front() != '\0';
-    if (joined_) client_.skip_opening();
+    joined_ ? client_.skip_opening() : findings.starts();
   }
   for (; from == Role::kServer && encryption_requests_ > 0 && !bytes.seen.empty(); --encryption_requests_) {
     if (bytes.seen.front() == 'S' || bytes.seen.front() == 'G') return {Progress::Next::kEncrypted};
     // Anything but a refusal begins an ErrorResponse, as from a server that cannot fork.
     if (bytes.seen.front() == 'N') bytes.seen.remove_prefix(1);
   }
+  result_grew_ = from == Role::kServer && in_result_ && server_.unfinished();
+  const Progress progress = read_messages(from, bytes, findings);
+  // Once for a call is enough, however many rows it has.
+  if (result_grew_) pipeline_.report_progress(findings);
+  return progress;
+}
+
+Progress PostgresConversation::read_messages(Role from, Bytes bytes, Findings& findings) {
   MessageReader& reader = from == Role::kClient ? client_ : server_;
   for (Message message; from == Role::kServer || !terminated_;) {
     switch (reader.read(bytes, message)) {
@@ -83,7 +95,7 @@ Progress PostgresConversation::feed(Role from, Bytes bytes, Findings& findings) 
     if (from == Role::kClient) {
       const Progress progress = take_client_message(message, findings);
       if (progress.next != Progress::Next::kGoOn) return progress;
-    } else if (!take_server_message(message, findings) && !(joined_ && pipeline_.empty())) {
+    } else if (!take_server_message(message, findings)) {
       return lost("a PostgreSQL server's message did not fit what it was asked");
     }
   }
@@ -97,8 +109,9 @@ Progress PostgresConversation::take_client_message(const Message& message, Findi
     case kCancelRequest: return {Progress::Next::kOver};
     case 'Q': take_query(message.body, findings); break;
     case 'F':
-      pipeline_.add_request(Step::kFunctionCall, {.protocol = Protocol::kPostgres, .method = "FUNCTION_CALL"},
-                            findings);
+      pipeline_.add_request(
+          Step::kFunctionCall,
+          {.protocol = Protocol::kPostgres, .method = "FUNCTION_CALL", .order = Order::kInOrder}, findings);
       break;
     case 'P':
       if (StatementPointer named = statements_.parse(message.body)) {
@@ -135,6 +148,7 @@ void PostgresConversation::take_query(std::string_view body, Findings& findings)
   FoundRequest request{
       .protocol = Protocol::kPostgres, .method = keyword, .target = sql.substr(0, kMaxTextBytes)};
   request.truncated = !whole || sql.size() > kMaxTextBytes;
+  request.order = Order::kInOrder;
   // These wait for a checkpoint, and for the transactions that are running.
   request.blocking = keyword == "BASE_BACKUP" || keyword == "CREATE_REPLICATION_SLOT";
   pipeline_.add_request(Step::kQuery, request, findings);
@@ -144,16 +158,18 @@ void PostgresConversation::take_query(std::string_view body, Findings& findings)
 // Returns false if the message does not fit what the client has sent.
 bool PostgresConversation::take_server_message(const Message& message, Findings& findings) {
   std::string_view body = message.body;
+  in_result_ = message.type != 'N' && message.type != 'A' && message.type != 'S';
+  result_grew_ |= in_result_;
   switch (message.type) {
     case '1': return pipeline_.acknowledge(Step::kParse);
     case '2': return pipeline_.acknowledge(Step::kBind);
     case '3': return pipeline_.acknowledge(Step::kClose);
     case 'n': return pipeline_.acknowledge(Step::kDescribe);
     case 'T': return pipeline_.describe_rows();
-    case 'D':
+    case 'D': return !(joined_ && pipeline_.lacks_description()) && pipeline_.begin_result(findings);
     case 'H': return pipeline_.begin_result(findings);
     case 'G':
-    case 'W': return pipeline_.begin_copy_in(findings);
+    case 'W': return pipeline_.begin_copy_in(message.type == 'W', findings);
     case 'C': statements_.completed(take_string(body).value_or("")); [[fallthrough]];
     case 'I':
     case 's':
@@ -177,7 +193,11 @@ std::unique_ptr<Conversation> begin_conversation(bool from_start) {
 
 namespace riarc::decode {
 
-const ProtocolParser kPostgresParser = {Protocol::kPostgres, postgres::recognise,
-                                        postgres::begin_conversation};
+const ProtocolParser kPostgresParser = {.protocol = Protocol::kPostgres,
+                                        .recognise = postgres::recognise,
+                                        .begin = postgres::begin_conversation,
+                                        // Terminate and Sync are a bare header.
+                                        .shortest_request_bytes = postgres::kHeaderBytes + 1,
+                                        .stops_midway = postgres::stops_midway};
 
 }  // namespace riarc::decode

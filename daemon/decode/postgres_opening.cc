@@ -130,6 +130,11 @@ bool ends_ready(std::string_view bytes) {
 
 }  // namespace
 
+bool stops_midway(std::string_view ends) {
+  // An idle server sends notifications, notices and changed parameters with no ReadyForQuery.
+  return ends.size() > kHeaderBytes && !ends_ready(ends) && !could_begin_message(ends, "ANS");
+}
+
 Match recognise(const Opening& opening) {
   if (opening.bytes.empty()) return Match::kMaybe;
   // A backend inherits its connection, and so may read the startup packet of one that it has not seen begin.

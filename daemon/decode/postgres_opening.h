@@ -7,4 +7,7 @@ namespace riarc::decode::postgres {
 
 Match recognise(const Opening& opening);
 
+// As in ProtocolParser.
+bool stops_midway(std::string_view ends);
+
 }  // namespace riarc::decode::postgres

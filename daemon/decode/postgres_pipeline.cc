@@ -10,7 +10,7 @@ void Pipeline::add(Step step, Findings& findings) {
   if (copying_in_ && step == Step::kSync) {
     sync_ignored_ = true;
   } else if (step == Step::kCopyEnd && (copying_in_ || steps_.empty())) {
-    copying_in_ = false;
+    if (std::exchange(copying_in_, false)) report_progress(findings);
   } else {
     steps_.push_back(step);
     if (skipping_) skip_to_sync(findings);
@@ -25,7 +25,7 @@ void Pipeline::add_request(Step step, const FoundRequest& request, Findings& fin
 
 void Pipeline::add_execute(StatementPointer statement, Findings& findings) {
   if (unflushed_.size() == kMaxUnflushed) {
-    report_execute("the PostgreSQL client had not yet asked for its results", findings);
+    report_execute(Order::kWithPrevious, "the PostgreSQL client had not yet asked for its results", findings);
   }
   unflushed_.push_back(std::move(statement));
   add(Step::kExecute, findings);
@@ -37,7 +37,8 @@ void Pipeline::add_named_parse(StatementPointer statement, Findings& findings) {
 }
 
 void Pipeline::flush(Findings& findings) {
-  while (!unflushed_.empty()) report_execute({}, findings);
+  for (Order order = Order::kInOrder; !unflushed_.empty(); order = Order::kWithPrevious)
+    report_execute(order, {}, findings);
 }
 
 bool Pipeline::acknowledge(Step step) {
@@ -51,17 +52,25 @@ bool Pipeline::acknowledge(Step step) {
 }
 
 bool Pipeline::describe_rows() {
-  return oldest() == Step::kQuery || acknowledge(Step::kDescribe);
+  described_ = oldest() == Step::kQuery;
+  return described_ || acknowledge(Step::kDescribe);
 }
 
 bool Pipeline::begin_result(Findings& findings) {
   if (!running()) return false;
-  if (!failed_ && !std::exchange(answering_, true)) findings.answering(oldest_request(findings));
+  if (!failed_) answering_ = oldest_request(findings);
   return true;
 }
 
-bool Pipeline::begin_copy_in(Findings& findings) {
+void Pipeline::report_progress(Findings& findings) const {
+  if (!answering_) return;
+  const Rest in_copy = replicates_ ? Rest::kNever : Rest::kAfterUpload;
+  findings.answering(*answering_, copying_in_ ? in_copy : Rest::kNow);
+}
+
+bool Pipeline::begin_copy_in(bool replicates, Findings& findings) {
   if (!begin_result(findings)) return false;
+  replicates_ = replicates;
   // The server ignores each Sync until the data ends. Clients send one, as they cannot know that COPY begins.
   const auto first = steps_.begin() + 1;
   const auto end = std::find_if(first, steps_.end(), [](Step step) { return step != Step::kSync; });
@@ -117,6 +126,7 @@ void Pipeline::fail(std::string_view sqlstate, Findings& findings) {
 
 Readiness Pipeline::readiness() const {
   if (steps_.empty()) return Readiness::kReady;
+  if (copying_in_ && !replicates_) return Readiness::kReading;
   // Until the client asks for the results, nothing shows how far the server has got.
   const bool owes = oldest_key_ < next_key_ || steps_.back() == Step::kSync || oldest() == Step::kLogin;
   return owes ? Readiness::kBusy : Readiness::kUnknown;
@@ -128,7 +138,7 @@ void Pipeline::pop() {
   do {
     steps_.pop_front();
   } while (oldest() == Step::kCopyEnd);
-  answering_ = completed_ = failed_ = false;
+  described_ = completed_ = failed_ = false;
 }
 
 void Pipeline::skip_to_sync(Findings& findings) {
@@ -140,14 +150,15 @@ void Pipeline::skip_to_sync(Findings& findings) {
     } else if (running()) {
       findings.cancel(oldest_request(findings), Role::kServer);
       ++oldest_key_;
+      answering_.reset();
     }
   }
   skipping_ = steps_.empty();
   if (!skipping_) unplaced_error_.reset();
 }
 
-void Pipeline::report_execute(std::string_view doubt, Findings& findings) {
-  FoundRequest request{.protocol = Protocol::kPostgres, .truncated = true, .doubt = doubt};
+void Pipeline::report_execute(Order order, std::string_view doubt, Findings& findings) {
+  FoundRequest request{.protocol = Protocol::kPostgres, .truncated = true, .order = order, .doubt = doubt};
   if (const Statement* statement = unflushed_.front().get()) {
     request.method = statement->keyword;
     request.target = statement->text;
@@ -159,13 +170,14 @@ void Pipeline::report_execute(std::string_view doubt, Findings& findings) {
 
 // An Execute that the server answers before it has to is reported here.
 RequestKey Pipeline::oldest_request(Findings& findings) {
-  if (oldest_key_ == next_key_) report_execute({}, findings);
+  if (oldest_key_ == next_key_) report_execute(Order::kInOrder, {}, findings);
   return oldest_key_;
 }
 
 void Pipeline::answer(std::optional<std::string_view> sqlstate, Findings& findings) {
   findings.response(oldest_request(findings),
                     {.error = sqlstate.value_or(""), .failed = sqlstate.has_value()});
+  answering_.reset();
   ++oldest_key_;
 }
 

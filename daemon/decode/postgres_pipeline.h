@@ -51,11 +51,16 @@ class Pipeline {
   bool acknowledge(Step step);
   bool describe_rows();
   bool begin_result(Findings& findings);
-  bool begin_copy_in(Findings& findings);
+  bool begin_copy_in(bool replicates, Findings& findings);
   bool complete(Findings& findings);
   bool become_ready(Findings& findings);
   void fail(std::string_view sqlstate, Findings& findings);
 
+  // Says that the answer which has begun, if any, has got further.
+  void report_progress(Findings& findings) const;
+
+  // The rows of a Query always follow their description.
+  bool lacks_description() const { return oldest() == Step::kQuery && !described_; }
   bool empty() const { return steps_.empty(); }
   bool overflows() const { return steps_.size() > kMaxSteps || named_parses_.size() > kMaxNamedParses; }
   Readiness readiness() const;
@@ -70,7 +75,7 @@ class Pipeline {
   }
   void pop();
   void skip_to_sync(Findings& findings);
-  void report_execute(std::string_view doubt, Findings& findings);
+  void report_execute(Order order, std::string_view doubt, Findings& findings);
   RequestKey oldest_request(Findings& findings);
   void answer(std::optional<std::string_view> sqlstate, Findings& findings);
 
@@ -81,11 +86,13 @@ class Pipeline {
   RequestKey next_key_ = 0;
 
   // What the server has said so far about the oldest step.
-  bool answering_ = false;
+  bool described_ = false;
+  std::optional<RequestKey> answering_;  // the request whose result has begun. It outlasts its Execute
   bool completed_ = false;  // for a Sync: the Execute before it has completed, and its answer is held back
   bool failed_ = false;
 
   bool copying_in_ = false;
+  bool replicates_ = false;    // the COPY goes both ways, for as long as the client likes
   bool sync_ignored_ = false;  // a COPY that then failed may not have consumed it after all
   bool may_repeat_ready_ = false;
   bool skipping_ = false;                      // after an error, the server drops messages until a Sync

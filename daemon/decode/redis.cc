@@ -7,6 +7,25 @@
 #include "decode/redis_opening.h"
 
 namespace riarc::decode::redis {
+namespace {
+
+// After a join, the replies to this many commands are checked for whether they can be theirs.
+constexpr RequestKey kCheckedReplies = 16;
+
+// The types of reply that some common commands get, besides errors and QUEUED. Empty for any other command.
+std::string_view reply_types_of(std::string_view name) {
+  if (name == "GET" || name == "HGET") return "$_";
+  if (name == "SET") return "+$_";
+  if (name == "PING") return "+$*";
+  if (name == "MGET" || name == "LRANGE" || name == "HMGET") return "*";
+  for (const std::string_view counts :
+       {"DEL", "EXISTS", "EXPIRE", "HSET", "INCR", "INCRBY", "LPUSH", "PUBLISH", "RPUSH", "SADD"}) {
+    if (name == counts) return ":";
+  }
+  return {};
+}
+
+}  // namespace
 
 Progress RedisConversation::read_commands(Bytes bytes, Findings& findings) {
   // The server runs nothing after QUIT.
@@ -41,13 +60,18 @@ void RedisConversation::take_command(const Command& command, Findings& findings)
   }
   const bool answered = apply(queued ? Effect::kNone : effect, skipped, findings);
   if (command.waits() && !queued) unblocked_ = next_ + 1;
+  if (!command.known() && !queued) excused_ = next_ + 1;
   if (effect != Effect::kNone && !queued && unpaired.empty()) note(command, !answered);
   if (!answered) return;
 
   FoundRequest request{.protocol = Protocol::kRedis, .method = command.name(), .target = command.key()};
   request.truncated = command.truncated();
   request.blocking = oldest_ < unblocked_;
+  request.order = Order::kInOrder;
   request.doubt = doubt_;
+  if (oldest_ < excused_)
+    request.excuse = "it is, or is queued behind, a command that a Redis module may block";
+  reply_types_ = joined_ && next_ < kCheckedReplies ? reply_types_of(command.name()) : std::string_view();
   if (unpaired.empty()) {
     findings.request(next_++, request);
   } else {
@@ -120,6 +144,11 @@ std::unique_ptr<Conversation> begin_conversation(bool from_start) {
 
 namespace riarc::decode {
 
-const ProtocolParser kRedisParser = {Protocol::kRedis, redis::recognise, redis::begin_conversation};
+const ProtocolParser kRedisParser = {.protocol = Protocol::kRedis,
+                                     .recognise = redis::recognise,
+                                     .begin = redis::begin_conversation,
+                                     .shortest_request_bytes = std::string_view("PING\n").size(),
+                                     .stops_midway = redis::stops_midway,
+                                     .begins_answer = redis::begins_reply};
 
 }  // namespace riarc::decode

@@ -28,8 +28,10 @@ bool refuses_silence(std::string_view error) {
 Progress RedisConversation::read_replies(Bytes bytes, Findings& findings) {
   while ((!bytes.seen.empty() || bytes.unseen > 0) && (unpaired_.empty() || oldest_ < next_)) {
     ReplyPoints points;
-    if (const Read result = replies_.step(bytes, points); result != Read::kDone)
-      return progress_after(result);
+    const Read result = replies_.step(bytes, points);
+    // The lines that looked like commands were some other protocol's.
+    if (result == Read::kMalformed && doubt_ == kInlineDoubt) return end_requests(findings);
+    if (result != Read::kDone) return progress_after(result);
     Progress progress;
     if (points.begun) {
       awaits_name_ = needs_name();
@@ -76,7 +78,7 @@ Progress RedisConversation::take_named_reply(Findings& findings) {
   if (push) return {};
   if (doubt_ == kJoinedDoubt && info != nullptr) {
     // The side that was taken for the server sends commands. A replica does, to acknowledge its master's.
-    if (info->effect == Effect::kAcknowledge) return replication_begins(findings);
+    if (info->effect == Effect::kAcknowledge) return end_requests(findings);
     return lost("it could not be told which end of a Redis connection is the server");
   }
   return take_answer(findings);
@@ -96,9 +98,13 @@ Progress RedisConversation::take_answer(Findings& findings) {
   }
   if (oldest_ == next_) {
     // A server may send an error unasked, as when it has too many clients.
-    return failed || joined_ || !any_command_ ? Progress{}
-                                              : lost("a Redis server sent a reply to no command");
+    return (failed && !joined_) || !any_command_ ? Progress{}
+                                                 : lost("a Redis server sent a reply to no command");
   }
+  if (!reply_types_.empty() && oldest_ + 1 == next_ && !failed && text != "QUEUED" &&
+      reply_types_.find(replies_.type()) == std::string_view::npos)
+    return lost("a Redis server sent a reply that cannot be the latest command's");
+  if (!joined_ && !doubt_.empty()) findings.withdraw(std::exchange(doubt_, {}));
   const Noted* noted = oldest_noted();
   const Effect effect = noted != nullptr ? noted->effect : Effect::kNone;
   if (noted != nullptr) noted_.pop_front();
@@ -110,7 +116,7 @@ Progress RedisConversation::take_answer(Findings& findings) {
 }
 
 Progress RedisConversation::take_outcome(Effect effect, bool failed, Findings& findings) {
-  if (effect == Effect::kSync && !failed) return replication_begins(findings);
+  if (effect == Effect::kSync && !failed) return end_requests(findings);
   if (effect == Effect::kMonitor && failed) monitoring_ = false;
   // HELLO is answered with an array in RESP2, and with a map in RESP3.
   if (effect == Effect::kHello && !failed)
@@ -145,7 +151,7 @@ const Noted* RedisConversation::oldest_noted() const {
   return nullptr;
 }
 
-Progress RedisConversation::replication_begins(Findings& findings) {
+Progress RedisConversation::end_requests(Findings& findings) {
   while (oldest_ < next_) findings.cancel(oldest_++, Role::kServer);
   return {Progress::Next::kOver};
 }

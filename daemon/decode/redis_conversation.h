@@ -60,7 +60,8 @@ class RedisConversation final : public Conversation {
   Readiness readiness() const override {
     if (!unpaired_.empty()) return Readiness::kUnknown;
     if (oldest_ < next_ || replies_.unfinished() || next_ < unblocked_ || quit_) return Readiness::kBusy;
-    return doubt_.empty() ? Readiness::kReady : Readiness::kUnknown;
+    if (!doubt_.empty() || replies_off_ || skip_next_) return Readiness::kUnknown;
+    return commands_.unfinished() ? Readiness::kReading : Readiness::kReady;
   }
 
   std::size_t memory() const override {
@@ -80,7 +81,7 @@ class RedisConversation final : public Conversation {
   Progress take_outcome(Effect effect, bool failed, Findings& findings);
   void end_reply();
   const Noted* oldest_noted() const;
-  Progress replication_begins(Findings& findings);
+  Progress end_requests(Findings& findings);
 
   CommandReader commands_;
   ReplyReader replies_;
@@ -88,7 +89,9 @@ class RedisConversation final : public Conversation {
   Subscriptions subscriptions_;
   RequestKey oldest_ = 0;  // the requests from here up to `next_` are unanswered
   RequestKey next_ = 0;
-  RequestKey unblocked_ = 0;  // new requests may wait until all before this one are answered
+  RequestKey unblocked_ = 0;      // new requests may wait until all before this one are answered
+  RequestKey excused_ = 0;        // the same, behind a command that may block for all that is known
+  std::string_view reply_types_;  // that the latest request can get. Empty if they are not checked
   std::string_view doubt_;
   std::string_view unpaired_;  // why later commands cannot be paired with replies, if they cannot
   const bool joined_;

@@ -56,14 +56,20 @@ Match recognise_array(const Opening& opening) {
   return opening.bytes.size() < kMaxJudgedBytes ? Match::kMaybe : Match::kUnreadable;
 }
 
-// Whether this inline command is unlike the first line of any other protocol. memcached's are in lower case.
+// Whether this inline command is unlike the first line of any other protocol.
 bool is_distinctive(const Command& command, std::string_view line) {
   if (command.effect() == Effect::kPing) return command.words() == 1;
-  if (!line.starts_with(command.name())) return false;
+  if (!line.starts_with(command.name())) {
+    // memcached has these too, in lower case. Its `set` has more words.
+    if (command.words() == 1 || command.name() == "GET" || command.name() == "INCR" ||
+        command.name() == "DECR")
+      return false;
+    if (command.name() == "SET") return command.words() == 3;
+  }
   if (command.words() == 1) return std::ranges::count(kLoneCommands, command.name()) > 0;
   if (command.name() == "GET")
     return command.words() == 2 && command.key().find('/') == std::string_view::npos;
-  if (command.name() == "SET") return command.words() == 3;
+  if (command.name() == "SET") return command.words() >= 3;
   return find_command(command.name())->position == 1 &&
          std::ranges::count(kOrdinaryWords, command.name()) == 0;
 }
@@ -86,11 +92,25 @@ Match recognise_inline(const Opening& opening) {
   Bytes input{line};
   if (reader.read(input) != Read::kDone || !reader.command().known()) return Match::kNo;
   if (line.find(" HTTP/") != std::string_view::npos) return Match::kNo;
-  if (opening.expected) return Match::kYes;
-  return line.ends_with("\r\n") && is_distinctive(reader.command(), line) ? Match::kYes : Match::kNo;
+  return opening.expected || is_distinctive(reader.command(), line) ? Match::kYes : Match::kIfAnswered;
 }
 
 }  // namespace
+
+bool stops_midway(std::string_view ends) {
+  return !ends.ends_with('\n');
+}
+
+Match begins_reply(std::string_view bytes) {
+  for (const std::string_view usual :
+       {"+OK\r\n", "+PONG\r\n", "$-1\r\n", "-ERR ", "-NOAUTH ", "-WRONGTYPE "}) {
+    if (bytes.starts_with(usual)) return Match::kYes;
+    if (usual.starts_with(bytes)) return Match::kMaybe;
+  }
+  const char type = bytes.front();
+  return type == ':' || type == '$' || type == '*' || type == '%' ? take_length_line(bytes, type)
+                                                                  : Match::kNo;
+}
 
 Match recognise(const Opening& opening) {
   if (opening.bytes.empty()) return Match::kMaybe;

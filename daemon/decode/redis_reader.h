@@ -27,6 +27,7 @@ class CommandReader {
   Read read(Bytes& bytes);
 
   const Command& command() const { return command_; }
+  bool unfinished() const { return state_ != State::kFirstLine || line_.unfinished(); }
   bool was_inline() const { return inline_; }
   std::size_t memory() const { return command_.memory() + line_.memory() + bulk_.memory(); }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/durations.h"
+#include "decode/parsers.h"
 #include "event/schema.h"
 
 namespace riarc::decode {
@@ -34,6 +35,21 @@ Event UnreadBytes::describe(const Event& stall, Protocol protocol) {
   return described;
 }
 
+Event UnreadBytes::describe_by_count(const Event& stall, Protocol protocol) {
+  if (protocol != Protocol::kNone && !must_hold_request(protocol, stall.bytes)) {
+    too_few_ = true;
+    return describe(stall, Protocol::kNone);
+  }
+  // The wait of the bytes before a request is not the request's.
+  if (too_few_) note_progress(stall.time_ns);
+  return describe(stall, protocol);
+}
+
+Event UnreadBytes::describe_request(const Event& stall, Protocol protocol, std::uint64_t since_ns) {
+  if (!protocol_known_ || since_ns > progress_ns_) note_progress(std::max(since_ns, progress_ns_));
+  return describe(stall, protocol);
+}
+
 OpenRequestPtr RequestEvents::open(const ChannelEnd& end, Role role, std::uint64_t serial,
                                    const FoundRequest& found) {
   auto open = std::make_shared_for_overwrite<OpenRequest>();  // every member has its own default
@@ -49,6 +65,7 @@ OpenRequestPtr RequestEvents::open(const ChannelEnd& end, Role role, std::uint64
   fields.blocking = found.blocking;
   fields.clock = &open->clock;
   if (!found.doubt.empty()) open->clock.doubt = why_doubted(found.doubt);
+  if (!found.excuse.empty()) open->clock.excuse = why_doubted(found.excuse);
   open->serial = serial;
   open->time_ns = cause_->time_ns;
   return open;
@@ -99,8 +116,8 @@ void RequestEvents::response(const ChannelEnd& end, OpenRequestPtr open, const F
 }
 
 void RequestEvents::cancel(const ChannelEnd& end, OpenRequestPtr open, Role by) const {
-  open->clock.connection.reset();
-  open->clock.stopped = false;
+  if (open->maybe_answered) return abandon(end, open, open->clock.doubt);
+  open->clock = {.restarted_ns = open->clock.restarted_ns, .doubt = open->clock.doubt};
   Event made = ending(Kind::kCancel, end, std::move(open));
   made.side = by;
   output_->decoded(made);

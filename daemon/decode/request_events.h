@@ -19,7 +19,12 @@ struct OpenRequest {
   std::uint64_t serial = 0;
   std::uint64_t time_ns = 0;
   std::uint64_t waited_ns = 0;
+  bool maybe_answered = false;  // in a gap, so its end is no cancel
 
+  void note_gap(const UncertaintyPtr& why) {
+    maybe_answered = true;
+    clock.doubt = why;
+  }
   std::size_t memory() const {
     constexpr std::size_t kTableBytes = 64;
     return sizeof *this + kTableBytes + fields.method.size() + fields.target.size() + fields.host.size();
@@ -53,17 +58,23 @@ class UnreadBytes {
   void note_progress(std::uint64_t time_ns) {
     progress_ns_ = time_ns;
     reported_ns_ = 0;
+    too_few_ = false;
   }
   std::uint64_t reported_ns() const { return reported_ns_; }
   // The same, but 0 if the bytes' protocol was unknown then, as no rule could judge that wait.
   std::uint64_t judged_ns() const { return protocol_known_ ? reported_ns_ : 0; }
   // The stall, with what it means for a request of this protocol. kNone stands for any.
   Event describe(const Event& stall, Protocol protocol);
+  // The same for bytes that begin between two messages, and so may be too few for a request.
+  Event describe_by_count(const Event& stall, Protocol protocol);
+  // The same for bytes that are known to have held a request since that time.
+  Event describe_request(const Event& stall, Protocol protocol, std::uint64_t since_ns);
 
  private:
   std::uint64_t progress_ns_ = 0;
   std::uint64_t reported_ns_ = 0;
   bool protocol_known_ = false;
+  bool too_few_ = false;  // at the latest stall
 };
 
 class RequestEvents {

@@ -43,10 +43,11 @@ class StreamRequests final : public Decoder {
   Role role_of(const Event& event);
   Entry& open(const Event& event, Role role, bool from_start);
   void begin(const Event& event);
-  void use(Entry& entry, const Event& event);
+  bool use(Entry& entry, const Event& event);
   void transfer(const Event& event);
   std::optional<Event> stall(const Event& event);
   void close(Entry& entry, const Event& event);
+  void tell_other_end(const Entry& closed);
   void fork(const Event& event);
   void keep_limits();
 
@@ -84,7 +85,11 @@ Role StreamRequests::role_of(const Event& event) {
 
 StreamRequests::Entry& StreamRequests::open(const Event& event, Role role, bool from_start) {
   const Server* server = role == Role::kServer ? find_server(event) : nullptr;
-  const Protocol expected = server != nullptr && !server->encrypted ? server->protocol : Protocol::kNone;
+  Protocol expected = server != nullptr && !server->encrypted ? server->protocol : Protocol::kNone;
+  // A hung server never shows that lines of ordinary words were Redis commands.
+  constexpr std::uint16_t kRedisPort = 6379;
+  if (role == Role::kClient && event.addresses && event.addresses->remote.port == kRedisPort)
+    expected = Protocol::kRedis;
   Entry& entry = table_.add(std::make_unique<Entry>(events_, event, role, from_start, expected));
   if (from_start) table_.touch(entry, event);
   table_.count_memory(entry);
@@ -109,23 +114,23 @@ void StreamRequests::begin(const Event& event) {
   queue.note_progress(event.time_ns);
 }
 
-// A process's gap may hide its first use of a connection that it had been given.
-void StreamRequests::use(Entry& entry, const Event& event) {
+// A process's gap may hide its first use of a connection that it had been given. False if the gap goes on.
+bool StreamRequests::use(Entry& entry, const Event& event) {
+  bool ongoing = false;
   if (const auto gap = gaps_.empty() ? gaps_.end() : gaps_.find(event.process); gap != gaps_.end()) {
     const bool handed_over =
         entry.used_ns != 0 && entry.user != event.process && gap->second.time_ns > entry.used_ns;
-    if (gap->second.ongoing || handed_over) entry.connection.lose(gap->second.why);
+    ongoing = gap->second.ongoing;
+    if (ongoing || handed_over) entry.connection.lose(gap->second.why);
   }
   table_.touch(entry, event);
+  return !ongoing;
 }
 
 void StreamRequests::transfer(const Event& event) {
   Entry* found = table_.find(event);
   Entry& entry = found != nullptr ? *found : open(event, role_of(event), false);
-  use(entry, event);
-  if (const auto gap = gaps_.empty() ? gaps_.end() : gaps_.find(event.process);
-      gap != gaps_.end() && gap->second.ongoing)
-    return;
+  if (!use(entry, event)) return;
   Connection& connection = entry.connection;
   const State before = connection.state();
   connection.transfer();
@@ -143,7 +148,7 @@ void StreamRequests::transfer(const Event& event) {
 
 std::optional<Event> StreamRequests::stall(const Event& event) {
   if (Entry* entry = table_.find(event)) {
-    std::optional<Event> described = entry->connection.stall();
+    std::optional<Event> described = entry->connection.stall(table_.other_end(*entry));
     const Server* server =
         described && described->request->protocol == Protocol::kNone ? find_server(event) : nullptr;
     const bool foreign = server != nullptr && server->foreign && server->protocol == Protocol::kNone;
@@ -159,18 +164,24 @@ std::optional<Event> StreamRequests::stall(const Event& event) {
   if (event.call == Call::kAccept && event.bytes == 0) return std::nullopt;
   Server& server = server_of(event.addresses.get());
   if (server.foreign && server.protocol == Protocol::kNone) return std::nullopt;
-  return server.queue.describe(event, server.protocol);
+  return server.queue.describe_by_count(event, server.protocol);
 }
 
 void StreamRequests::close(Entry& entry, const Event& event) {
   table_.release(entry, event.process);
   if (event.is_final.value_or(entry.holders.empty())) {
+    if (event.is_final) tell_other_end(entry);
     entry.connection.end(event.peer_closed);
     table_.erase(entry);
   } else if (entry.holders.empty()) {
     entry.connection.doubt_unanswered(
         "its connection was passed on, and may have been answered by another process");
   }
+}
+
+void StreamRequests::tell_other_end(const Entry& closed) {
+  if (closed.connection.role() != Role::kClient) return;
+  if (Connection* server = table_.other_end(closed)) server->note_peer_closed();
 }
 
 void StreamRequests::fork(const Event& event) {
@@ -213,6 +224,7 @@ bool StreamRequests::feed(const Event& event, Output& output) {
   } else if (Entry* entry = table_.find(event)) {
     if (event.kind == Kind::kEof) entry->connection.eof();
     if (event.kind == Kind::kBacklog) entry->connection.backlog();
+    if (event.kind == Kind::kFailure) entry->connection.failure();
     if (event.kind == Kind::kClose) close(*entry, event);
   }
   keep_limits();
@@ -230,8 +242,11 @@ void StreamRequests::lose(ProcessId process, KindSet kinds, bool ongoing, const 
   Gap& known = gaps_[process];
   if (!known.ongoing) known = {why, std::max(gap.time_ns, now_ns_) + 1, ongoing};
   for (Entry* entry : table_.held_by(process)) {
-    if (entry->user != process && entry->user != 0) continue;
-    entry->connection.lose(why);
+    if (entry->user != process && entry->user != 0) {
+      entry->connection.note_gap_of_holder(why);
+      continue;
+    }
+    entry->connection.lose(why, kinds);
     table_.count_memory(*entry);
   }
 }
@@ -244,6 +259,7 @@ void StreamRequests::leave(const Event& last, Output& output) {
     if (last.kind != Kind::kExit) {
       entry->connection.doubt_unanswered("a process that has its connection was not traced to its end");
     } else if (entry->holders.empty()) {
+      tell_other_end(*entry);
       entry->connection.end(false);
     }
     if (entry->holders.empty()) table_.erase(*entry);

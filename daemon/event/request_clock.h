@@ -33,10 +33,17 @@ class Pauses {
 
 struct RequestClock {
   std::shared_ptr<const Pauses> connection;  // null until that has had a pause
-  std::uint64_t paused_before_ns = 0;        // the connection's total at the request
-  bool stopped = false;                      // the answer has begun, or nobody waits for it
+  std::uint64_t paused_before_ns = 0;        // the connection's total at the request, or at the restart
+  std::uint64_t restarted_ns = 0;            // at the latest part of an answer whose status comes last
+  bool stopped = false;                      // nothing is owed for now
   bool answered = false;
-  UncertaintyPtr doubt;  // it may have been answered unseen, or need no answer
+  UncertaintyPtr doubt;   // it may have been answered unseen, or need no answer
+  UncertaintyPtr excuse;  // it has not been answered, but that may be right
+
+  void restart(std::uint64_t time_ns) {
+    restarted_ns = time_ns;
+    paused_before_ns = connection ? connection->total_ns(time_ns) : 0;
+  }
 
   std::uint64_t paused_ns(std::uint64_t time_ns) const {
     return connection ? std::max(connection->total_ns(time_ns), paused_before_ns) - paused_before_ns : 0;

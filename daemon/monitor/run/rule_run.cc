@@ -15,6 +15,9 @@ std::string unanswered_reason(const Event& request, std::uint64_t deadline_ns) {
     name += request.request->role == Role::kServer ? " from " : " to ";
     name += escape(to_string(request.addresses->remote));
   }
+  if (request.request->clock->restarted_ns != 0)
+    return fmt::format("{} had a part of its answer, and then no more for {}", name,
+                       short_duration(deadline_ns));
   return fmt::format("{} had no answer after {}", name, short_duration(deadline_ns));
 }
 
@@ -175,10 +178,15 @@ bool RuleRun::extend_deadline(Waiting& waiting, std::uint64_t time_ns) {
   if (clock == nullptr) return false;
   const std::uint64_t paused_ns = clock->paused_ns(time_ns);
   const std::uint64_t more_ns = paused_ns - std::min(paused_ns, waiting.paused_ns);
-  if (more_ns == 0 && !clock->stopped) return false;
   waiting.paused_ns += more_ns;
-  tables_->waiting.move_deadline(waiting, clock->stopped ? time_after(time_ns, state.within->ns)
-                                                         : time_after(waiting.deadline_ns, more_ns));
+  std::uint64_t deadline_ns = time_after(waiting.deadline_ns, more_ns);
+  if (clock->stopped) {
+    deadline_ns = time_after(time_ns, state.within->ns);
+  } else if (clock->restarted_ns != 0) {
+    deadline_ns = time_after(clock->restarted_ns + paused_ns, state.within->ns);
+  }
+  if (deadline_ns <= waiting.deadline_ns) return false;
+  tables_->waiting.move_deadline(waiting, deadline_ns);
   return true;
 }
 
@@ -186,8 +194,10 @@ void RuleRun::fail_obligation(Waiting& waiting, bool late) {
   const State& state = rule_.states[waiting.state];
   const std::uint64_t time_ns = late ? waiting.deadline_ns : context_.now_ns;
   const RequestClock* clock = clock_of(state, waiting.opened);
-  if (waiting.uncertainty || (clock != nullptr && clock->doubt)) {
-    record_.mark_uncertain(waiting.uncertainty ? waiting.uncertainty : clock->doubt, time_ns);
+  UncertaintyPtr why = waiting.uncertainty;
+  if (!why && clock != nullptr) why = clock->doubt ? clock->doubt : clock->excuse;
+  if (why) {
+    record_.mark_uncertain(why, time_ns);
   } else {
     record_.violate(*waiting.opener, time_ns, [&](Verdict& verdict) {
       verdict.reason = late ? fmt::format("{} within {}", state.awaited, state.within->text)

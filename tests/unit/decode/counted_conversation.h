@@ -36,7 +36,7 @@ class CountedConversation final : private decode::Findings {
     last_target = found.target;
   }
   void response(decode::RequestKey /*key*/, const decode::FoundResponse& /*found*/) override { ++responses; }
-  void answering(decode::RequestKey /*key*/) override { ++begun; }
+  void answering(decode::RequestKey /*key*/, decode::Rest /*rest*/) override { ++begun; }
   void cancel(decode::RequestKey /*key*/, Role /*by*/) override { ++ended_otherwise; }
   void abandon(decode::RequestKey /*key*/, std::string_view /*why*/) override { ++ended_otherwise; }
   void missed(std::string_view /*why*/) override {}

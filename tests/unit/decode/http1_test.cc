@@ -18,15 +18,15 @@ class Http1Conversation : public testing::Test, public Findings {
  private:
   void request(RequestKey, const FoundRequest&) override {}
   void response(RequestKey, const FoundResponse&) override {}
-  void answering(RequestKey) override {}
+  void answering(RequestKey, Rest) override {}
   void cancel(RequestKey, Role) override {}
   void abandon(RequestKey, std::string_view) override {}
   void missed(std::string_view) override {}
 };
 
 TEST_F(Http1Conversation, IsBusyFromTheEndOfARequestToTheEndOfItsAnswer) {
-  EXPECT_EQ(after(Role::kClient, "PUT / HTTP/1.1\r\nContent-Length: 1\r\n\r\n"), Readiness::kReady);
-  EXPECT_EQ(after(Role::kServer, "HTTP/1.1 100 Continue\r\n\r\n"), Readiness::kReady);
+  EXPECT_EQ(after(Role::kClient, "PUT / HTTP/1.1\r\nContent-Length: 1\r\n\r\n"), Readiness::kReading);
+  EXPECT_EQ(after(Role::kServer, "HTTP/1.1 100 Continue\r\n\r\n"), Readiness::kReading);
   EXPECT_EQ(after(Role::kClient, "x"), Readiness::kBusy);
   EXPECT_EQ(after(Role::kServer, "HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\n"), Readiness::kBusy);
   EXPECT_EQ(after(Role::kServer, "", 9), Readiness::kReady);

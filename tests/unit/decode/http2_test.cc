@@ -46,18 +46,18 @@ Results served(const Exchange& exchange) {
   return replay(exchange, Role::kServer, decoders);
 }
 
-TEST(Http2, TheDeadlineOfAGrpcCallStopsAtTheFirstMessage) {
+TEST(Http2, TheClockOfAGrpcCallRestartsAtAMessage) {
   Exchange exchange = from_start();
   exchange.moves.push_back(headers(Role::kClient, 1, kPostRoot + kGrpc, kEndStream));
   exchange.moves.push_back(headers(Role::kServer, 1, kStatus200 + kGrpc));
   const Results before = served(exchange);
   ASSERT_EQ(before.events.size(), 1U);
-  EXPECT_FALSE(before.events[0].request->clock->stopped);
+  EXPECT_FALSE(before.events[0].request->clock->restarted_ns != 0);
 
   exchange.moves.push_back(frame(Role::kServer, FrameType::kData, 0, 1, "message"));
   const Results after = served(exchange);
   ASSERT_EQ(after.events.size(), 1U);
-  EXPECT_TRUE(after.events[0].request->clock->stopped);
+  EXPECT_TRUE(after.events[0].request->clock->restarted_ns != 0);
 }
 
 TEST(Http2, AJoinedConnectionSaysWhetherACallFailedOnlyIfThatIsKnown) {

@@ -8,7 +8,7 @@ namespace {
 TEST(Redis, IsBusyUntilTheLastByteOfItsReply) {
   CountedConversation redis(decode::kRedisParser);
   ASSERT_TRUE(redis.client("*2\r\n$3\r\nGET\r\n$1\r\n"));
-  EXPECT_EQ(redis->readiness(), decode::Readiness::kReady);
+  EXPECT_EQ(redis->readiness(), decode::Readiness::kReading);
   ASSERT_TRUE(redis.client("a\r\n"));
   EXPECT_EQ(redis->readiness(), decode::Readiness::kBusy);
   ASSERT_TRUE(redis.server("$2\r\na"));
