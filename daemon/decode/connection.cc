@@ -45,6 +45,7 @@ void Connection::transfer() {
     return pause(event.time_ns);
   }
   if (sent) last_send_number_ = event.send_number();
+  if (overtaking_.empty()) return take_transfer();
   if (!sent) take_overtaking();
   take_transfer();
   if (sent) take_overtaking();
@@ -321,7 +322,7 @@ std::optional<Event> Connection::stall(const Connection* other_end) {
     return std::nullopt;
 
   const Readiness readiness = conversation_ ? conversation_->readiness() : Readiness::kReady;
-  if (readiness == Readiness::kBusy || (pauses_ && pauses_->paused())) {
+  if (readiness == Readiness::kBusy || if_answered_ != nullptr || (pauses_ && pauses_->paused())) {
     unread_.note_progress(stall.time_ns);
     return std::nullopt;
   }

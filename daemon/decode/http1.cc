@@ -40,7 +40,7 @@ class Http1 final : public Conversation {
  public:
   Progress feed(Role from, Bytes bytes, Findings& findings) override {
     if (http2_) return http2_->feed(from, bytes, findings);
-    if (bytes.seen.empty() && bytes.unseen == 0) return {};
+    if (bytes.empty()) return {};
     return from == Role::kClient ? feed_client(bytes, findings) : feed_server(bytes, findings);
   }
 
@@ -103,7 +103,7 @@ class Http1 final : public Conversation {
     return read_requests(bytes, findings);
   }
 
-  Progress read_requests(Bytes bytes, Findings& findings) {
+  [[gnu::flatten, gnu::noinline]] Progress read_requests(Bytes bytes, Findings& findings) {
     for (;;) {
       switch (requests_.next(bytes)) {
         case Reader::Step::kMore: return {};
@@ -121,6 +121,7 @@ class Http1 final : public Conversation {
           if (unanswered() == kMaxUnanswered) return lost("too many HTTP/1 requests were unanswered");
           if (!answered_early_) report_request(findings);
           begin_request();
+          if (bytes.empty()) return {};
           break;
         case Reader::Step::kMalformed: return request_is_malformed();
         case Reader::Step::kHidden: return request_is_hidden(bytes, findings);
@@ -141,7 +142,7 @@ class Http1 final : public Conversation {
     return {};
   }
 
-  Progress request_is_hidden(Bytes rest, Findings& findings) {
+  [[gnu::noinline]] Progress request_is_hidden(Bytes rest, Findings& findings) {
     // The next turn need not be clean if the client sends requests without waiting for answers.
     if (pipelines_ || unanswered() > 0) return lost(kHiddenRequests);
     // Reporting it only when it is answered would hide how late the answer was.
@@ -177,7 +178,7 @@ class Http1 final : public Conversation {
                                    .doubt = doubt});
   }
 
-  Progress feed_server(Bytes bytes, Findings& findings) {
+  [[gnu::flatten, gnu::noinline]] Progress feed_server(Bytes bytes, Findings& findings) {
     if (!server_followed_) {
       // Until the client asks again, these bytes can only be the rest of the last answer.
       if (!awaits_answer()) return {};
@@ -193,6 +194,7 @@ class Http1 final : public Conversation {
         case Reader::Step::kEnd:
           answers_.restart();
           status_ = 0;
+          if (bytes.empty()) return {};
           break;
         case Reader::Step::kMalformed: return stop_following_server(kUnreadableAnswer);
         case Reader::Step::kHidden: return stop_following_server(kHiddenAnswer);
@@ -253,7 +255,7 @@ class Http1 final : public Conversation {
     return {};
   }
 
-  Progress switch_protocol(Findings& findings) {
+  [[gnu::noinline]] Progress switch_protocol(Findings& findings) {
     // What the client sent after its request belongs to the new protocol.
     const bool sent_more = awaits_answer();
     while (unanswered() > 0) findings.abandon(oldest_key_++, "the connection changed its protocol");

@@ -28,6 +28,16 @@ bool has_field_name(std::string_view line) {
   return end != line.begin() && end != line.end() && *end == ':';
 }
 
+char lower_case(char c) {
+  return c >= 'A' && c <= 'Z' ? static_cast<char>(c | 0x20) : c;
+}
+
+// `name` is in its usual spelling, which is tried first as that takes only a few instructions.
+bool begins_with_name(std::string_view line, std::string_view name) {
+  return line.starts_with(name) ||
+         std::ranges::equal(line.substr(0, name.size()), name, {}, lower_case, lower_case);
+}
+
 // The step when the captured bytes end inside a line.
 Step out_of_bytes(const Bytes& bytes) {
   return bytes.unseen > 0 ? Step::kHidden : Step::kMore;
@@ -38,7 +48,7 @@ Step out_of_bytes(const Bytes& bytes) {
 bool starts_with_any_case(std::string_view text, std::string_view lower) {
   return text.size() >= lower.size() &&
          std::equal(lower.begin(), lower.end(), text.begin(),
-                    [](char wanted, char c) { return wanted == (c >= 'A' && c <= 'Z' ? c | 0x20 : c); });
+                    [](char wanted, char c) { return wanted == lower_case(c); });
 }
 
 Step Reader::next(Bytes& bytes) {
@@ -74,7 +84,15 @@ void Reader::expect(Body body) {
 void Reader::restart() {
   part_ = Part::kStartLine;
   field_ = Field::kOther;
-  for (std::string* text : {&unfinished_, &joined_, &host_, &upgrade_, &lengths_, &encodings_}) {
+  host_.clear();
+  upgrade_.clear();
+  lengths_.clear();
+  encodings_.clear();
+  if (!unfinished_.empty() || !joined_.empty()) drop_pieces();
+}
+
+void Reader::drop_pieces() {
+  for (std::string* text : {&unfinished_, &joined_}) {
     text->clear();
     // One long line should not cost memory for as long as the connection lasts.
     if (text->capacity() > kMaxLineBytes) text->shrink_to_fit();
@@ -118,11 +136,17 @@ std::optional<Step> Reader::read_start_line(Bytes& bytes) {
 
 std::optional<Step> Reader::read_fields(Bytes& bytes) {
   // Most lines are whole, and need no joining.
-  for (std::size_t end = 0; unfinished_.empty() && (end = bytes.seen.find('\n')) < kMaxLineBytes;) {
-    const std::string_view line = bytes.seen.substr(0, end + 1);
-    bytes.seen.remove_prefix(line.size());
-    if (is_empty_line(line)) return Step::kHead;
-    if (!take_field(line)) return Step::kMalformed;
+  if (unfinished_.empty()) {
+    std::string_view rest = bytes.seen;
+    for (std::size_t end = 0;
+         !rest.starts_with("\r\n") && (end = rest.find('\n')) < kMaxLineBytes && end != 0;) {
+      if (!take_field({rest.data(), end + 1})) return Step::kMalformed;
+      rest.remove_prefix(end + 1);
+    }
+    const bool ends = rest.starts_with("\r\n");
+    rest.remove_prefix(ends ? 2 : 0);
+    bytes.seen = rest;
+    if (ends) return Step::kHead;
   }
   while (const std::optional<std::string_view> line = take_line(bytes.seen, kMaxLineBytes)) {
     if (is_empty_line(*line)) return Step::kHead;
@@ -189,14 +213,17 @@ inline bool Reader::take_field(std::string_view line) {
     return true;
   }
   const auto is = [&](std::string_view name, Field field) {
-    if (line.size() < name.size() || line[name.size() - 1] != ':' || !starts_with_any_case(line, name))
+    if (line.size() < name.size() || line[name.size() - 1] != ':' || !begins_with_name(line, name))
       return false;
     field_ = field;
     add_to_field(trimmed(line.substr(name.size())), ",");
     return true;
   };
-  if (is("host:", Field::kHost) || is("content-length:", Field::kLength) ||
-      is("transfer-encoding:", Field::kEncoding) || is("upgrade:", Field::kUpgrade))
+  const int first = line.front() | 0x20;
+  if ((first == 'h' && is("Host:", Field::kHost)) ||
+      (first == 'c' && is("Content-Length:", Field::kLength)) ||
+      (first == 't' && is("Transfer-Encoding:", Field::kEncoding)) ||
+      (first == 'u' && is("Upgrade:", Field::kUpgrade)))
     return true;
   field_ = Field::kOther;
   // Text that merely begins like a request must not count as one. An answer is known by its status line.

@@ -69,12 +69,13 @@ class Reader {
   // These give nothing if reading goes on with no step to report.
   std::optional<Step> read_start_line(Bytes& bytes);
   std::optional<Step> read_fields(Bytes& bytes);
-  std::optional<Step> read_chunk_header(Bytes& bytes);
+  [[gnu::noinline]] std::optional<Step> read_chunk_header(Bytes& bytes);
   std::optional<Step> read_chunk_ending(Bytes& bytes);
-  std::optional<Step> read_trailer(Bytes& bytes);
+  [[gnu::noinline]] std::optional<Step> read_trailer(Bytes& bytes);
 
   std::optional<std::string_view> take_line(std::string_view& seen, std::size_t limit);
-  std::optional<std::string_view> join_line(std::string_view piece, std::size_t limit);
+  [[gnu::noinline]] void drop_pieces();
+  [[gnu::noinline]] std::optional<std::string_view> join_line(std::string_view piece, std::size_t limit);
   bool take_field(std::string_view line);
   void add_to_field(std::string_view value, std::string_view separator);
   bool skip_remaining(Bytes& bytes);

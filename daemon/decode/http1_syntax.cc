@@ -22,7 +22,7 @@ class BeastParser final : public http::basic_parser<kIsRequest> {
   }
 
   // Returns false if no further bytes could make the text well formed.
-  bool read(std::string_view text) {
+  [[gnu::noinline]] bool read(std::string_view text) {
     BeastError error;
     this->put(boost::asio::const_buffer(text.data(), text.size()), error);
     return !error || error == http::error::need_more;
@@ -49,7 +49,7 @@ class BeastParser final : public http::basic_parser<kIsRequest> {
 };
 
 // The words of a line with one space between them, and no ending.
-std::string with_single_spaces(std::string_view line) {
+[[gnu::noinline]] std::string with_single_spaces(std::string_view line) {
   if (line.ends_with('\n')) line.remove_suffix(1);
   if (line.ends_with('\r')) line.remove_suffix(1);
   std::string words;
@@ -73,7 +73,7 @@ void keep(std::string_view method, std::string_view target, RequestLine& result)
   result.truncated = target.size() > kMaxTextBytes;
 }
 
-bool parse_standard_request_line(std::string_view line, RequestLine& result) {
+[[gnu::noinline]] bool parse_standard_request_line(std::string_view line, RequestLine& result) {
   BeastParser<true> parser;
   if (!parser.read(line) || parser.method.empty()) return false;
   keep(parser.method, parser.target, result);
@@ -113,7 +113,7 @@ bool parse_request_line(std::string_view line, RequestLine& result) {
          parse_standard_request_line(with_single_spaces(line) + "\r\n", result);
 }
 
-RequestLine parse_unfinished_request_line(std::string_view start) {
+[[gnu::noinline]] RequestLine parse_unfinished_request_line(std::string_view start) {
   RequestLine result;
   if (const std::size_t space = start.find(' '); space != std::string_view::npos) {
     const std::string_view rest = start.substr(std::min(start.find_first_not_of(' ', space), start.size()));
@@ -123,7 +123,7 @@ RequestLine parse_unfinished_request_line(std::string_view start) {
   return result;
 }
 
-Match match_request_line(std::string_view bytes) {
+[[gnu::noinline]] Match match_request_line(std::string_view bytes) {
   if (bytes.empty()) return Match::kMaybe;
   if (!begins_with_letter(bytes)) return Match::kNo;
   if (const std::size_t end = bytes.find('\n'); end != std::string_view::npos) {

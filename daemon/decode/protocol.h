@@ -26,6 +26,8 @@ inline constexpr std::size_t kCallEndBytes = 7;
 struct Bytes {
   std::string_view seen;
   std::uint64_t unseen = 0;
+
+  bool empty() const { return seen.empty() && unseen == 0; }
 };
 
 // Ties an answer to its request. No two unanswered requests of a conversation have the same one.

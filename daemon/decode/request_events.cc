@@ -50,8 +50,8 @@ Event UnreadBytes::describe_request(const Event& stall, Protocol protocol, std::
   return describe(stall, protocol);
 }
 
-OpenRequestPtr RequestEvents::open(const ChannelEnd& end, Role role, std::uint64_t serial,
-                                   const FoundRequest& found) {
+[[gnu::flatten]] OpenRequestPtr RequestEvents::open(const ChannelEnd& end, Role role, std::uint64_t serial,
+                                                    const FoundRequest& found) {
   auto open = std::make_shared_for_overwrite<OpenRequest>();  // every member has its own default
   Request& fields = open->fields;
   const std::uint64_t place = scrambled(scrambled(cause_->process << 32U ^ cause_->time_ns) + end.channel);
@@ -99,13 +99,14 @@ Event RequestEvents::ending(Kind kind, const ChannelEnd& end, OpenRequestPtr ope
   return made;
 }
 
-void RequestEvents::request(const ChannelEnd& end, const OpenRequestPtr& open) const {
+[[gnu::flatten]] void RequestEvents::request(const ChannelEnd& end, const OpenRequestPtr& open) const {
   Event made = event(Kind::kRequest, end, fields_of_open(open));
   made.waited_ns = open->waited_ns;
   output_->decoded(made);
 }
 
-void RequestEvents::response(const ChannelEnd& end, OpenRequestPtr open, const FoundResponse& found) const {
+[[gnu::flatten]] void RequestEvents::response(const ChannelEnd& end, OpenRequestPtr open,
+                                              const FoundResponse& found) const {
   // A rule may go on waiting, for another answer than this one.
   open->clock = {.answered = true};
   Event made = ending(Kind::kResponse, end, std::move(open));

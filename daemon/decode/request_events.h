@@ -112,7 +112,7 @@ class RequestEvents {
  private:
   Event event(Kind kind, const ChannelEnd& end, std::shared_ptr<const Request> request) const;
   Event ending(Kind kind, const ChannelEnd& end, OpenRequestPtr open) const;
-  const UncertaintyPtr& why(std::string_view start, std::string_view cause);
+  [[gnu::noinline]] const UncertaintyPtr& why(std::string_view start, std::string_view cause);
 
   const Event* cause_ = nullptr;
   Output* output_ = nullptr;

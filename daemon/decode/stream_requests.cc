@@ -48,8 +48,10 @@ class StreamRequests final : public Decoder {
   std::optional<Event> stall(const Event& event);
   void close(Entry& entry, const Event& event);
   void tell_other_end(const Entry& closed);
-  void fork(const Event& event);
-  void keep_limits();
+  // These are kept out of line, as nearly all events are sends and receives.
+  [[gnu::noinline]] bool take_other(const Event& event, Output& output);
+  [[gnu::noinline]] void fork(const Event& event);
+  [[gnu::noinline]] void keep_limits();
 
   bool sees_children_;
   RequestEvents events_;
@@ -214,10 +216,15 @@ bool StreamRequests::feed(const Event& event, Output& output) {
       !kChannelKinds.contains(event.kind))
     return false;
 
+  if (!kTransferKinds.contains(event.kind)) return take_other(event, output);
+  if (event.bytes != 0 || !event.data.empty()) transfer(event);
+  if (table_.surplus() != nullptr) keep_limits();
+  return false;
+}
+
+bool StreamRequests::take_other(const Event& event, Output& output) {
   std::optional<Event> described;
-  if (kTransferKinds.contains(event.kind)) {
-    if (event.bytes != 0 || !event.data.empty()) transfer(event);
-  } else if (event.kind == Kind::kAccept || event.kind == Kind::kConnect) {
+  if (event.kind == Kind::kAccept || event.kind == Kind::kConnect) {
     begin(event);
   } else if (event.kind == Kind::kStall) {
     described = stall(event);
