@@ -37,7 +37,7 @@ include_directories(${PROJECT_SOURCE_DIR}/daemon ${PROJECT_SOURCE_DIR})
 
 enable_testing()
 foreach(folder bpf proto daemon/base daemon/event daemon/tracer daemon/decode daemon/monitor daemon/source daemon/engine
-               daemon/protobuf daemon/store daemon/server client packaging)
+               daemon/protobuf daemon/store daemon/server daemon/waits client packaging)
   add_subdirectory(${folder})
 endforeach()
 

@@ -21,7 +21,7 @@ add_test(NAME Switches.CheckCanFail COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/unit/swi
 set_tests_properties(Layers.CheckCanFail Switches.CheckCanFail PROPERTIES LABELS unit)
 
 foreach(folder support unit/event unit/tracer unit/decode unit/monitor unit/source unit/recording unit/proto
-               unit/server unit/store unit/engine unit/client unit/views live releases)
+               unit/server unit/store unit/engine unit/client unit/views unit/waits live releases)
   add_subdirectory(${folder})
 endforeach()
 if(NOT RIARC_SANITIZE)

@@ -25,6 +25,7 @@ Invocation parse_command_line(const std::vector<std::string>& arguments) {
   add_live_commands(*parser);
   add_offline_commands(*parser);
   add_picture_commands(*parser);
+  add_why_command(*parser);
   add_inspect_commands(*parser);
   add_watch_commands(*parser);
   add_status_commands(*parser);

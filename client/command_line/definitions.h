@@ -9,6 +9,7 @@ class Parser;
 void add_live_commands(Parser& parser);
 void add_offline_commands(Parser& parser);
 void add_picture_commands(Parser& parser);
+void add_why_command(Parser& parser);
 void add_inspect_commands(Parser& parser);
 void add_watch_commands(Parser& parser);
 void add_status_commands(Parser& parser);

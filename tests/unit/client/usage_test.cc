@@ -34,6 +34,9 @@ TEST(Usage, EveryMistakeGetsACauseARemedyAndItsStatus) {
       {riarc + Command{"run", "--user", "no such user", "--", "true"}, 125, "no user"},
       {riarc + Command{"trace", "--payload", "-1", "--", "true"}, 125, "from 0 to 16384"},
       {riarc + Command{"trace", "--tracers", "two", "--", "true"}, 125, "--tracers"},
+      {riarc + Command{"why"}, 125, "--pid"},
+      {riarc + Command{"why", "--pid", "0"}, 125, "from 1 to"},
+      {riarc + Command{"why", "--pid", "2147483647"}, 125, "there is no process 2147483647"},
       {riarc + Command{"check"}, 2, "no monitor file"},
       {riarc + Command{"watch"}, 2, "no command to launch"},
       {riarc + Command{"unwatch"}, 2, "ID"},
@@ -63,7 +66,7 @@ TEST(Usage, EveryHelpHasExamples) {
   const std::string overview = run({kRiarc, "--help"}).out;
   for (const char* name :
        {"run", "trace", "check", "doctor", "watch", "unwatch", "watches", "monitors", "status", "tree", "top",
-        "graph", "report", "export", "verdicts", "explain", "requests"}) {
+        "graph", "report", "export", "verdicts", "explain", "requests", "why"}) {
     EXPECT_THAT(overview, HasSubstr(std::string("\n  ") + name + ' '));
     const Result help = run({kRiarc, name, "--help"});
     EXPECT_EQ(help.status, 0);

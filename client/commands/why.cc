@@ -1,0 +1,23 @@
+#include "client/commands/why.h"
+
+#include <unistd.h>
+
+#include "client/view/output.h"
+#include "client/view/report.h"
+#include "client/view/waits.h"
+#include "waits/analysis.h"
+#include "waits/gather.h"
+
+namespace riarc::cli {
+
+int why_command(Pid pid, bool json) {
+  waits::KernelFacts kernel;
+  const waits::Snapshot snapshot = waits::gather(pid, kernel);
+  const waits::Analysis analysis = waits::analyse(snapshot);
+  print(json ? waits_json(snapshot, analysis) : waits_text(snapshot, analysis, Style::of(STDOUT_FILENO)));
+  if (!snapshot.unseen.empty() && geteuid() != 0) print_warning("riarc sees more as root");
+  if (!analysis.deadlocks.empty()) return kExitViolated;
+  return analysis.suspected.empty() && snapshot.unseen.empty() ? 0 : kExitInconclusive;
+}
+
+}  // namespace riarc::cli

@@ -1,0 +1,1 @@
+riarc_test(waits_test LABEL unit SOURCES analysis_test.cc reading_test.cc LIBRARIES riarc_waits)
