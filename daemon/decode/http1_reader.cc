@@ -140,7 +140,7 @@ std::optional<Step> Reader::read_fields(Bytes& bytes) {
     std::string_view rest = bytes.seen;
     for (std::size_t end = 0;
          !rest.starts_with("\r\n") && (end = rest.find('\n')) < kMaxLineBytes && end != 0;) {
-      if (!take_field({rest.data(), end + 1})) return Step::kMalformed;
+      if (!take_field(rest.substr(0, end + 1))) return Step::kMalformed;
       rest.remove_prefix(end + 1);
     }
     const bool ends = rest.starts_with("\r\n");
