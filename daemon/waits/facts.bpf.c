@@ -188,7 +188,7 @@ int read_facts(struct bpf_iter__task* context) {
   struct file* file = NULL;
   const __u32 fd = wanted_fd;
   if (fd < BPF_CORE_READ(table, max_fds))
-    bpf_probe_read_kernel(&file, sizeof(void*), BPF_CORE_READ(table, fd) + fd);
+    bpf_probe_read_kernel((void*)&file, sizeof(void*), (const void*)(BPF_CORE_READ(table, fd) + fd));
   if (file) {
     const unsigned type = BPF_CORE_READ(file, f_inode, i_mode) & TYPE_MASK;
     void* object = BPF_CORE_READ(file, private_data);

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <climits>
 #include <string>
+#include <utility>
 
 #include "waits/bytes.h"
 
@@ -73,7 +74,8 @@ PolledSet read_epoll_set(Task task, int epoll_fd) {
       set.complete = false;
     }
   }
-  std::ranges::stable_sort(set.entries, {}, &PolledSet::Entry::fd);
+  std::ranges::sort(set.entries, {},
+                    [](const PolledSet::Entry& entry) { return std::pair(entry.fd, entry.direction); });
   return set;
 }
 

@@ -187,6 +187,17 @@ def both(ends, first, second):
     first(mine.fileno())
 
 
+def blocked_splice():
+    """The splice holds its pipe's lock while it waits for the socket."""
+
+    def forward(fd):
+        read, write = os.pipe()
+        while True:
+            os.splice(read, fd, os.write(write, bytes(4096)))
+
+    both(socket.socketpair(), forward, flood)
+
+
 def tcp_pair():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return socket.create_connection(listener.getsockname()), listener.accept()[0]

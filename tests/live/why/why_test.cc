@@ -125,6 +125,7 @@ const std::vector<Case> kDeadlocks{
     {"crossed_pipes", "a:write>b b:write>a", "a,b"},
     {"crossed_unix", "a:write>b b:write>a", "a,b"},
     {"crossed_threads", "a:poll>b a:read>b b:poll>a b:read>a", "a,b"},
+    {"blocked_splice", "a:write>b b:write>a", "a,b"},
     {"crossed_tcp", "a:write>b b:write>a", "a,b"},
     {"unaccepted", "a:child>b b:read>a", "a,b"},
     {"endless_polls", "a:poll>b b:poll>a", "a,b"},
