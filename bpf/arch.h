@@ -49,6 +49,7 @@ static const __u8 native_calls[CALL_NUMBERS] = {
     [__NR_getsockopt] = CALL_GETSOCKOPT,
     [__NR_openat] = CALL_OPEN_AT,
     [__NR_openat2] = CALL_OPEN_AT,
+    [__NR_mmap] = CALL_MMAP,
     [__NR_ppoll] = CALL_POLL,
     [__NR_pselect6] = CALL_POLL,
 #ifdef __NR_dup2  // newer architectures lack all of these

@@ -12,6 +12,7 @@ enum { TIF_32BIT = 22 };
 
 struct pt_regs {
   __u64 regs[31];
+  __u64 sp;
   __u64 orig_x0;
   __s32 syscallno;
 } __attribute__((preserve_access_index));
@@ -52,4 +53,20 @@ static __always_inline enum call read_arguments(struct pt_regs* regs, enum call 
   args[0] = regs->orig_x0 & width, args[1] = regs->regs[1] & width, args[2] = regs->regs[2] & width;
   args[3] = regs->regs[3] & width, args[4] = regs->regs[4] & width, args[5] = regs->regs[5] & width;
   return call;
+}
+
+static __always_inline void read_c_frame(struct pt_regs* regs, bool returned __attribute__((unused)),
+                                         struct function_frame* frame) {
+  *frame = (struct function_frame){
+      {regs->regs[0], regs->regs[1], regs->regs[2], regs->regs[3], regs->regs[4]}, regs->regs[0], regs->sp};
+}
+
+// Go has passed arguments in registers since 1.18.
+static __always_inline void read_go_frame(struct pt_regs* regs, struct function_frame* frame) {
+  read_c_frame(regs, false, frame);
+}
+
+// Go keeps this register during a system call too.
+static __always_inline __u64 goroutine_in(struct pt_regs* regs) {
+  return regs->regs[28];
 }

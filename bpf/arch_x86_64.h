@@ -8,7 +8,7 @@
 enum { TS_COMPAT = 0x2 };
 
 struct pt_regs {
-  unsigned long bx, cx, dx, si, di, bp, r8, r9, r10, orig_ax;
+  unsigned long ax, bx, cx, dx, si, di, bp, sp, r8, r9, r10, r14, orig_ax;
 } __attribute__((preserve_access_index));
 
 static const __u8 compat_calls[CALL_NUMBERS] = {
@@ -70,4 +70,20 @@ static __always_inline enum call read_arguments(struct pt_regs* regs, enum call 
     bpf_probe_read_user(&args[i], sizeof(__u32), POINTER(list + i * sizeof(__u32)));
   }
   return socketcalls[regs->bx & 63];
+}
+
+static __always_inline void read_c_frame(struct pt_regs* regs, bool returned, struct function_frame* frame) {
+  *frame = (struct function_frame){{regs->di, regs->si, regs->dx, regs->cx, regs->r8},
+                                   regs->ax,
+                                   regs->sp - (returned ? sizeof(__u64) : 0)};
+}
+
+// Go has passed arguments in registers since 1.17.
+static __always_inline void read_go_frame(struct pt_regs* regs, struct function_frame* frame) {
+  *frame = (struct function_frame){{regs->ax, regs->bx, regs->cx}, regs->ax, regs->sp};
+}
+
+// Go keeps this register during a system call too.
+static __always_inline __u64 goroutine_in(struct pt_regs* regs) {
+  return regs->r14;
 }

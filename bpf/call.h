@@ -43,6 +43,14 @@ enum call {
   // Other probes only ask whether a thread is in one of these.
   CALL_KILL,
   CALL_POLL,
+  CALL_MMAP,
 };
 
 enum { CALL_NUMBERS = 512, CALL_ARGUMENTS = 6 };
+
+// The registers at a probe in a function of a program.
+struct function_frame {
+  __u64 args[5];
+  __u64 result;
+  __u64 stack;  // the stack pointer, as it was at the function's first instruction
+};

@@ -102,6 +102,7 @@ struct path {
 struct inode {
   unsigned short i_mode;
   unsigned long i_ino;
+  long long i_size;
   __u32 i_generation;
 };
 
@@ -153,6 +154,7 @@ struct files_struct {
 };
 
 struct mm_struct {
+  unsigned long start_code;
   unsigned long arg_start;
   unsigned long arg_end;
   unsigned long env_start;
@@ -251,6 +253,8 @@ enum {
   S_IFIFO = 0010000,
   S_IFSOCK = 0140000,
   O_NONBLOCK = 04000,
+  PROT_EXEC = 0x4,
+  MAP_ANONYMOUS = 0x20,
   FMODE_READ = 0x1,
   FMODE_WRITE = 0x2,
   FMODE_PATH = 0x4000,

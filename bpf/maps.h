@@ -3,6 +3,7 @@
 
 #include "read.h"
 #include "stream_maps.h"
+#include "tls_maps.h"
 
 struct riarc_control control = {};
 
@@ -270,6 +271,7 @@ struct scratch {
   __u64 unix_path[UNIX_PATH_WORDS];
   struct wait wait;
   struct payload_walk walk;
+  __u64 claimed;    // by a probe in a TLS library, which can be preempted
   __u32 host_bits;  // of the prefix that is being looked for
   __s32 found;
   __u32 count;
@@ -300,7 +302,7 @@ struct scratch {
 };
 
 // User space sets the size: one for the search and the scan, which one thread runs, then
-// RIARC_SCRATCHES_PER_CPU for each CPU.
+// RIARC_SCRATCHES_PER_CPU for each CPU, then those for TLS.
 struct {
   __uint(type, BPF_MAP_TYPE_ARRAY);
   __uint(max_entries, 1);

@@ -6,9 +6,11 @@
 #include "connect.h"
 #include "exec.h"
 #include "lifecycle.h"
+#include "mapped_code.h"
 #include "search.h"
 #include "signals.h"
 #include "stall.h"
+#include "tls_calls.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
@@ -31,6 +33,8 @@ int on_exec(const __u64* context) {
   if (control.cgroup_root != 0) enter_by_cgroup(task, pid);
   struct section section;
   if (!enter(&section, pid)) return 0;
+  if (reads_tls(watch_at(section.slot->watch)->kinds))
+    report_code((__u64)BPF_CORE_READ(task, mm, exe_file), task->mm->start_code, pid, section.slot->watch);
   trace_exec(&section, task, AS(linux_binprm, context[2]));
   leave(&section);
   return 0;
@@ -119,6 +123,7 @@ int on_call_exit(const __u64* context) {
   enum call call = call_of(task, call_number(regs));
   if (call == CALL_NONE || call > CALL_LAST_TRACED) {
     if (may_skip_calls(task)) begin_noting_calls(task);
+    if (call == CALL_MMAP && config.first_tls_scratch) note_mmap(regs, task, result);
     return 0;
   }
   const __u32 pid = pid_of(task);
@@ -134,6 +139,19 @@ int on_call_exit(const __u64* context) {
   call = read_arguments(regs, call, scratch->compat, scratch->args);
   if (call != CALL_NONE && (!noted || take_note(scratch))) trace_return(scratch, call, (int)result);
   if (scratch->note.running && is_send(call)) end_send(scratch->note.inodes[0]);
+  leave(&section);
+  return 0;
+}
+
+SEC("uprobe")
+int on_tls(struct pt_regs* regs) {
+  const __u64 cookie = bpf_get_attach_cookie(regs);
+  struct task_struct* task = bpf_get_current_task_btf();
+  struct section section;
+  if (!control.tls_files[cookie >> RIARC_TLS_FILE_SHIFT & (RIARC_MAX_TLS_FILES - 1)] ||
+      !enter(&section, pid_of(task)))
+    return 0;
+  if (reads_tls(section.kinds)) trace_tls_function(regs, cookie, &section, task);
   leave(&section);
   return 0;
 }

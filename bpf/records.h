@@ -21,6 +21,8 @@ enum {
   RIARC_MAX_PATH = 1 << 12,
   RIARC_SPILL_RING = 0,  // also what a mailbox with no ring of its own points to
   RIARC_SCRATCHES_PER_CPU = 4,
+  RIARC_TLS_SCRATCHES_PER_CPU = 4,
+  RIARC_MAX_TLS_FILES = 256,
   RIARC_PID_BUCKETS = 1 << 14,
 };
 
@@ -53,6 +55,8 @@ enum riarc_kind {
   RIARC_FAILURE,
   RIARC_STALL,
   RIARC_BACKLOG,
+  RIARC_TLS_SEND = 23,
+  RIARC_TLS_RECV,
   RIARC_PIECE = 255,  // no event: more of the payload of the next record of this thread (pieces.h)
 };
 
@@ -70,6 +74,14 @@ enum riarc_obstacle {
 };
 
 enum riarc_transport { RIARC_NO_TRANSPORT, RIARC_PIPE, RIARC_UNIX, RIARC_TCP, RIARC_UDP };
+
+// What a send or a receive has to do with TLS, in a watch that reads it.
+enum riarc_tls_text {
+  RIARC_NO_TLS,
+  RIARC_TLS_UNREAD,    // it looks encrypted, and no probed library is known to use its socket
+  RIARC_TLS_READ,      // one does
+  RIARC_TLS_BUFFERED,  // clear text that the library has taken, but not sent yet
+};
 
 // The call that a failure is about.
 enum riarc_call {
@@ -91,6 +103,7 @@ enum riarc_blind_spot {
   RIARC_CLOSED_ON_EXEC,
   RIARC_FORGOTTEN_CHILD,
   RIARC_EMPTY_MESSAGE,
+  RIARC_TLS_CALL_UNNOTED,
 };
 
 // But for the first, each flag belongs to certain kinds, so flags of different kinds can share a bit.
@@ -148,7 +161,8 @@ struct riarc_record {
   __s32 other;
   __u16 part_bytes[2];
   __u8 kind;
-  __u8 transport;
+  __u8 transport : 4;
+  __u8 tls : 4;
   __u8 flags;
   __u8 call;  // of a failure or a stall. Of a send or receive, the number of the send under way
 };
@@ -235,8 +249,9 @@ struct riarc_control {
   struct riarc_search search;
   // Rises whenever the start of a call may have been missed, which makes all earlier notes of calls void.
   __u32 call_epoch;
-  __u32 scan;  // counts the scans for stalls
-  __u64 unused[3];
+  __u32 scan;        // counts the scans for stalls
+  __u64 code_epoch;  // rises when all files with code have to be reported again (mapped_code.h)
+  __u64 unused[2];
   __u64 last_process;
   __s64 free_count;
   __u64 free_head;
@@ -246,8 +261,9 @@ struct riarc_control {
   struct riarc_watch watches[RIARC_MAX_WATCHES];
   __u16 mailbox_ring[RIARC_MAX_MAILBOXES];
   struct riarc_bucket buckets[RIARC_PID_BUCKETS];
+  __u8 tls_files[RIARC_MAX_TLS_FILES];  // 1 while all of that file's probes are attached
 };
-RIARC_ASSERT_SIZE(struct riarc_control, 65536 + 512 + 8192 + 128 + 262144 + 16384 + 262144 + 262144);
+RIARC_ASSERT_SIZE(struct riarc_control, 65536 + 512 + 8192 + 128 + 262144 + 16384 + 262144 + 262144 + 256);
 
 // Fixed when the probes load.
 struct riarc_config {
@@ -257,8 +273,41 @@ struct riarc_config {
   __u32 own_pid;
   __u32 can_cast;  // the kernel has bpf_rdonly_cast
   __u32 tick_ns;
+  __u32 first_tls_scratch;  // 0 if no watch can read TLS
+  __u32 unused;
 };
-RIARC_ASSERT_SIZE(struct riarc_config, 32);
+RIARC_ASSERT_SIZE(struct riarc_config, 40);
+
+// A process whose watch reads TLS has mapped code from a file that user space has not examined.
+struct riarc_mapped_code {
+  __u64 key;  // for `examined_code`
+  __u64 address;
+  __u32 pid;
+  __u32 watch;
+};
+
+// What a probed function of a TLS library does. Each takes the session as its first argument, and those that
+// move bytes take a buffer and its length next.
+enum riarc_tls_call {
+  RIARC_TLS_NO_CALL,
+  RIARC_TLS_READS,  // these two return the number of bytes
+  RIARC_TLS_WRITES,
+  RIARC_TLS_READS_EX,  // these two return 1, and store that number through their fourth argument
+  RIARC_TLS_WRITES_EX,
+  RIARC_TLS_WRITES_EX2,  // the same with the fifth
+  RIARC_TLS_SENDS_FILE,
+  RIARC_TLS_HANDSHAKES,  // or does something else that uses the socket and takes no clear text
+  RIARC_TLS_HIDES,       // it moves clear text in a way that the probes cannot read
+  RIARC_TLS_FREES,
+};
+
+// A probe's cookie is the call, these flags, and above them the file's place in riarc_control.tls_files.
+enum {
+  RIARC_TLS_CALL_MASK = 0xff,
+  RIARC_TLS_AT_RETURN = 1 << 8,
+  RIARC_TLS_IN_GO = 1 << 9,
+  RIARC_TLS_FILE_SHIFT = 16,
+};
 
 // A cgroup is known by its path, because a service's is made anew at each start. The key of a path is this
 // step over each byte of "/a/b", starting from the secret.

@@ -5,6 +5,7 @@
 #include "connect.h"
 #include "datagram.h"
 #include "long_payload.h"
+#include "tls_binding.h"
 
 enum { NO_EVENT = -1 };
 
@@ -59,7 +60,8 @@ __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
     if (scratch->record.transport == RIARC_UDP && !corked && emit_segments(scratch, bytes)) return 0;
   }
   read_payload(scratch, 0, bytes);
-  if (scratch->kinds & RIARC_LONG_PAYLOADS) capture_long_payload(scratch, bytes);
+  if (reads_tls(scratch->kinds) && kind != RIARC_EOF) scratch->record.tls = note_ciphertext(scratch);
+  if (scratch->kinds & RIARC_LONG_PAYLOADS && !scratch->record.tls) capture_long_payload(scratch, bytes);
   if (scratch->waited_ns) append_waited(scratch);
   scratch->record.amount = bytes;
   return emit_scratch_inline(scratch);

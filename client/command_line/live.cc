@@ -11,7 +11,7 @@
 #include "client/view/times.h"
 #include "engine/buffer_size.h"
 #include "engine/engine.h"
-#include "event/event.h"
+#include "event/schema.h"
 
 namespace riarc::cli {
 namespace {
@@ -40,6 +40,9 @@ void add_tracing_options(CLI::App& app, LiveOptions& live) {
   app.add_option_function<std::string>("--for", set_window,
                                        "Stop after this time, and leave the processes running")
       ->option_text("TIME");
+  app.add_flag_callback(
+      "--tls", [&live] { live.report.with |= kClearTextKinds; },
+      "Read the clear text of TLS, with probes in the programs' libraries");
   app.add_option("--buffer", live.engine.buffer_bytes, "Budget for all rings, 16K to 4G (default 64M)")
       ->transform(CLI::Validator(buffer_size_to_digits, ""))
       ->option_text("SIZE");
@@ -85,7 +88,7 @@ void add_trace(Parser& parser) {
                  [live, options] { return trace_command(*live, *options); });
   trace.app
       .add_option("--payload", options->payload_bytes,
-                  "Bytes to keep of each message (default 32; with --json and requests, 16384)")
+                  "Bytes to keep of each message (default 32; with --json and requests or TLS, 16384)")
       ->transform(whole_number(0, kMaxPayloadBytes))
       ->option_text("BYTES");
   const auto set_placement = [options](const std::string& how) {
@@ -124,7 +127,7 @@ void add_requests(Parser& parser) {
     requests.passes_status = trace->empty();
     if ((trace->empty() ? 0 : 1) + (words.empty() ? 0 : 1) + (live->pid == 0 ? 0 : 1) != 1)
       throw CLI::ValidationError("give one of these: a trace, `-- COMMAND...`, or `--pid N`");
-    for (const std::string name : {"--record", "--user", "--for", "--buffer"}) {
+    for (const std::string name : {"--record", "--user", "--for", "--tls", "--buffer"}) {
       if (!trace->empty() && requests.app.count(name) != 0)
         throw CLI::ValidationError(name + " is not for a trace. To launch a command, write `--` before it");
     }

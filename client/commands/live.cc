@@ -66,6 +66,8 @@ class RunObserver : public WatchObserver {
     report.activity(monitor, rule, added);
   }
 
+  void on_warning(const std::string& warning) override { report.warn(warning); }
+
   void on_finished(WatchId /*watch*/, const std::vector<std::string>& monitors) override {
     unused = monitors;
     finished = true;
@@ -73,7 +75,7 @@ class RunObserver : public WatchObserver {
   }
 
   Report report;
-  std::optional<ShownEvents> shown;        // only if requests are to be shown
+  std::optional<ShownEvents> shown;        // only if more is captured than is to be shown
   std::optional<RequestListing> requests;  // if they are shown in place of the events
   std::mutex decoder_mutex;                // for those two
   RunWaiter waiter;
@@ -111,6 +113,7 @@ EngineOptions engine_options(const LiveOptions& options, const WatchSpec& spec) 
   EngineOptions chosen = options.engine;
   const KindSet read = spec.monitors ? spec.monitors->capture().kinds : KindSet{};
   chosen.stalls = (spec.capture.kinds | read).intersects(kStallKinds);
+  chosen.tls = spec.capture.kinds.intersects(kClearTextKinds);
   return chosen;
 }
 
@@ -128,7 +131,7 @@ class LiveRun {
                                                options.record, epoch_ns_, source::Recorder::kMaxQueuedBytes,
                                                source::Recorder::Replace::kLater)) {
     observer_->waiter.catch_signals();
-    if (spec.observe_events && options.report.with.intersects(kRequestKinds))
+    if (spec.observe_events && !mode.lists_requests && spec.capture.payload_bytes > kMaxPayloadBytes)
       observer_->shown.emplace(options.report.with, mode.shown_bytes);
     if (mode.lists_requests) {
       Report& report = observer_->report;
@@ -206,7 +209,9 @@ class LiveRun {
   }
 
   void launch(WatchSpec spec) {
-    watch_ = engine_.watch(command_->pid(), std::move(spec));
+    watch_ =
+        engine_.watch({.pid = static_cast<Pid>(command_->pid()), .executable = executable_->program().path},
+                      std::move(spec));
     try {
       command_->release();
     } catch (const Error&) {
@@ -279,7 +284,8 @@ int run_command(const LiveOptions& live, const RunOptions& options) {
 int trace_command(const LiveOptions& live, const TraceOptions& options) {
   refuse_overwriting("--record", live.record, "the report", {live.report.output});
   // JSON Lines may be replayed, and then their requests are worked out again from the payloads.
-  const bool keeps_requests = live.report.json && live.report.with.intersects(kRequestKinds);
+  const bool keeps_requests =
+      live.report.json && live.report.with.intersects(kRequestKinds | kClearTextKinds);
   const std::uint32_t payload_bytes = options.payload_bytes.value_or(keeps_requests ? kMaxPayloadBytes : 32);
   const Capture capture = capture_with(kDefaultKinds | live.report.with, payload_bytes);
   return LiveRun(live, {.placement = options.placement, .capture = capture, .observe_events = true},
@@ -290,7 +296,8 @@ int trace_command(const LiveOptions& live, const TraceOptions& options) {
 // One decoder follows connections from process to process, so further tracers would only wait for it.
 int live_requests_command(const LiveOptions& live) {
   refuse_overwriting("--record", live.record, "the report", {live.report.output});
-  return LiveRun(live, {.placement = Placement::kOne, .capture = kRequestCapture, .observe_events = true},
+  const Capture capture = capture_with(kRequestKinds | live.report.with, 0);
+  return LiveRun(live, {.placement = Placement::kOne, .capture = capture, .observe_events = true},
                  {.lists_requests = true})
       .follow();
 }

@@ -11,7 +11,7 @@ namespace {
 constexpr std::size_t kShownPayloadBytes = 48;
 
 Event abridged(Event event) {
-  if (kTransferKinds.contains(event.kind) && event.data.size() > kShownPayloadBytes)
+  if (kPayloadKinds.contains(event.kind) && event.data.size() > kShownPayloadBytes)
     event.data = event.data.substr(0, kShownPayloadBytes);
   return event;
 }

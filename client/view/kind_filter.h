@@ -2,6 +2,7 @@
 // process's numbers for lost events.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <unordered_map>
@@ -28,6 +29,12 @@ class KindFilter {
     const std::uint64_t seq = event.seq - found->second;
     if (event.is_last()) left_out_.erase(found);
     return seq;
+  }
+
+  // After number() has left this event out: the new `seq` of the one before it.
+  std::uint64_t previous_number(const Event& event) const {
+    const auto found = left_out_.find(event.process);
+    return event.seq - (found != left_out_.end() ? std::min(found->second, event.seq) : 0);
   }
 
   // The kinds of which an event has been left out.

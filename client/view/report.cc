@@ -85,7 +85,10 @@ void Report::write_stops() {
 }
 
 void Report::warn(const std::string& text) {
-  warnings_.push_back(text);
+  {
+    const std::lock_guard lock(mutex_);
+    warnings_.push_back(text);
+  }
   show_warning(warning_text(text));
 }
 

@@ -93,11 +93,11 @@ class Report {
   bool finished_ = false;
   EventLines lines_;
   JsonTrace json_lines_;
-  std::vector<std::string> warnings_;
   std::vector<std::string> unused_;
   std::vector<std::string> unexercised_;
 
-  mutable std::mutex mutex_;                                  // for what follows, and keeps the ids in order
+  mutable std::mutex mutex_;  // for what follows, and keeps the ids in order
+  std::vector<std::string> warnings_;
   std::optional<Tally> tally_;                                // only for JUnit
   std::set<std::pair<std::string, std::string>> idle_rules_;  // with no check and no bad verdict so far
   std::map<std::string, Stop> stops_;                         // by cause

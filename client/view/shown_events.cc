@@ -5,24 +5,31 @@
 namespace riarc::cli {
 
 ShownEvents::ShownEvents(KindSet with, std::uint32_t payload_bytes)
-    : filter_(kOptionalKinds - with), payload_bytes_(payload_bytes) {
+    : filter_(kOptionalKinds - with),
+      payload_bytes_(payload_bytes),
+      shows_clear_text_(with.intersects(kClearTextKinds)) {
   if (with.intersects(kRequestKinds)) finder_.emplace();
 }
 
 void ShownEvents::add(const Event& event, const Show& show) {
-  std::vector<Event> events;
-  const bool replaced = finder_ && finder_->add(event, [&](const Event& found) { events.push_back(found); });
+  std::vector<Event> found;
+  const bool replaced = finder_ && finder_->add(event, [&](const Event& each) { found.push_back(each); });
   const std::optional<std::uint64_t> seq = filter_.number(event);
-  if (!seq) return;
-  // Nothing of a process comes after its last event.
-  if (!replaced) events.insert(event.is_last() ? events.end() : events.begin(), event);
-  for (Event& each : events) {
-    each.seq = *seq;
+  const auto show_numbered = [&](Event each) {
+    each.seq = seq.value_or(filter_.previous_number(event));
     each.sparse = false;
-    if (kTransferKinds.contains(each.kind) && each.data.size() > payload_bytes_)
+    // Without its clear text, a replay must not take a connection to have been read.
+    if (!shows_clear_text_) each.tls = TlsText::kNone;
+    if (kPayloadKinds.contains(each.kind) && each.data.size() > payload_bytes_)
       each.data.resize(payload_bytes_);
     show(each);
+  };
+  // Nothing of a process comes after its last event.
+  if (seq && !replaced && !event.is_last()) show_numbered(event);
+  for (Event& each : found) {
+    if (seq || !replaced) show_numbered(std::move(each));
   }
+  if (seq && event.is_last()) show_numbered(event);
 }
 
 std::vector<std::string> ShownEvents::warnings() const {

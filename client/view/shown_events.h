@@ -29,6 +29,7 @@ class ShownEvents {
  private:
   KindFilter filter_;
   std::uint32_t payload_bytes_;
+  bool shows_clear_text_;
   std::optional<RequestFinder> finder_;
 };
 

@@ -69,7 +69,7 @@ Finding trace_trial() {
     Engine engine({.threads = 1, .buffer_bytes = std::size_t{1} << 20U});
     engine.watch(trial.pid(), {.observer = observer,
                                .placement = Placement::kOne,
-                               .capture = {kProbeKinds, 8},
+                               .capture = {kProbeKinds - kClearTextKinds, 8},
                                .observe_events = true});
     trial.release();
     observer->finished.get_future().wait_for(std::chrono::seconds(30));

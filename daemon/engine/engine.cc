@@ -94,16 +94,17 @@ class Engine::Impl final : public engine::SourceLinks {
     return static_cast<source::LiveSource&>(*source);
   }
 
-  WatchId add(const Target& target, WatchSpec spec) {
+  WatchId add(const Target& target, WatchSpec spec, std::shared_ptr<source::TlsLibraries::Use> tls) {
     const auto watch = std::make_shared<engine::Watch>(next_watch_, std::move(spec));
     const auto missed = [=, this](std::uint64_t count) {
       watch->lost += count;
       totals.lost += count;
     };
     live().trace(target, watch->id, watch->capture(watch->spec.monitors.get()),
-                 {.on_root = root_starter(watch->id), .on_missed = missed, .on_closed = [=, this] {
-                    pool.release(*watch);
-                  }});
+                 {.on_root = root_starter(watch->id),
+                  .on_missed = missed,
+                  .on_closed = [=, this] { pool.release(*watch); },
+                  .tls = std::move(tls)});
     watch->root_pid = target.pid;
     watch->started_ns = live().now_ns();
     watches.add(watch);
@@ -195,7 +196,8 @@ class Engine::Impl final : public engine::SourceLinks {
   std::unique_ptr<source::Source> open_source(const EngineOptions& options) {
     sequencer.set_parking({kParkedGeneration, trace_ ? UINT64_MAX : kParkingPatienceNs});
     if (trace_) return std::make_unique<source::ReplaySource>(sequencer, *trace_->reader_);
-    return source::open_kernel_source(sequencer, options.buffer_bytes, options.first_process, options.stalls);
+    return source::open_kernel_source(sequencer, options.buffer_bytes, options.first_process,
+                                      {options.stalls, options.tls});
   }
 
   std::function<TracerId(ProcessId, Pid)> root_starter(WatchId id) {
@@ -224,7 +226,13 @@ Engine::Engine(const EngineOptions& options, std::shared_ptr<Trace> trace) {
 Engine::~Engine() = default;
 
 WatchId Engine::watch(const Target& target, WatchSpec spec) {
-  return impl_->source_loop.call([&] { return impl_->add(target, std::move(spec)); });
+  std::shared_ptr<source::TlsLibraries::Use> tls;
+  if (spec.capture.kinds.intersects(kClearTextKinds)) {
+    tls = impl_->live().prepare_tls(target, [observer = spec.observer](const std::string& warning) {
+      if (observer) observer->on_warning(warning);
+    });
+  }
+  return impl_->source_loop.call([&] { return impl_->add(target, std::move(spec), std::move(tls)); });
 }
 
 WatchId Engine::replay(WatchSpec spec) {

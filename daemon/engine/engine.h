@@ -36,6 +36,8 @@ struct EngineOptions {
   std::size_t backlog_bytes = 0;
   // False if no watch will ask for stalls. Their probe is then not loaded, which starts the engine sooner.
   bool stalls = true;
+  // The same for the clear text of TLS.
+  bool tls = true;
   // Where ids start, for a daemon that must not repeat those of an earlier run.
   ProcessId first_process = 1;
   WatchId first_watch = 1;
@@ -57,8 +59,11 @@ class WatchObserver {
                            const RuleActivity& /*added*/) {}
   // As VerdictSink::count_requests.
   virtual void on_requests(const std::string& /*monitor*/, const RequestCounts& /*added*/) {}
-  // The last call: every process has ended and every tracer is collected. `unused` names the monitors
-  // that selected no process.
+  // Something keeps the watch from reading TLS in a file. Such a call may come before its id is known, and
+  // after on_finished.
+  virtual void on_warning(const std::string& /*warning*/) {}
+  // But for those, the last call: every process has ended and every tracer is collected. `unused` names the
+  // monitors that selected no process.
   virtual void on_finished(WatchId /*watch*/, const std::vector<std::string>& /*unused*/) {}
 };
 
@@ -81,7 +86,7 @@ struct WatchSpec {
   std::shared_ptr<WatchObserver> observer;
   std::shared_ptr<const monitor::MonitorSet> monitors;  // needed for kByMonitors, else unused
   Placement placement = Placement::kByMonitors;
-  Capture capture;  // beyond what the monitors read
+  Capture capture;  // beyond what the monitors read. Only this can ask for the clear text of TLS
   bool observe_events = false;
   // Gets the whole trace, and makes the watch capture every kind. Close it after on_finished.
   std::shared_ptr<source::Recorder> recorder;

@@ -36,7 +36,7 @@ std::string describe_channel(const Event& event) {
     if (local.family != Address::Family::kNone) text += " local=" + escape(to_string(local));
     if (remote.family != Address::Family::kNone) text += " remote=" + escape(to_string(remote));
   }
-  if (!kTransferKinds.contains(event.kind)) return text;
+  if (!kPayloadKinds.contains(event.kind)) return text;
   text += fmt::format(" bytes={}", event.bytes);
   if (!event.data.empty()) text += fmt::format(" {}{}", quote(event.data), event.truncated() ? "..." : "");
   return text;

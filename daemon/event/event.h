@@ -46,6 +46,8 @@ enum class Kind : std::uint8_t {
   kRequest,
   kResponse,
   kCancel,
+  kTlsSend,
+  kTlsRecv,
 };
 
 // The most that a rule can read of one send or receive.
@@ -118,9 +120,10 @@ struct Event {
   bool peer_closed = false;       // close: the other end had closed first
   std::optional<bool> failed;     // response. Empty if what the answer says is not known
   Stalled what = Stalled::kNone;  // stall
-  Role side = Role::kNone;     // cancel: who ended it. send, recv, stall: kServer if the socket was accepted
-  Call call = Call::kNone;     // failure, stall
-  Errno error = Errno::kNone;  // failure, connect
+  Role side = Role::kNone;  // cancel: who ended it. send, recv, stall: kServer if the socket was accepted
+  TlsText tls = TlsText::kNone;  // send, recv, tls_send
+  Call call = Call::kNone;       // failure, stall
+  Errno error = Errno::kNone;    // failure, connect
 
   KindSet lost_kinds;      // gap: what the missing events may have been
   std::uint64_t lost = 0;  // gap: how many numbers are missing from `seq` on

@@ -35,8 +35,8 @@ using FieldMember = std::variant<
     std::monostate, std::uint64_t Event::*, std::uint32_t Event::*, int Event::*, bool Event::*,
     std::string Event::*, Transport Event::*, Call Event::*, Errno Event::*, std::optional<bool> Event::*,
     KindSet Event::*, Address Addresses::*, std::uint32_t Program::*, bool Program::*, std::string Program::*,
-    std::vector<std::string> Program::*, Role Event::*, Stalled Event::*, std::uint64_t Request::*,
-    bool Request::*, std::string Request::*, Protocol Request::*, Role Request::*>;
+    std::vector<std::string> Program::*, Role Event::*, Stalled Event::*, TlsText Event::*,
+    std::uint64_t Request::*, bool Request::*, std::string Request::*, Protocol Request::*, Role Request::*>;
 
 // What a field is called in recordings and on the socket. Once released, these never change.
 struct FieldNumbers {

@@ -39,6 +39,12 @@ std::span<const std::string_view> value_names(Stalled /*type*/) {
   return kNames;
 }
 
+std::span<const std::string_view> value_names(TlsText /*type*/) {
+  static constexpr auto kNames = std::to_array<std::string_view>({"unread", "read", "buffered"});
+  static_assert(kNames.size() == static_cast<std::size_t>(last_value(TlsText{})));
+  return kNames;
+}
+
 // The kernel can return any number up to 4095. One with no name is called "E" and the number.
 std::span<const std::string_view> value_names(Errno /*type*/) {
   static const std::vector<std::string> texts = [] {

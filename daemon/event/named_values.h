@@ -20,10 +20,14 @@ enum class Protocol : std::uint8_t { kNone, kHttp1, kHttp2, kRedis, kPostgres, k
 enum class Role : std::uint8_t { kNone, kServer, kClient };
 // What a stall is about.
 enum class Stalled : std::uint8_t { kNone, kUnread, kBlocked };
+// Where TLS is being read: whether the clear text of encrypted bytes is in the trace too. kBuffered is for
+// clear text that its library has not sent yet.
+enum class TlsText : std::uint8_t { kNone, kUnread, kRead, kBuffered };
 
 template <typename Type>
 concept NamedValue = std::same_as<Type, Transport> || std::same_as<Type, Call> || std::same_as<Type, Errno> ||
-    std::same_as<Type, Protocol> || std::same_as<Type, Role> || std::same_as<Type, Stalled>;
+    std::same_as<Type, Protocol> || std::same_as<Type, Role> || std::same_as<Type, Stalled> ||
+    std::same_as<Type, TlsText>;
 
 // In these and the next, the argument only chooses the type.
 constexpr Transport last_value(Transport /*type*/) {
@@ -44,6 +48,9 @@ constexpr Role last_value(Role /*type*/) {
 constexpr Stalled last_value(Stalled /*type*/) {
   return Stalled::kBlocked;
 }
+constexpr TlsText last_value(TlsText /*type*/) {
+  return TlsText::kBuffered;
+}
 
 constexpr Role opposite(Role role) {
   return role == Role::kNone ? role : role == Role::kServer ? Role::kClient : Role::kServer;
@@ -56,6 +63,7 @@ std::span<const std::string_view> value_names(Errno type);
 std::span<const std::string_view> value_names(Protocol type);
 std::span<const std::string_view> value_names(Role type);
 std::span<const std::string_view> value_names(Stalled type);
+std::span<const std::string_view> value_names(TlsText type);
 
 // "" for kNone.
 template <NamedValue Type>

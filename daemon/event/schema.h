@@ -27,6 +27,7 @@ struct KindInfo {
     kNamesProgram = 1U << 2U,
     kOnChannel = 1U << 3U,
     kMovesBytes = 1U << 4U,
+    kClearText = 1U << 5U,  // rules see it only as requests, or as a `plaintext` monitor's send or recv
   };
 
   std::string_view name;
@@ -65,6 +66,8 @@ constexpr KindInfo kind_info(Kind kind) {
     case Kind::kRequest: return {"request", kDecoder, kOnChannel, "requests"};
     case Kind::kResponse: return {"response", kDecoder, kOnChannel, "requests"};
     case Kind::kCancel: return {"cancel", kDecoder, kOnChannel, "requests"};
+    case Kind::kTlsSend: return {"tls_send", kProbe, kOnChannel | kClearText, "tls"};
+    case Kind::kTlsRecv: return {"tls_recv", kProbe, kOnChannel | kClearText, "tls"};
   }
   return {};
 }
@@ -93,13 +96,15 @@ inline constexpr KindSet kOptionalKinds =
     kinds_where([](const KindInfo& info) { return !info.with.empty(); });
 // What a trace or a recording has if nobody asks for more.
 inline constexpr KindSet kDefaultKinds = kProbeKinds - kOptionalKinds;
+inline constexpr KindSet kClearTextKinds = kinds_with(KindInfo::kClearText);
 // The kinds that a rule can match.
-inline constexpr KindSet kRuleKinds = kProbeKinds | kDecodedKinds;
+inline constexpr KindSet kRuleKinds = (kProbeKinds - kClearTextKinds) | kDecodedKinds;
 inline constexpr KindSet kLifecycleKinds = kinds_with(KindInfo::kAlwaysCaptured);
 inline constexpr KindSet kChildKinds = kinds_with(KindInfo::kNamesChild);
 inline constexpr KindSet kProgramKinds = kinds_with(KindInfo::kNamesProgram);
 inline constexpr KindSet kChannelKinds = kinds_with(KindInfo::kOnChannel);
 inline constexpr KindSet kTransferKinds = kinds_with(KindInfo::kMovesBytes);
+inline constexpr KindSet kPayloadKinds = kTransferKinds | kClearTextKinds;
 inline constexpr KindSet kSameHostKinds{Kind::kSend, Kind::kConnect, Kind::kAccept, Kind::kFailure};
 // What decoders need besides the sends or receives themselves: where streams begin and end.
 inline constexpr KindSet kStreamBoundaryKinds{Kind::kEof, Kind::kConnect, Kind::kAccept, Kind::kClose};
@@ -112,7 +117,7 @@ inline constexpr Capture kRequestCapture{kTransferKinds | kStreamBoundaryKinds |
 
 // What the probes must gather for a trace with these kinds.
 constexpr Capture capture_with(KindSet kinds, std::uint32_t payload_bytes) {
-  if (!kinds.intersects(kRequestKinds)) return {kinds, payload_bytes};
+  if (!kinds.intersects(kRequestKinds | kClearTextKinds)) return {kinds, payload_bytes};
   return {(kinds & kProbeKinds) | kRequestCapture.kinds, kRequestCapture.payload_bytes};
 }
 
@@ -285,9 +290,9 @@ constexpr auto rows() {
       optional<&Event::channel>("channel", kChannelKinds, kPublic, {.key = 20, .protobuf = 15})
           .unknown_if(should_have_channel),
       optional<&Event::fd>("fd", kChannelKinds, kPublic, {.key = 18, .protobuf = 16}),
-      stored<&Event::bytes>("bytes", kTransferKinds | KindSet{kStall}, kPublic, {.key = 22, .protobuf = 17}),
-      stored<&Event::data>("data", kTransferKinds, kPrivate, {.key = 1, .protobuf = 18}),
-      computed("truncated", kTransferKinds, kPublic, kBool, payload_truncated),
+      stored<&Event::bytes>("bytes", kPayloadKinds | KindSet{kStall}, kPublic, {.key = 22, .protobuf = 17}),
+      stored<&Event::data>("data", kPayloadKinds, kPrivate, {.key = 1, .protobuf = 18}),
+      computed("truncated", kPayloadKinds, kPublic, kBool, payload_truncated),
       optional<&Addresses::local>("local", kChannelKinds, kPublic, {.key = 7, .protobuf = 19}),
       optional<&Addresses::remote>("remote", kChannelKinds, kPublic, {.key = 9, .protobuf = 20})
           .unknown_if(sender_unseen),
@@ -301,10 +306,11 @@ constexpr auto rows() {
           .read_by(is_same_host),
       stored<&Event::is_final>("final", {kClose}, kPublic, {.key = 40, .protobuf = 29}).unknown_if(always),
       optional<&Event::waited_ns>("waited", {kRecv}, kPublic, {.key = 48}).for_replay(),
-      optional<&Event::side>("side", {kSend, kRecv, kStall}, kPublic, {.key = 44}).for_replay(),
-      optional<&Event::other_pid>("send_number", kTransferKinds, kPublic, {.key = 12}).for_replay(),
+      optional<&Event::side>("side", kPayloadKinds | KindSet{kStall}, kPublic, {.key = 44}).for_replay(),
+      optional<&Event::other_pid>("send_number", kPayloadKinds, kPublic, {.key = 12}).for_replay(),
       optional<&Event::full>("full", {kSend}, kPublic, {.key = 4, .bit = 7}).for_replay(),
-      optional<&Event::sparse>("sparse", kTransferKinds, kPublic, {.key = 4, .bit = 9}).for_replay(),
+      optional<&Event::sparse>("sparse", kPayloadKinds, kPublic, {.key = 4, .bit = 9}).for_replay(),
+      optional<&Event::tls>("clear_text", {kSend, kRecv, kTlsSend}, kPublic, {.key = 50}).for_replay(),
       optional<&Event::peer_closed>("peer_closed", {kClose}, kPublic, {.key = 4, .bit = 8}).for_replay(),
 
       stored<&Event::lost>("lost", kGaps, kPublic, {.key = 8, .protobuf = 21}),

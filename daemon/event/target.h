@@ -19,6 +19,7 @@ struct Target {
   Pid pid = 0;
   std::string cgroup;          // "/system.slice/a.service", or the same below the cgroup v2 mount point
   bool may_be_absent = false;  // the cgroup, as a stopped service's is
+  std::string executable;      // what a launched process will run, if that is known
 };
 
 }  // namespace riarc

@@ -45,8 +45,8 @@ ExprPtr make_field(const Field& field, Whose whose = Whose::kEvent) {
   if (field.is_held_in(&Event::channel)) expr.op = Op::kChannel;
   if (field.is_held_in(&Program::path)) expr.op = Op::kPath;
   if (field.is_held_in(&Program::argv)) expr.op = Op::kArgv;
-  if (field.is_held_in(&Event::data) && field.kinds == kTransferKinds) expr.op = Op::kData;
-  if (field.name == "truncated" && field.kinds == kTransferKinds) expr.op = Op::kTruncated;
+  if (field.is_held_in(&Event::data) && field.kinds == kPayloadKinds) expr.op = Op::kData;
+  if (field.name == "truncated" && field.kinds == kPayloadKinds) expr.op = Op::kTruncated;
   return finish(std::move(expr));
 }
 

@@ -30,10 +30,11 @@ constexpr std::uint64_t kSkipCheckNs = 1'000'000'000;
 
 class KernelSource final : public LiveSource {
  public:
-  KernelSource(Sequencer& sequencer, std::size_t buffer_bytes, ProcessId first_process, bool stalls)
+  KernelSource(Sequencer& sequencer, std::size_t buffer_bytes, ProcessId first_process,
+               OptionalProbes optional)
       : sequencer_(sequencer),
         spill_bytes_(std::max(std::bit_floor(buffer_bytes / 2), page_bytes())),
-        probes_(spill_bytes_, stalls),
+        probes_(spill_bytes_, optional),
         control_(probes_.control()),
         wakeup_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)),
         doorbell_(probes_.doorbell_fd(), page_bytes()),
@@ -50,6 +51,12 @@ class KernelSource final : public LiveSource {
 
   void trace(const Target& target, WatchId id, const Capture& capture, WatchLinks links) override {
     watches_.add(target, id, capture, std::move(links));
+  }
+
+  std::shared_ptr<TlsLibraries::Use> prepare_tls(const Target& target, TlsLibraries::Warn warn) override {
+    const std::lock_guard lock(tls_mutex_);
+    if (!tls_) tls_.emplace(probes_);
+    return tls_->prepare(target, std::move(warn));
   }
 
   void prepare(const Capture& capture) override { watches_.attach(capture.kinds); }
@@ -162,6 +169,8 @@ class KernelSource final : public LiveSource {
   RingPool pool_;
   Mailboxes mailboxes_;
   Collector collector_;
+  std::mutex tls_mutex_;
+  std::optional<TlsLibraries> tls_;  // from the first watch that reads TLS on
   KernelWatches watches_;
   std::uint64_t next_skip_check_ns_ = 0;
   bool busy_ = false;
@@ -170,8 +179,8 @@ class KernelSource final : public LiveSource {
 }  // namespace
 
 std::unique_ptr<LiveSource> open_kernel_source(Sequencer& sequencer, std::size_t buffer_bytes,
-                                               ProcessId first_process, bool stalls) {
-  return std::make_unique<KernelSource>(sequencer, buffer_bytes, first_process, stalls);
+                                               ProcessId first_process, OptionalProbes optional) {
+  return std::make_unique<KernelSource>(sequencer, buffer_bytes, first_process, optional);
 }
 
 }  // namespace riarc::source

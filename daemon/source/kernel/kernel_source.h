@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "event/target.h"
+#include "source/kernel/tls_libraries.h"
 #include "source/sequencer.h"
 #include "source/source.h"
 
@@ -19,12 +20,16 @@ struct WatchLinks {
   std::function<void(std::uint64_t)> on_missed;
   // No more roots will come.
   std::function<void()> on_closed;
+  // From prepare_tls(), if the watch reads TLS.
+  std::shared_ptr<TlsLibraries::Use> tls;
 };
 
 class LiveSource : public Source {
  public:
   // The paper's Trace. Tracing is on when it returns. Throws Error, and then nothing has changed.
   virtual void trace(const Target& target, WatchId watch, const Capture& capture, WatchLinks links) = 0;
+  // As TlsLibraries::prepare(). It can take long, so call it from another thread than the source's.
+  virtual std::shared_ptr<TlsLibraries::Use> prepare_tls(const Target& target, TlsLibraries::Warn warn) = 0;
   // Attaches the probes that recapture() will need, so that it cannot fail. Throws Error.
   virtual void prepare(const Capture& capture) = 0;
   virtual void recapture(WatchId watch, const Capture& capture) = 0;
@@ -34,6 +39,6 @@ class LiveSource : public Source {
 
 // Loads the probes. `buffer_bytes` is the budget for all rings. Throws Error with the cause and the remedy.
 std::unique_ptr<LiveSource> open_kernel_source(Sequencer& sequencer, std::size_t buffer_bytes,
-                                               ProcessId first_process, bool stalls);
+                                               ProcessId first_process, OptionalProbes optional);
 
 }  // namespace riarc::source

@@ -26,6 +26,8 @@ constexpr std::uint64_t kLongestExitNs = 60'000'000'000;
 constexpr std::uint64_t kScanIntervalNs = 100'000'000;
 constexpr std::uint64_t kScanShare = 50;
 
+constexpr std::uint64_t kTlsReviewIntervalNs = 10 * kSecondNs;
+
 // The probes gather both kinds of stall, or neither.
 KindSet probe_kinds(const Capture& capture) {
   return capture.kinds | kLifecycleKinds | (capture.kinds.intersects(kStallKinds) ? kStallKinds : KindSet{});
@@ -69,6 +71,10 @@ void KernelWatches::add(const Target& target, WatchId id, const Capture& capture
 void KernelWatches::open(const Target& target, WatchId id, const Capture& capture, Watch& watch) {
   const auto switch_on = [&] {
     attach();
+    if (watch.links.tls) {
+      watch.links.tls->start(watch.index);
+      next_tls_review_ns_ = 0;
+    }
     std::atomic_ref(probes_.control().watches[watch.index].kinds).store(shared_kinds(capture));
   };
   if (target.type == Target::Type::kLaunched) {
@@ -131,6 +137,7 @@ void KernelWatches::stop(WatchId id, const std::string& reason) {
   if (std::atomic_ref(probes_.control().watches[watch.index].kinds).exchange(0) != 0)
     watch.stop = {reason, time_ns};
   remove_cgroup(watch);
+  watch.links.tls.reset();
 }
 
 void KernelWatches::forget(WatchId id) {
@@ -149,8 +156,7 @@ TracerId KernelWatches::start_root(const riarc_slot& slot) {
 
 // A launched root that was already past its exit probe when it was entered would be waited for for ever.
 void KernelWatches::before_pass() {
-  if (next_exit_search_ns_ < last_exit_search_ns_ && next_exit_search_ns_ <= clock_.now_ns())
-    find_unseen_exits();
+  if (next_exit_search_ns_ && *next_exit_search_ns_ <= clock_.now_ns()) find_unseen_exits();
   if (scans_ && next_scan_ns_ <= clock_.now_ns()) scan();
   for (auto& [id, watch] : watches_) {
     if (!watch.silent_root) continue;
@@ -176,6 +182,19 @@ void KernelWatches::after_complete_pass() {
     if (watch.closed) watch.links.on_closed();
   }
   collector_.retire_ended();
+  if (next_tls_review_ns_ && *next_tls_review_ns_ <= clock_.now_ns()) review_tls_libraries();
+}
+
+void KernelWatches::review_tls_libraries() {
+  std::map<WatchId, std::vector<Pid>> pids;
+  for (const auto& [id, process] : sequencer_.processes()) pids[process.watch].push_back(process.pid);
+  next_tls_review_ns_.reset();
+  for (const auto& [id, watch] : watches_) {
+    if (!watch.links.tls) continue;
+    // Until its exec, a launched process has the libraries of the program that launched it.
+    watch.links.tls->review(watch.silent_root ? std::vector<Pid>{} : std::move(pids[id]));
+    next_tls_review_ns_ = clock_.now_ns() + kTlsReviewIntervalNs;
+  }
 }
 
 void KernelWatches::note_skipped(KindSet kinds) {
@@ -195,9 +214,10 @@ void KernelWatches::note_skipped(KindSet kinds) {
 }
 
 std::optional<std::uint64_t> KernelWatches::next_task_ns() const {
-  std::optional<std::uint64_t> next_ns;
-  if (next_exit_search_ns_ < last_exit_search_ns_) next_ns = next_exit_search_ns_;
-  return scans_ ? std::min(next_ns.value_or(next_scan_ns_), next_scan_ns_) : next_ns;
+  const std::uint64_t next_ns =
+      std::min({next_exit_search_ns_.value_or(UINT64_MAX), scans_ ? next_scan_ns_ : UINT64_MAX,
+                next_tls_review_ns_.value_or(UINT64_MAX)});
+  return next_ns != UINT64_MAX ? std::optional(next_ns) : std::nullopt;
 }
 
 void KernelWatches::scan() {
@@ -216,6 +236,7 @@ void KernelWatches::scan() {
 // The exit probe closes a slot before the process counts as exited.
 void KernelWatches::find_unseen_exits() {
   next_exit_search_ns_ = clock_.now_ns() + kExitSearchIntervalNs;
+  if (*next_exit_search_ns_ >= last_exit_search_ns_) next_exit_search_ns_.reset();
   for (const auto& [id, process] : sequencer_.processes()) {
     const std::optional<SlotIndex> index = table_.find(id);
     if (!index || process.mailbox == 0) continue;

@@ -37,7 +37,7 @@ class KernelWatches {
 
   // Descriptors that turn readable when before_pass() has work.
   std::vector<int> pidfds() const;
-  // When before_pass() will next look for stalls, or for processes whose exit was skipped, if it will.
+  // When a pass will next look for stalls, TLS libraries or processes whose exit was skipped, if one will.
   std::optional<std::uint64_t> next_task_ns() const;
 
  private:
@@ -63,6 +63,7 @@ class KernelWatches {
   std::uint32_t free_index() const;
   void find_unseen_exits();
   void scan();
+  void review_tls_libraries();
 
   Probes& probes_;
   const KernelClock& clock_;
@@ -73,7 +74,8 @@ class KernelWatches {
   std::map<std::uint32_t, WatchId> by_index_;
   bool scans_ = false;
   std::uint64_t next_scan_ns_ = 0;
-  std::uint64_t next_exit_search_ns_ = 0;
+  std::optional<std::uint64_t> next_tls_review_ns_;
+  std::optional<std::uint64_t> next_exit_search_ns_;
   std::uint64_t last_exit_search_ns_ = 0;
   std::vector<ProcessId> unseen_exits_;
 };

@@ -16,25 +16,14 @@ namespace riarc::source {
 namespace {
 
 // The probes have their own names for the kinds, and must give them the same numbers.
-constexpr auto kProbeNumbers = std::to_array<std::pair<riarc_kind, Kind>>({{RIARC_FORK, Kind::kFork},
-                                                                           {RIARC_EXEC, Kind::kExec},
-                                                                           {RIARC_EXIT, Kind::kExit},
-                                                                           {RIARC_REAP, Kind::kReap},
-                                                                           {RIARC_KILL, Kind::kKill},
-                                                                           {RIARC_SIGNAL, Kind::kSignal},
-                                                                           {RIARC_SEND, Kind::kSend},
-                                                                           {RIARC_RECV, Kind::kRecv},
-                                                                           {RIARC_EOF, Kind::kEof},
-                                                                           {RIARC_LISTEN, Kind::kListen},
-                                                                           {RIARC_CONNECT, Kind::kConnect},
-                                                                           {RIARC_ACCEPT, Kind::kAccept},
-                                                                           {RIARC_CLOSE, Kind::kClose},
-                                                                           {RIARC_GAP, Kind::kGap},
-                                                                           {RIARC_ADOPT, Kind::kAdopt},
-                                                                           {RIARC_ATTACH, Kind::kAttach},
-                                                                           {RIARC_FAILURE, Kind::kFailure},
-                                                                           {RIARC_STALL, Kind::kStall},
-                                                                           {RIARC_BACKLOG, Kind::kBacklog}});
+constexpr auto kProbeNumbers = std::to_array<std::pair<riarc_kind, Kind>>(
+    {{RIARC_FORK, Kind::kFork},       {RIARC_EXEC, Kind::kExec},        {RIARC_EXIT, Kind::kExit},
+     {RIARC_REAP, Kind::kReap},       {RIARC_KILL, Kind::kKill},        {RIARC_SIGNAL, Kind::kSignal},
+     {RIARC_SEND, Kind::kSend},       {RIARC_RECV, Kind::kRecv},        {RIARC_EOF, Kind::kEof},
+     {RIARC_LISTEN, Kind::kListen},   {RIARC_CONNECT, Kind::kConnect},  {RIARC_ACCEPT, Kind::kAccept},
+     {RIARC_CLOSE, Kind::kClose},     {RIARC_GAP, Kind::kGap},          {RIARC_ADOPT, Kind::kAdopt},
+     {RIARC_ATTACH, Kind::kAttach},   {RIARC_FAILURE, Kind::kFailure},  {RIARC_STALL, Kind::kStall},
+     {RIARC_BACKLOG, Kind::kBacklog}, {RIARC_TLS_SEND, Kind::kTlsSend}, {RIARC_TLS_RECV, Kind::kTlsRecv}});
 static_assert(
     [] {
       KindSet agreed;
@@ -47,6 +36,7 @@ static_assert(
     "each kind that comes from a probe needs the same number in bpf/records.h");
 static_assert(!kEveryKind.intersects(KindSet::from_bits(RIARC_LOST_TABLE_FULL | RIARC_LONG_PAYLOADS)));
 static_assert(RIARC_UDP == static_cast<int>(Transport::kUdp));
+static_assert(RIARC_TLS_BUFFERED == static_cast<int>(TlsText::kBuffered));
 static_assert(RIARC_CALL_OPEN == static_cast<int>(Call::kOpen));
 static_assert(RIARC_MAX_PAYLOAD == kMaxPayloadBytes && RIARC_MAX_LONG_PAYLOAD == kMaxDecodedBytes);
 
@@ -132,6 +122,7 @@ void decode_blind_spot(const riarc_record& record, Event& event) {
     case RIARC_EMPTY_MESSAGE:
       event.data = "an empty last message cannot be told from the end of its stream";
       break;
+    case RIARC_TLS_CALL_UNNOTED: event.data = "a TLS call returned whose start had not been seen"; break;
     case RIARC_UNNAMED_CHILD: event.data = "waitid did not say which child it collected"; break;
     case RIARC_FORGOTTEN_CHILD:
       event.data = "more children were waiting to be collected than riarc remembers";
@@ -178,7 +169,7 @@ Address decode_sockaddr(std::string_view bytes) {
 void ProbeRecordReader::decode_channel(const riarc_record& record, std::string_view tail, Event& event) {
   event.transport = static_cast<Transport>(record.transport);
   event.fd = record.other;
-  if (kTransferKinds.contains(event.kind)) event.bytes = record.amount;
+  if (kPayloadKinds.contains(event.kind)) event.bytes = record.amount;
   event.same_host = (record.flags & RIARC_SAME_HOST) != 0 && kSameHostKinds.contains(event.kind);
   event.channel = record.object;
   if ((record.flags & RIARC_WAITED) != 0 && tail.size() >= sizeof event.waited_ns) {
@@ -278,7 +269,10 @@ Event ProbeRecordReader::decode(const riarc_record& record, std::string_view tai
     case RIARC_BACKLOG:
     case RIARC_SEND:
     case RIARC_RECV:
+    case RIARC_TLS_SEND:
+    case RIARC_TLS_RECV:
       decode_channel(record, tail, event);
+      event.tls = static_cast<TlsText>(record.tls);
       event.side = side_of(record);
       event.full = (record.flags & RIARC_FULL) != 0;
       if (record.kind != RIARC_BACKLOG) event.other_pid = record.call;

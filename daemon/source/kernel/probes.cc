@@ -82,9 +82,17 @@ Error refusal(const std::string& action, int number) {
   return os_error(action, number, "Run it again with RIARC_DEBUG_BPF=1 to see the kernel's reasons.");
 }
 
+void load_skeleton(riarc_probes& skeleton) {
+  // libbpf 1.1 looks for the missing cast in the modules, and fails the load if it lacks CAP_SYS_ADMIN to
+  // list them. It tries to list them only once, so a lookup that is meant to fail uses up that try.
+  if (skeleton.rodata->config.can_cast == 0)
+    bpf_program__set_attach_target(skeleton.progs.search, 0, "riarc_no_such_iterator");
+  if (const int error = riarc_probes__load(&skeleton)) throw refusal("the kernel refused the probes", -error);
+}
+
 }  // namespace
 
-Probes::Probes(std::size_t spill_bytes, bool stalls) {
+Probes::Probes(std::size_t spill_bytes, OptionalProbes optional) {
   const Machine machine = Machine::current();
   for (const Requirement& requirement : check_requirements(machine)) {
     if (!requirement.met) throw Error(requirement.detail, requirement.remedy);
@@ -97,24 +105,50 @@ Probes::Probes(std::size_t spill_bytes, bool stalls) {
   if (!skeleton_) throw refusal("cannot open the probes", errno);
 
   std::random_device random;
+  const unsigned scratches = 1 + cpus_ * RIARC_SCRATCHES_PER_CPU;
   skeleton_->rodata->config = {.secret = std::uint64_t{random()} << 32U | random() | 1U,
                                .spill_bytes = spill_bytes,
                                .pid_namespace = pid_namespace(),
                                .own_pid = static_cast<__u32>(getpid()),
                                .can_cast = machine.kernel_version() >= std::pair{6, 2} ? 1U : 0U,
-                               .tick_ns = tick_ns()};
-  bpf_map__set_max_entries(skeleton_->maps.spill, static_cast<std::uint32_t>(spill_bytes));
-  bpf_map__set_max_entries(skeleton_->maps.doorbell, static_cast<std::uint32_t>(page_bytes()));
-  bpf_map__set_max_entries(skeleton_->maps.scratches, 1 + cpus_ * RIARC_SCRATCHES_PER_CPU);
-  bpf_program__set_autoload(skeleton_->progs.scan, stalls);
-  // libbpf 1.1 looks for the missing cast in the modules, and fails the load if it lacks CAP_SYS_ADMIN to
-  // list them. It tries to list them only once, so a lookup that is meant to fail uses up that try.
-  if (skeleton_->rodata->config.can_cast == 0)
-    bpf_program__set_attach_target(skeleton_->progs.search, 0, "riarc_no_such_iterator");
-  if (const int error = riarc_probes__load(skeleton_.get()))
-    throw refusal("the kernel refused the probes", -error);
+                               .tick_ns = tick_ns(),
+                               .first_tls_scratch = optional.tls ? scratches : 0};
+  const auto& maps = skeleton_->maps;
+  bpf_map__set_max_entries(maps.spill, static_cast<std::uint32_t>(spill_bytes));
+  bpf_map__set_max_entries(maps.doorbell, static_cast<std::uint32_t>(page_bytes()));
+  bpf_map__set_max_entries(maps.mapped_code, kMappedCodeBytes);
+  bpf_map__set_max_entries(maps.scratches,
+                           scratches + (optional.tls ? cpus_ * RIARC_TLS_SCRATCHES_PER_CPU : 0));
+  for (bpf_map* map :
+       {maps.tls_sessions, maps.tls_sockets, maps.tls_hellos, maps.tls_callers, maps.examined_code}) {
+    if (!optional.tls) bpf_map__set_max_entries(map, 1);
+  }
+  bpf_program__set_autoload(skeleton_->progs.scan, optional.stalls);
+  bpf_program__set_autoload(skeleton_->progs.on_tls, false);
+  load_skeleton(*skeleton_);
 
   for (const auto& [program, serves] : kPrograms) probes_.push_back({skeleton_->progs.*program, serves});
+}
+
+// A skeleton loads all of its programs at once, so this opens a second one.
+Probes::TlsProgram Probes::load_tls_program() const {
+  if (skeleton_->rodata->config.first_tls_scratch == 0) throw Error("the probes were loaded without TLS");
+  std::unique_ptr<riarc_probes, Destroy> second(riarc_probes__open());
+  if (!second) throw refusal("cannot open the probes", errno);
+  second->rodata->config = skeleton_->rodata->config;
+  const bpf_map* first_map = nullptr;
+  for (bpf_map* map = nullptr; (map = bpf_object__next_map(second->obj, map)) != nullptr;) {
+    first_map = bpf_object__next_map(skeleton_->obj, first_map);
+    if (const int error = bpf_map__reuse_fd(map, bpf_map__fd(first_map)))
+      throw refusal("cannot share the probes' tables", -error);
+  }
+  bpf_program* on_tls = second->progs.on_tls;
+  for (bpf_program* each = nullptr; (each = bpf_object__next_program(second->obj, each)) != nullptr;)
+    bpf_program__set_autoload(each, each == on_tls);
+  const bool many_at_once = Machine::current().has_uprobe_links();
+  if (many_at_once) expect_many_uprobes(on_tls);
+  load_skeleton(*second);
+  return {std::move(second), {on_tls, many_at_once}};
 }
 
 void Probes::attach(KindSet kinds) {
@@ -196,6 +230,14 @@ int Probes::spill_fd() const {
 
 int Probes::doorbell_fd() const {
   return bpf_map__fd(skeleton_->maps.doorbell);
+}
+
+int Probes::mapped_code_fd() const {
+  return bpf_map__fd(skeleton_->maps.mapped_code);
+}
+
+int Probes::examined_code_fd() const {
+  return bpf_map__fd(skeleton_->maps.examined_code);
 }
 
 void Probes::Destroy::operator()(riarc_probes* skeleton) const {

@@ -8,6 +8,7 @@
 #include "base/descriptor.h"
 #include "bpf/records.h"
 #include "event/event.h"
+#include "source/tls/uprobes.h"
 
 struct bpf_link;
 struct bpf_program;
@@ -15,11 +16,31 @@ struct riarc_probes;
 
 namespace riarc::source {
 
+// What may be left out of the probes, so that they load sooner.
+struct OptionalProbes {
+  bool stalls = true;
+  bool tls = true;
+};
+
 class Probes {
+  struct Destroy {
+    void operator()(riarc_probes* skeleton) const;
+    void operator()(bpf_link* link) const;
+  };
+
  public:
+  static constexpr std::size_t kMappedCodeBytes = 65536;
+
+  struct TlsProgram {
+    std::unique_ptr<riarc_probes, Destroy> owner;
+    UprobeProgram uprobe;
+  };
+
   // Throws Error with the cause and the remedy if this machine or user cannot load them.
-  // Without `stalls`, scan() fails.
-  Probes(std::size_t spill_bytes, bool stalls);
+  Probes(std::size_t spill_bytes, OptionalProbes optional);
+
+  // Loads the probe for TLS libraries, which shares the maps of the others. Throws Error.
+  TlsProgram load_tls_program() const;
 
   // Leaves attached just the probes that these kinds need. Every process on the machine pays for them.
   void attach(KindSet kinds);
@@ -43,13 +64,10 @@ class Probes {
   int rings_fd() const;
   int spill_fd() const;
   int doorbell_fd() const;
+  int mapped_code_fd() const;
+  int examined_code_fd() const;
 
  private:
-  struct Destroy {
-    void operator()(riarc_probes* skeleton) const;
-    void operator()(bpf_link* link) const;
-  };
-
   struct Probe {
     bpf_program* program = nullptr;
     KindSet serves;

@@ -23,6 +23,8 @@ struct Machine {
 
   static Machine current();
   std::pair<int, int> kernel_version() const;
+  // Probes in programs can then be attached without CAP_SYS_ADMIN.
+  bool has_uprobe_links() const { return kernel_version() >= std::pair{6, 6}; }
 };
 
 std::vector<Requirement> check_requirements(const Machine& machine);

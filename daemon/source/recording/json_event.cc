@@ -228,7 +228,7 @@ void complete(const JsonObject& object, JsonEvent& line) {
   if (kProgramKinds.contains(kind))
     event.program = std::make_shared<const Program>(read_program(object, kind));
   if (kChannelKinds.contains(kind)) read_addresses(object, event);
-  if (kTransferKinds.contains(kind)) complete_payload(object, event);
+  if (kPayloadKinds.contains(kind)) complete_payload(object, event);
   if (kind == Kind::kGap) complete_gap(object, event);
   if (event.code != 0 && event.signal != 0) throw Malformed("an exit has a `code` or a `signal`, not both");
 }

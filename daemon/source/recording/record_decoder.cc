@@ -164,7 +164,7 @@ Event RecordDecoder::event(Kind kind, std::string_view body) {
         }
       });
   if (kProgramKinds.contains(kind) && !event.program) malformed("an exec has no program");
-  if (kTransferKinds.contains(kind)) {
+  if (kPayloadKinds.contains(kind)) {
     if (data.size() > event.bytes) malformed("a payload is longer than the bytes moved");
     data = data.substr(0, payload_bytes_);
   }

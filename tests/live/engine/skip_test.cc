@@ -17,7 +17,7 @@ class SkippedProbe : public testing::Test, Delivery {
     explicit Source(Delivery& delivery) : sequencer(delivery) {}
 
     Sequencer sequencer;
-    Probes probes{kRingBytes, false};
+    Probes probes{kRingBytes, {.stalls = false, .tls = false}};
     KernelClock clock;
     ProcessTable table{probes};
     RingPool pool{probes.rings_fd(), probes.spill_fd(), 0, [] {}};

@@ -121,9 +121,9 @@ void record(const std::string& path, const std::vector<Event>& events, Capture c
 std::string spell(const Event& event) {
   // This stops compiling when Event gains a member, which recordings and JSON Lines then have to keep too.
   const auto& [process, seq, time_ns, pid, tid, image, kind, transport, core, discarded, ongoing, sibling,
-               same_host, is_final, full, sparse, peer_closed, failed, what, side, call, error, lost_kinds,
-               lost, child, other_pid, code, signal, fd, channel, bytes, waited_ns, data, addresses, program,
-               request] = event;
+               same_host, is_final, full, sparse, peer_closed, failed, what, side, tls, call, error,
+               lost_kinds, lost, child, other_pid, code, signal, fd, channel, bytes, waited_ns, data,
+               addresses, program, request] = event;
   std::string text = fmt::format(
       "{}", std::tuple(to_string(kind), process, seq, time_ns, pid, tid, image, to_string(transport), core,
                        discarded, ongoing, sibling, same_host, is_final ? int{*is_final} : -1,
