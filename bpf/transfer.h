@@ -61,7 +61,8 @@ __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
   }
   read_payload(scratch, 0, bytes);
   if (reads_tls(scratch->kinds) && kind != RIARC_EOF) scratch->record.tls = note_ciphertext(scratch);
-  if (scratch->kinds & RIARC_LONG_PAYLOADS && !scratch->record.tls) capture_long_payload(scratch, bytes);
+  if (scratch->kinds & RIARC_LONG_PAYLOADS && scratch->record.tls != RIARC_TLS_READ)
+    capture_long_payload(scratch, bytes);
   if (scratch->waited_ns) append_waited(scratch);
   scratch->record.amount = bytes;
   return emit_scratch_inline(scratch);

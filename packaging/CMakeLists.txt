@@ -10,6 +10,7 @@ install(FILES ../systemd/riarcd.service ../systemd/riarcd.socket DESTINATION lib
 install(FILES ../systemd/riarc.sysusers DESTINATION lib/sysusers.d RENAME riarc.conf)
 # Not into /etc, where it would replace the administrator's.
 install(FILES riarc.toml ../proto/riarc.proto prometheus/riarc-alerts.yml DESTINATION ${data})
+install(FILES ../systemd/tls.conf ../systemd/tls-before-linux-6.6.conf DESTINATION ${data})
 install(DIRECTORY monitors DESTINATION ${data})
 install(DIRECTORY ../docs/ examples DESTINATION ${CMAKE_INSTALL_DOCDIR} USE_SOURCE_PERMISSIONS)
 

@@ -41,8 +41,7 @@ void add_tracing_options(CLI::App& app, LiveOptions& live) {
                                        "Stop after this time, and leave the processes running")
       ->option_text("TIME");
   app.add_flag_callback(
-      "--tls", [&live] { live.report.with |= kClearTextKinds; },
-      "Read the clear text of TLS, with probes in the programs' libraries");
+      "--tls", [&live] { live.report.with |= kClearTextKinds; }, kTlsHelp);
   app.add_option("--buffer", live.engine.buffer_bytes, "Budget for all rings, 16K to 4G (default 64M)")
       ->transform(CLI::Validator(buffer_size_to_digits, ""))
       ->option_text("SIZE");

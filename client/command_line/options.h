@@ -15,6 +15,8 @@
 
 namespace riarc::cli {
 
+inline constexpr const char* kTlsHelp = "Read the clear text of TLS, with probes in the programs' libraries";
+
 // Accepts only decimal digits. CLI11's own conversion takes -1 for the largest number, and 010 for eight.
 CLI::Validator whole_number(std::uint64_t least,
                             std::uint64_t most = std::numeric_limits<std::int64_t>::max());

@@ -16,10 +16,10 @@ namespace {
 void add_watch(Parser& parser) {
   const auto argv = std::make_shared<std::vector<std::string>>();
   const auto target = std::make_shared<AttachOptions>();
-  const auto monitors = std::make_shared<std::vector<std::string>>();
-  const auto action = [&parser, argv, target, monitors] {
-    return argv->empty() ? attach_command(parser.remote(), *target, *monitors)
-                         : watch_command(parser.remote(), *argv, *monitors);
+  const auto options = std::make_shared<WatchOptions>();
+  const auto action = [&parser, argv, target, options] {
+    return argv->empty() ? attach_command(parser.remote(), *target, *options)
+                         : watch_command(parser.remote(), *argv, *options);
   };
   Subcommand& watch =
       parser.add_remote("watch", "Have the daemon watch a service, a process or a command",
@@ -28,7 +28,8 @@ void add_watch(Parser& parser) {
                         "  riarc watch -- nginx -g 'daemon off;'    becomes the command",
                         action);
   add_launch_operands(watch, *argv);
-  add_monitor_files(watch.app, *monitors);
+  add_monitor_files(watch.app, options->monitors);
+  watch.app.add_flag("--tls", options->tls, kTlsHelp);
   add_pid(watch.app, target->pid, "A running process and its descendants");
   watch.app.add_option("--unit", target->unit, "A systemd unit, also after it restarts")
       ->check(not_empty())

@@ -76,10 +76,14 @@ struct AttachOptions {
   std::string cgroup;
 };
 
+struct WatchOptions {
+  std::vector<std::string> monitors;
+  bool tls = false;
+};
+
 int watch_command(const RemoteOptions& remote, const std::vector<std::string>& command,
-                  const std::vector<std::string>& monitors);
-int attach_command(const RemoteOptions& remote, const AttachOptions& options,
-                   const std::vector<std::string>& monitors);
+                  const WatchOptions& options);
+int attach_command(const RemoteOptions& remote, const AttachOptions& target, const WatchOptions& options);
 int reload_command(const RemoteOptions& remote);
 int unwatch_command(const RemoteOptions& remote, WatchId id);
 int watches_command(const RemoteOptions& remote);

@@ -33,7 +33,7 @@ int doctor_command(bool json) {
     object.open('{').field("name", name).field("ok", ok).field("detail", detail);
     lines += object.field("remedy", remedy).close('}').line();
     table.add({ok ? Cell{"ok", Colour::kGreen} : Cell{"FAIL", Colour::kRed}, {name}, {printable(detail)}});
-    if (!ok && !remedy.empty()) table.add({{}, {}, {printable(remedy), Colour::kBold}});
+    if (!remedy.empty()) table.add({{}, {}, {printable(remedy), ok ? Colour::kDim : Colour::kBold}});
   }
   print(json ? lines : table.render(Style::of(STDOUT_FILENO)));
   return std::ranges::all_of(findings, &Finding::ok) ? 0 : 1;

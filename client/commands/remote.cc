@@ -28,6 +28,7 @@ void ask(
     client::Client daemon(remote.socket);
     // An older daemon would skip these fields, and do something else than was asked.
     if ((request.watch().monitors_size() != 0 && !daemon.supports("watch.monitors")) ||
+        (request.watch().tls() && !daemon.supports("watch.tls")) ||
         (request.verdicts().watch() != 0 && !daemon.supports("verdicts.watch")))
       throw Error("the running riarcd is too old for this option", "Restart it.");
     daemon.call(request, each);
@@ -63,12 +64,13 @@ v1::Outcome wire_outcome(Outcome outcome) {
 }
 
 // The files are sent whole, as the daemon's user may not be able to read them.
-v1::Request watch_request(const std::vector<std::string>& monitors) {
+v1::Request watch_request(const WatchOptions& options) {
   std::vector<MonitorSource> sources;
-  sources.reserve(monitors.size());
-  for (const std::string& entry : monitors) sources.push_back(find_monitor(entry, {"."}));
+  sources.reserve(options.monitors.size());
+  for (const std::string& entry : options.monitors) sources.push_back(find_monitor(entry, {"."}));
   print_to_stderr(compile_sources(sources)->warnings());
   v1::Request request;
+  request.mutable_watch()->set_tls(options.tls);
   for (const MonitorSource& source : sources) {
     v1::StartWatch::Monitor& monitor = *request.mutable_watch()->add_monitors();
     monitor.set_name(source.name);
@@ -81,10 +83,11 @@ v1::Request watch_request(const std::vector<std::string>& monitors) {
 }  // namespace
 
 int watch_command(const RemoteOptions& remote, const std::vector<std::string>& command,
-                  const std::vector<std::string>& monitors) {
+                  const WatchOptions& options) {
   Executable executable(command);
-  v1::Request request = watch_request(monitors);
+  v1::Request request = watch_request(options);
   request.mutable_watch()->mutable_caller();
+  if (options.tls) request.mutable_watch()->set_executable(executable.program().path);
   const std::string line = command_line(command);
   request.mutable_watch()->set_label(
       line.size() <= kLabelBytes ? line : printable(line.substr(0, kLabelBytes)) + "...");
@@ -92,19 +95,18 @@ int watch_command(const RemoteOptions& remote, const std::vector<std::string>& c
   executable.raise(executable.exec());
 }
 
-int attach_command(const RemoteOptions& remote, const AttachOptions& options,
-                   const std::vector<std::string>& monitors) {
-  v1::Request request = watch_request(monitors);
+int attach_command(const RemoteOptions& remote, const AttachOptions& target, const WatchOptions& options) {
+  v1::Request request = watch_request(options);
   v1::StartWatch& watch = *request.mutable_watch();
-  if (options.pid != 0) {
-    watch.set_pid(options.pid);
-    watch.set_label(fmt::format("pid {}", options.pid));
-  } else if (!options.unit.empty()) {
-    watch.set_unit(options.unit);
-    watch.set_label("unit " + options.unit);
+  if (target.pid != 0) {
+    watch.set_pid(target.pid);
+    watch.set_label(fmt::format("pid {}", target.pid));
+  } else if (!target.unit.empty()) {
+    watch.set_unit(target.unit);
+    watch.set_label("unit " + target.unit);
   } else {
-    watch.set_cgroup(options.cgroup);
-    watch.set_label("cgroup " + options.cgroup);
+    watch.set_cgroup(target.cgroup);
+    watch.set_label("cgroup " + target.cgroup);
   }
   ask(remote, request, [&](const v1::Reply& reply) {
     if (!reply.has_watch()) return;

@@ -73,9 +73,10 @@ std::string show_watches(const std::vector<v1::Watch>& watches, const Format& fo
     json.field("events", watch.events()).field("lost", watch.lost()).field("configured", watch.configured());
     text_or_null(json, "waiting", watch.waiting());
     const std::vector<std::string> monitors(watch.monitors().begin(), watch.monitors().end());
-    json.field("monitors", monitors);
+    json.field("monitors", monitors).field("tls", watch.tls());
     lines += json.close('}').line();
     std::string note = monitors.empty() ? "" : fmt::format(" with {}", fmt::join(monitors, ", "));
+    if (watch.tls()) note += " (reads TLS)";
     if (!watch.waiting().empty()) note += " (waiting: " + watch.waiting() + ')';
     table.add({watch.id() != 0 ? count_cell(watch.id()) : Cell{"-"},
                watch.pid() != 0 ? count_cell(watch.pid()) : Cell{"-"},

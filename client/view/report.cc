@@ -152,7 +152,10 @@ std::string Report::summary_json(const Counters& counters, std::optional<int> co
   for (const auto& [name, member] : kCounters) json.field(name, counters.*member);
   if (command_status) json.field("command_status", *command_status);
   json.field("not_due", not_due_).field("unexercised_rules", unexercised_);
-  json.field("unused_monitors", unused_).field("warnings", warnings_);
+  {
+    const std::lock_guard lock(mutex_);
+    json.field("unused_monitors", unused_).field("warnings", warnings_);
+  }
   if (more) more(json);
   return std::string(json.close('}').close('}').line());
 }

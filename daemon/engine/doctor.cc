@@ -4,8 +4,10 @@
 #include <fmt/core.h>
 #include <sys/wait.h>
 
+#include <algorithm>
 #include <array>
 #include <future>
+#include <iterator>
 
 #include "base/descriptor.h"
 #include "base/error.h"
@@ -60,10 +62,27 @@ class TrialProcess {
   pid_t pid_ = 0;
 };
 
-Finding trace_trial() {
+// Most users do without it, so this is no failure either way.
+Finding try_tls(Engine& engine) {
+  const char* drop_in =
+      source::Machine::current().has_uprobe_links() ? "tls.conf" : "tls-before-linux-6.6.conf";
+  const std::string remedy = fmt::format(
+      "For riarcd to read TLS, copy /usr/share/riarc/{} into /etc/systemd/system/riarcd.service.d/, and run: "
+      "systemctl daemon-reload; systemctl restart riarcd",
+      drop_in);
+  try {
+    engine.require_tls();
+  } catch (const Error& error) {
+    return {"tls", true, fmt::format("--tls will not work: {}", error.what()), error.remedy() + ' ' + remedy};
+  }
+  return {"tls", true, "--tls can put probes in programs", remedy};
+}
+
+std::vector<Finding> trace_trial() {
   const KindSet expected = kLifecycleKinds | kTransferKinds;
   const auto observer = std::make_shared<SelfTestObserver>();
   std::uint64_t events = 0;
+  Finding tls;
   {
     TrialProcess trial;
     Engine engine({.threads = 1, .buffer_bytes = std::size_t{1} << 20U});
@@ -74,12 +93,13 @@ Finding trace_trial() {
     trial.release();
     observer->finished.get_future().wait_for(std::chrono::seconds(30));
     events = engine.counters().events;
+    tls = try_tls(engine);
   }
   if ((observer->seen | expected) != observer->seen) {
-    return {"probes", false, "the probes loaded, but missed events of a trial pipeline",
-            "Check that /bin/sh runs. If it does, please report this with the kernel's version."};
+    return {{"probes", false, "the probes loaded, but missed events of a trial pipeline",
+             "Check that /bin/sh runs. If it does, please report this with the kernel's version."}};
   }
-  return {"probes", true, fmt::format("traced a trial pipeline: {} events", events)};
+  return {{"probes", true, fmt::format("traced a trial pipeline: {} events", events)}, tls};
 }
 
 }  // namespace
@@ -92,7 +112,7 @@ std::vector<Finding> diagnose() {
     findings.push_back({std::move(need.name), need.met, std::move(need.detail), std::move(need.remedy)});
   }
   try {
-    if (all_met) findings.push_back(trace_trial());
+    if (all_met) std::ranges::move(trace_trial(), std::back_inserter(findings));
   } catch (const Error& error) {
     findings.push_back({"probes", false, error.what(), error.remedy()});
   }

@@ -10,7 +10,7 @@ struct Finding {
   std::string name;  // "kernel", "btf", "privilege", ...
   bool ok = false;
   std::string detail;
-  std::string remedy;  // if not ok
+  std::string remedy;  // if not ok, or if something optional needs a further step
 };
 
 // Never throws. Its last check loads the probes and traces a child process of its own.

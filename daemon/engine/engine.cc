@@ -228,11 +228,16 @@ Engine::~Engine() = default;
 WatchId Engine::watch(const Target& target, WatchSpec spec) {
   std::shared_ptr<source::TlsLibraries::Use> tls;
   if (spec.capture.kinds.intersects(kClearTextKinds)) {
-    tls = impl_->live().prepare_tls(target, [observer = spec.observer](const std::string& warning) {
-      if (observer) observer->on_warning(warning);
-    });
+    tls =
+        impl_->live().tls_libraries().prepare(target, [observer = spec.observer](const std::string& warning) {
+          if (observer) observer->on_warning(warning);
+        });
   }
   return impl_->source_loop.call([&] { return impl_->add(target, std::move(spec), std::move(tls)); });
+}
+
+void Engine::require_tls() {
+  impl_->live().tls_libraries();
 }
 
 WatchId Engine::replay(WatchSpec spec) {

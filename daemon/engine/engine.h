@@ -107,6 +107,8 @@ class Engine {
   WatchId watch(const Target& target, WatchSpec spec);
   // For a process that is about to exec.
   WatchId watch(Pid pid, WatchSpec spec) { return watch(Target{.pid = pid}, std::move(spec)); }
+  // Throws Error if no watch could read TLS. It probes no program.
+  void require_tls();
   // In place of watch(), once, for an engine over a trace. All the roots of the trace are in this one watch.
   // After on_finished, ask the trace whether it was whole.
   WatchId replay(WatchSpec spec);

@@ -40,7 +40,7 @@ std::span<const std::string_view> value_names(Stalled /*type*/) {
 }
 
 std::span<const std::string_view> value_names(TlsText /*type*/) {
-  static constexpr auto kNames = std::to_array<std::string_view>({"unread", "read", "buffered"});
+  static constexpr auto kNames = std::to_array<std::string_view>({"unread", "read", "buffered", "clear"});
   static_assert(kNames.size() == static_cast<std::size_t>(last_value(TlsText{})));
   return kNames;
 }

@@ -21,8 +21,9 @@ enum class Role : std::uint8_t { kNone, kServer, kClient };
 // What a stall is about.
 enum class Stalled : std::uint8_t { kNone, kUnread, kBlocked };
 // Where TLS is being read: whether the clear text of encrypted bytes is in the trace too. kBuffered is for
-// clear text that its library has not sent yet.
-enum class TlsText : std::uint8_t { kNone, kUnread, kRead, kBuffered };
+// clear text that its library has not sent yet, and kClear for a send or a receive that stands for clear
+// text.
+enum class TlsText : std::uint8_t { kNone, kUnread, kRead, kBuffered, kClear };
 
 template <typename Type>
 concept NamedValue = std::same_as<Type, Transport> || std::same_as<Type, Call> || std::same_as<Type, Errno> ||
@@ -49,7 +50,7 @@ constexpr Stalled last_value(Stalled /*type*/) {
   return Stalled::kBlocked;
 }
 constexpr TlsText last_value(TlsText /*type*/) {
-  return TlsText::kBuffered;
+  return TlsText::kClear;
 }
 
 constexpr Role opposite(Role role) {

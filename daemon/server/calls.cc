@@ -18,10 +18,11 @@ namespace riarc::server {
 namespace {
 
 constexpr std::size_t kMaxLabelBytes = 4096;
-constexpr std::array kCapabilities{
-    "watch",           "watch.caller",   "watch.pid", "watch.cgroup", "watch.unit",     "unwatch",
-    "watches",         "monitors",       "status",    "processes",    "tracers",        "verdicts",
-    "verdicts.follow", "verdicts.limit", "explain",   "reload",       "watch.monitors", "verdicts.watch"};
+constexpr std::array kCapabilities{"watch",           "watch.caller",   "watch.pid", "watch.cgroup",
+                                   "watch.unit",      "unwatch",        "watches",   "monitors",
+                                   "status",          "processes",      "tracers",   "verdicts",
+                                   "verdicts.follow", "verdicts.limit", "explain",   "reload",
+                                   "watch.monitors",  "verdicts.watch", "watch.tls"};
 
 Target target_of(const v1::StartWatch& request, const Peer& peer) {
   if (request.has_cgroup()) return {.type = Target::Type::kCgroup, .cgroup = request.cgroup()};
@@ -34,7 +35,7 @@ Target target_of(const v1::StartWatch& request, const Peer& peer) {
                 "Use a daemon that can see it, or `riarc run`.");
   }
   if (request.has_pid()) return {.type = Target::Type::kRunning, .pid = request.pid()};
-  return {.pid = static_cast<Pid>(peer.pid)};
+  return {.pid = static_cast<Pid>(peer.pid), .executable = request.executable()};
 }
 
 std::vector<MonitorSource> monitors_of(const v1::StartWatch& request, const Config& config) {
@@ -110,11 +111,13 @@ Answer Service::watch(const v1::StartWatch& request, const Peer& peer) {
   if (request.has_unit()) saved = {"unit", request.unit(), watch.label};
   if (request.has_cgroup()) saved = {"cgroup", request.cgroup(), watch.label};
   saved.monitors = monitors_of(request, config_);
+  saved.tls = request.tls();
   watch.id = watchlist_.add(target, std::move(saved));
   update_summary();
   v1::Reply reply;
   *reply.mutable_watch() = encode(watch, store::now_unix_ns());
   add_entries(*reply.mutable_watch(), watchlist_.own_monitors(watch.id));
+  reply.mutable_watch()->set_tls(request.tls());
   return verdicts_.once_stored(answer_once(std::move(reply)));
 }
 
@@ -137,11 +140,13 @@ Answer Service::watches() const {
   for (const WatchStatus& watch : engine_->watches()) {
     all.emplace_back(encode(watch, observer_->unix_ns(watch.started_ns)))
         .set_configured(watchlist_.is_configured(watch.id));
+    all.back().set_tls(watchlist_.reads_tls(watch.id));
     add_entries(all.back(), watchlist_.own_monitors(watch.id));
   }
   for (const auto& [id, saved, why] : watchlist_.waiting()) {
     v1::Watch& watch = all.emplace_back(encode({.id = id, .label = saved.label}, started_unix_ns_));
     watch.set_configured(saved.configured);
+    watch.set_tls(saved.tls);
     watch.set_waiting(printable(why));
     add_entries(watch, saved.monitors);
   }

@@ -36,6 +36,7 @@ struct ConfiguredWatch {
   std::string name;
   std::vector<std::string> monitor_entries;  // as they are written
   std::vector<MonitorSource> monitors;       // what load_config() found for them
+  bool tls = false;
 };
 
 struct LoopbackAddress {

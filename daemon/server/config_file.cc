@@ -85,6 +85,8 @@ class Setting {
     return value;
   }
 
+  bool flag() const { return checked(node_->value_exact<bool>(), "true or false"); }
+
   // A relative path starts at the folder of the configuration file.
   std::string path() const { return std::filesystem::path(*path_).parent_path() / text(); }
 
@@ -147,7 +149,7 @@ store::Retention read_retention(const Setting& table) {
 std::vector<ConfiguredWatch> read_watches(const Setting& list) {
   std::vector<ConfiguredWatch> watches;
   for (const Setting& table : list.items("a list of tables, each headed [[watch]]")) {
-    table.require_keys({"unit", "cgroup", "monitors"});
+    table.require_keys({"unit", "cgroup", "monitors", "tls"});
     if (table["unit"].has_value() == table["cgroup"].has_value())
       table.must_be("given one of `unit` and `cgroup`");
     const std::string type = table["unit"] ? "unit" : "cgroup";
@@ -156,6 +158,7 @@ std::vector<ConfiguredWatch> read_watches(const Setting& list) {
                             [&](const auto& other) { return other.type == type && other.name == name; }))
       table[type]->must_be("different in each watch");
     ConfiguredWatch& watch = watches.emplace_back(ConfiguredWatch{type, name});
+    if (const auto tls = table["tls"]) watch.tls = tls->flag();
     if (const auto monitors = table["monitors"]) {
       const std::string what =
           fmt::format(R"(a list of at most {} monitors, such as ["no-shell"])", kMaxWatchMonitors);

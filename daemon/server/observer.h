@@ -6,6 +6,7 @@
 
 #include "engine/engine.h"
 #include "monitor/run/verdict.h"
+#include "server/log.h"
 #include "server/request_metrics.h"
 #include "server/verdict_service.h"
 
@@ -39,6 +40,8 @@ class DaemonObserver : public WatchObserver {
   }
   const RequestMetrics& requests() const { return requests_; }
 
+  void on_warning(const std::string& warning) override { tls_log_.write(Level::kWarning, warning); }
+
   // A daemon's monitors are for many programs, so it is no surprise when a watch uses few of them.
   void on_finished(WatchId watch, const std::vector<std::string>& /*unused*/) override { finished_(watch); }
 
@@ -52,6 +55,7 @@ class DaemonObserver : public WatchObserver {
   VerdictService& verdicts_;
   std::function<void(WatchId)> finished_;
   RequestMetrics requests_;
+  LimitedLog tls_log_{"TLS libraries"};
 };
 
 }  // namespace riarc::server

@@ -8,6 +8,7 @@
 
 #include "base/error.h"
 #include "base/text.h"
+#include "event/schema.h"
 #include "server/procfs.h"
 #include "server/units.h"
 
@@ -20,9 +21,16 @@ bool same_target(const store::SavedWatch& watch, const ConfiguredWatch& entry) {
                                                                watch.name + ".service" == entry.name));
 }
 
+// Null if there is none.
+const ConfiguredWatch* entry_for(const store::SavedWatch& watch,
+                                 const std::vector<ConfiguredWatch>& configured) {
+  const auto found = std::ranges::find_if(
+      configured, [&](const ConfiguredWatch& entry) { return same_target(watch, entry); });
+  return found != configured.end() ? &*found : nullptr;
+}
+
 bool is_among(const store::SavedWatch& watch, const std::vector<ConfiguredWatch>& configured) {
-  return std::ranges::any_of(configured,
-                             [&](const ConfiguredWatch& entry) { return same_target(watch, entry); });
+  return entry_for(watch, configured) != nullptr;
 }
 
 // At boot, a cgroup may not have been made yet.
@@ -112,7 +120,7 @@ void Watchlist::restore_tree(const store::SavedWatch& watch) {
     if (identify(root.pid) != root) continue;
     try {
       start({.type = Target::Type::kRunning, .pid = root.pid},
-            {.type = "tree", .label = watch.label, .monitors = watch.monitors});
+            {.type = "tree", .label = watch.label, .monitors = watch.monitors, .tls = watch.tls});
     } catch (const Error& error) {
       log_.write(Level::kWarning,
                  fmt::format("cannot take up the watch of pid {}: {}", root.pid, error.what()));
@@ -133,6 +141,7 @@ WatchId Watchlist::start(const Target& target, store::SavedWatch watch) {
   }
   WatchSpec spec = common_;
   spec.label = watch.label;
+  if (watch.tls) spec.capture = capture_with(spec.capture.kinds | kClearTextKinds, 0);
   spec.monitors = watch.monitors.empty() ? monitors_.common : compile_sources(watch.monitors);
   const WatchId id = engine_.watch(target, spec);
   if (!watch.monitors.empty()) monitors_.own[id] = spec.monitors;
@@ -194,13 +203,11 @@ void Watchlist::check(const std::vector<ConfiguredWatch>& configured) const {
 Watchlist::Plan Watchlist::plan_reload(const std::vector<ConfiguredWatch>& configured,
                                        std::shared_ptr<const monitor::MonitorSet> common) {
   Plan plan{{std::move(common), monitors_.own}};
-  for (const auto& running : running_) {
-    const auto& [id, watch] = running;
-    const auto entry = std::ranges::find_if(
-        configured, [&](const ConfiguredWatch& each) { return same_target(running.second, each); });
-    if (entry == configured.end() && watch.configured) continue;
+  for (const auto& [id, watch] : running_) {
+    const ConfiguredWatch* entry = entry_for(watch, configured);
+    if (entry == nullptr && watch.configured) continue;
     const std::vector<MonitorSource>& sources = plan.sources[id] =
-        entry != configured.end() ? entry->monitors : read_files_again(watch.monitors);
+        entry != nullptr ? entry->monitors : read_files_again(watch.monitors);
     plan.monitors.own.erase(id);
     if (!sources.empty()) plan.monitors.own[id] = compile_sources(sources);
   }
@@ -209,8 +216,10 @@ Watchlist::Plan Watchlist::plan_reload(const std::vector<ConfiguredWatch>& confi
 
 void Watchlist::reload(const std::vector<ConfiguredWatch>& configured, Plan plan) {
   for (const auto& [id, watch] : store::SavedWatches(running_)) {
-    if (watch.configured && !is_among(watch, configured))
-      remove(id, "the watch was taken out of the configuration");
+    const ConfiguredWatch* entry = entry_for(watch, configured);
+    if (watch.configured && entry == nullptr) remove(id, "the watch was taken out of the configuration");
+    if (entry != nullptr && entry->tls != watch.tls)
+      remove(id, "the watch starts again, as its `tls` has changed");
   }
   monitors_ = std::move(plan.monitors);
   engine_.reload(monitors_);
@@ -234,12 +243,13 @@ void Watchlist::configure(const std::vector<ConfiguredWatch>& configured) {
       if (!same_target(watch, entry)) return;
       known = watch.configured = true;
       watch.monitors = entry.monitors;
+      watch.tls = entry.tls;
     };
     for (auto& [id, watch] : running_) claim(watch);
     for (Waiting& other : waiting_) claim(other.watch);
     if (!known)
       waiting_.push_back(
-          {0, {entry.type, entry.name, entry.type + ' ' + entry.name, true, {}, entry.monitors}});
+          {0, {entry.type, entry.name, entry.type + ' ' + entry.name, true, {}, entry.monitors, entry.tls}});
   }
   start_waiting();
 }
@@ -257,8 +267,9 @@ bool Watchlist::start_waiting() {
       any = true;
     } catch (const Error& error) {
       if (std::exchange(entry.why, error.what()) != error.what()) {
-        log_.write(Level::kWarning, fmt::format("cannot watch {} {} yet: {}", entry.watch.type,
-                                                quote(entry.watch.name), entry.why));
+        log_.write(Level::kWarning,
+                   fmt::format("cannot watch {} {} yet: {}{}", entry.watch.type, quote(entry.watch.name),
+                               entry.why, error.remedy().empty() ? "" : ". " + error.remedy()));
       }
       waiting_.push_back(std::move(entry));
     }
@@ -294,6 +305,10 @@ void Watchlist::save_roots() {
 
 bool Watchlist::is_configured(WatchId id) const {
   return running_.contains(id) && running_.at(id).configured;
+}
+
+bool Watchlist::reads_tls(WatchId id) const {
+  return running_.contains(id) && running_.at(id).tls;
 }
 
 std::vector<MonitorSource> Watchlist::own_monitors(WatchId id) const {

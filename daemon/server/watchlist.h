@@ -59,6 +59,7 @@ class Watchlist {
   void save_roots();
 
   bool is_configured(WatchId id) const;
+  bool reads_tls(WatchId id) const;
   const WatchMonitors& monitors() const { return monitors_; }
   // None if it has the common monitors, or is not running.
   std::vector<MonitorSource> own_monitors(WatchId id) const;

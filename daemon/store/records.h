@@ -58,6 +58,7 @@ struct SavedWatch {
   bool configured = false;
   std::vector<ProcessIdentity> roots;   // of a tree: the processes that have no parent in it, oldest first
   std::vector<MonitorSource> monitors;  // its own; none if it has those of the daemon's folder
+  bool tls = false;
 };
 using SavedWatches = std::map<WatchId, SavedWatch>;
 

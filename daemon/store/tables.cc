@@ -40,8 +40,13 @@ CREATE TABLE watch_monitors (
 PRAGMA user_version = 2;
 )";
 
-bool is_version_1(Connection& database) {
-  return database.number("PRAGMA user_version") < 2;
+constexpr const char* kVersion3 = R"(
+ALTER TABLE watches ADD COLUMN tls INTEGER NOT NULL DEFAULT 0;
+PRAGMA user_version = 3;
+)";
+
+bool is_before(Connection& database, int version) {
+  return database.number("PRAGMA user_version") < version;
 }
 
 bool is_blank(Connection& database) {
@@ -54,14 +59,19 @@ std::uint64_t count_at(const Statement& row, int column) {
 
 SavedWatches load_watches(Connection& database) {
   SavedWatches watches;
-  for (Statement row = database.prepare("SELECT id, type, name, label, configured FROM watches"); row.next();)
-    watches[row.number(0)] = {row.bytes(1), row.bytes(2), row.bytes(3), row.number(4) != 0};
+  for (Statement row = database.prepare(is_before(database, 3)
+                                            ? "SELECT id, type, name, label, configured, 0 FROM watches"
+                                            : "SELECT id, type, name, label, configured, tls FROM watches");
+       row.next();) {
+    watches[row.number(0)] = {row.bytes(1), row.bytes(2), row.bytes(3),      row.number(4) != 0,
+                              {},           {},           row.number(5) != 0};
+  }
   for (Statement row = database.prepare("SELECT watch, pid, start_ticks FROM members ORDER BY rowid");
        row.next();) {
     if (const auto watch = watches.find(row.number(0)); watch != watches.end())
       watch->second.roots.push_back({static_cast<Pid>(row.number(1)), count_at(row, 2)});
   }
-  if (is_version_1(database)) return watches;
+  if (is_before(database, 2)) return watches;
   for (Statement row =
            database.prepare("SELECT watch, name, settings, is_file, text FROM watch_monitors ORDER BY rowid");
        row.next();) {
@@ -75,7 +85,7 @@ SavedWatches load_watches(Connection& database) {
 
 // Version 1 counted only verdicts. Those that it still keeps tell how many more violations they stand for.
 Counts load_counts(Connection& database) {
-  const bool old = is_version_1(database);
+  const bool old = is_before(database, 2);
   Counts counts;
   for (Statement row = database.prepare(
            old ? "SELECT monitor, rule, violated, satisfied, inconclusive, violated, 0 FROM counts"
@@ -104,11 +114,11 @@ void write_counts(Connection& database, const Counts& counts) {
 
 void write_watches(Connection& database, const SavedWatches& watches) {
   database.execute("DELETE FROM watches; DELETE FROM members; DELETE FROM watch_monitors");
-  Statement add_watch = database.prepare("INSERT INTO watches VALUES (?, ?, ?, ?, ?)");
+  Statement add_watch = database.prepare("INSERT INTO watches VALUES (?, ?, ?, ?, ?, ?)");
   Statement add_member = database.prepare("INSERT INTO members VALUES (?, ?, ?)");
   Statement add_monitor = database.prepare("INSERT INTO watch_monitors VALUES (?, ?, ?, ?, ?)");
   for (const auto& [id, watch] : watches) {
-    add_watch.with(id, watch.type, Blob{watch.name}, Blob{watch.label}, watch.configured).finish();
+    add_watch.with(id, watch.type, Blob{watch.name}, Blob{watch.label}, watch.configured, watch.tls).finish();
     for (const ProcessIdentity& root : watch.roots) add_member.with(id, root.pid, root.start_ticks).finish();
     for (const auto& [name, settings, text] : watch.monitors)
       add_monitor.with(id, Blob{name}, Blob{settings}, text.has_value(), Blob{text.value_or("")}).finish();
@@ -155,11 +165,12 @@ void prepare_for_writing(Connection& database) {
   if (blank) database.execute("PRAGMA auto_vacuum = INCREMENTAL");
   database.execute(
       "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 4194304");
-  if (!is_version_1(database)) return;
+  if (!is_before(database, kSchemaVersion)) return;
   database.execute("BEGIN IMMEDIATE");
   if (blank) database.execute(fmt::format("{} PRAGMA application_id = {}", kTables, kApplicationId).c_str());
   const Counts counts = load_counts(database);
-  database.execute(kVersion2);
+  if (is_before(database, 2)) database.execute(kVersion2);
+  database.execute(kVersion3);
   write_counts(database, counts);
   database.execute("COMMIT");
 }

@@ -8,7 +8,7 @@
 
 namespace riarc::store {
 
-inline constexpr int kSchemaVersion = 2;
+inline constexpr int kSchemaVersion = 3;
 
 // Changes nothing. Throws a plain Error for a schema from a later riarcd.
 State check_and_load(Connection& database);

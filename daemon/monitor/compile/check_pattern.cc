@@ -17,7 +17,9 @@ std::optional<Kind> check_kind(const syntax::Name& name, Diagnostics& diagnostic
   if (kind) {
     diagnostics.error(name.span, fmt::format("a rule cannot match `{}`", name.text),
                       *kind == Kind::kGap ? "a gap makes the rules that it touches inconclusive"
-                                          : "it only says that a process was already running");
+                      : kClearTextKinds.contains(*kind)
+                          ? "write `plaintext` at the head of the monitor, and match send or recv"
+                          : "it only says that a process was already running");
     return std::nullopt;
   }
   std::vector<std::string_view> known{"start"};

@@ -32,6 +32,7 @@ Framing check_framing(const syntax::Name& format, Diagnostics& diagnostics) {
 
 void set_needs(CompiledMonitor& monitor, PayloadNeed need, std::optional<std::uint32_t> stated) {
   if (!monitor.kinds.intersects(kTransferKinds)) monitor.framing.reset();
+  monitor.plaintext &= monitor.kinds.intersects(kTransferKinds);
   if (monitor.drops_by_channel) monitor.kinds |= {Kind::kConnect, Kind::kAccept, Kind::kClose};
   if (monitor.by_channel) monitor.kinds |= {Kind::kAccept, Kind::kClose};
   const bool reads_requests =
@@ -40,7 +41,9 @@ void set_needs(CompiledMonitor& monitor, PayloadNeed need, std::optional<std::ui
     monitor.optional_kinds |= kStallKinds - monitor.kinds;
     monitor.kinds |= kRequestCapture.kinds | KindSet{Kind::kRequest};
   }
-  monitor.decodes = monitor.framing || reads_requests;
+  // Only the watch can ask for these. The sends tell when a library has passed on what it was given.
+  if (monitor.plaintext || reads_requests) monitor.kinds |= kPayloadKinds;
+  monitor.decodes = monitor.framing || reads_requests || monitor.plaintext;
   if (monitor.decodes) {
     monitor.kinds |= kStreamBoundaryKinds;
     monitor.payload_bytes = kMaxPayloadBytes;
@@ -53,7 +56,7 @@ void set_needs(CompiledMonitor& monitor, PayloadNeed need, std::optional<std::ui
 }
 
 KindSet check_optional(std::span<const syntax::Name> names, Diagnostics& diagnostics) {
-  constexpr KindSet kAllowed = kOptionalKinds & kProbeKinds;
+  constexpr KindSet kAllowed = kOptionalKinds & kProbeKinds & kRuleKinds;
   KindSet kinds;
   for (const auto& [text, span] : names) {
     const std::optional<Kind> kind = parse_kind(text);
@@ -113,15 +116,18 @@ class MonitorSetBuilder {
       monitor.selector = without(std::move(monitor.selector), *std::exchange(monitor.except, std::nullopt));
     }
     if (source.messages) monitor.framing = check_framing(*source.messages, diagnostics);
+    monitor.plaintext = source.plaintext;
     monitor.optional_kinds = check_optional(source.optional, diagnostics);
     set_needs(monitor, add_rules(source, monitor, diagnostics), source.payload);
 
-    set_.capture_.kinds |= monitor.kinds & kProbeKinds;
+    const KindSet captured = (monitor.kinds & kProbeKinds) - kClearTextKinds;
+    set_.capture_.kinds |= captured;
     set_.capture_.payload_bytes = std::max(set_.capture_.payload_bytes, monitor.captured_bytes);
-    set_.required_kinds_ |= (monitor.kinds & kProbeKinds) - monitor.optional_kinds;
+    set_.required_kinds_ |= captured - monitor.optional_kinds;
     MonitorInfo& info = set_.info_.emplace_back(MonitorInfo{monitor.name, file, source.scope});
     info.definition = fmt::format("{} {} {} {}", monitor.name, source.scope,
                                   source.messages ? source.messages->text : "", monitor.payload_bytes);
+    if (monitor.plaintext) info.definition += " plaintext";
     for (const syntax::Parameter& parameter : source.parameters) {
       info.parameters.emplace_back(parameter.name.text, printable(parameter.text));
       info.definition += fmt::format(" {}", parameter.text);  // a `fail` message may show it

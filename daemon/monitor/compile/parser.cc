@@ -113,13 +113,16 @@ class FileParser {
   void statement(syntax::Monitor& monitor) {
     const Span span = in_.peek().span;
     const std::size_t start = in_.position();
-    const std::string_view word = in_.expect({"rule", "param", "messages", "payload", "optional", "}"});
+    const std::string_view word =
+        in_.expect({"rule", "param", "messages", "payload", "optional", "plaintext", "}"});
     if (word == "param") {
       in_.name("the parameter's name");
       in_.expect("=");
       in_.go_to(std::max(in_.position(), parameter_ends_[start]));
     } else if (word == "rule") {
       monitor.rules.push_back(rule());
+    } else if (word == "plaintext") {
+      if (std::exchange(monitor.plaintext, true)) in_.fail(span, "the monitor has this setting already");
     } else if (word == "optional") {
       monitor.optional.push_back(in_.name("a kind of event"));
     } else if (word == "payload" ? monitor.payload.has_value() : monitor.messages.has_value()) {

@@ -104,6 +104,7 @@ struct Monitor {
   std::optional<Name> messages;  // `lines`, or the reader of the length
   std::optional<std::uint32_t> payload;
   std::vector<Name> optional;
+  bool plaintext = false;
   std::vector<Parameter> parameters;
   std::vector<Rule> rules;
 };

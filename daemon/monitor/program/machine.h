@@ -162,6 +162,7 @@ struct CompiledMonitor {
   std::optional<Framing> framing;
   std::vector<Rule> rules;
   KindSet kinds;                     // what its rules and its framing read; may hold kStart
+  bool plaintext = false;            // its sends and receives on TLS connections are the clear text
   KindSet optional_kinds;            // of those, the ones that a recording need not have
   std::uint32_t payload_bytes = 0;   // what its rules can read
   std::uint32_t captured_bytes = 0;  // what its decoders can

@@ -53,10 +53,9 @@ class KernelSource final : public LiveSource {
     watches_.add(target, id, capture, std::move(links));
   }
 
-  std::shared_ptr<TlsLibraries::Use> prepare_tls(const Target& target, TlsLibraries::Warn warn) override {
+  TlsLibraries& tls_libraries() override {
     const std::lock_guard lock(tls_mutex_);
-    if (!tls_) tls_.emplace(probes_);
-    return tls_->prepare(target, std::move(warn));
+    return tls_ ? *tls_ : tls_.emplace(probes_);
   }
 
   void prepare(const Capture& capture) override { watches_.attach(capture.kinds); }

@@ -20,7 +20,7 @@ struct WatchLinks {
   std::function<void(std::uint64_t)> on_missed;
   // No more roots will come.
   std::function<void()> on_closed;
-  // From prepare_tls(), if the watch reads TLS.
+  // From TlsLibraries::prepare(), if the watch reads TLS.
   std::shared_ptr<TlsLibraries::Use> tls;
 };
 
@@ -28,8 +28,8 @@ class LiveSource : public Source {
  public:
   // The paper's Trace. Tracing is on when it returns. Throws Error, and then nothing has changed.
   virtual void trace(const Target& target, WatchId watch, const Capture& capture, WatchLinks links) = 0;
-  // As TlsLibraries::prepare(). It can take long, so call it from another thread than the source's.
-  virtual std::shared_ptr<TlsLibraries::Use> prepare_tls(const Target& target, TlsLibraries::Warn warn) = 0;
+  // The first call loads the probe for TLS, and throws Error if it cannot. May be called from any thread.
+  virtual TlsLibraries& tls_libraries() = 0;
   // Attaches the probes that recapture() will need, so that it cannot fail. Throws Error.
   virtual void prepare(const Capture& capture) = 0;
   virtual void recapture(WatchId watch, const Capture& capture) = 0;

@@ -36,6 +36,12 @@ void try_uprobe(UprobeProgram program) {
   const Uprobes trial(program, file.get(), std::array{ProbeSite{}}, 0);
 }
 
+// Without this right, every later look would fail too.
+void require_access(Pid pid) {
+  const std::vector<CodeMapping> mappings = code_mappings(pid);
+  if (!mappings.empty()) open_mapped_file(pid, mappings.front());
+}
+
 std::vector<Pid> running_pids(const Target& target) {
   if (target.type != Target::Type::kCgroup) return pids_under(target.pid);
   std::ifstream mounts("/proc/self/mounts");
@@ -88,6 +94,7 @@ TlsLibraries::TlsLibraries(const Probes& probes)
       changes_(inotify_init1(IN_CLOEXEC | IN_NONBLOCK)),
       wakeup_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {
   if (!changes_ || !wakeup_) throw os_error("cannot make a descriptor to wait on", errno);
+  require_access(static_cast<Pid>(getpid()));
   try_uprobe(program_.uprobe);
   const SignalsBlocked blocked;
   thread_ = std::thread([this] { run(); });
@@ -135,10 +142,7 @@ std::shared_ptr<TlsLibraries::Use> TlsLibraries::prepare(const Target& target, W
 }
 
 void TlsLibraries::examine_target(User& user, const Target& target) {
-  // Without the right to do this, every later look would fail too.
-  const Pid sample = target.pid != 0 ? target.pid : static_cast<Pid>(getpid());
-  if (const std::vector<CodeMapping> mappings = code_mappings(sample); !mappings.empty())
-    open_mapped_file(sample, mappings.front());
+  if (target.pid != 0) require_access(target.pid);
   if (target.type != Target::Type::kLaunched) return examine_processes(user, running_pids(target));
   for (const auto& [path, file] : expected_files(target.pid, target.executable))
     examine(user, file, path, Clock::time_point::max());

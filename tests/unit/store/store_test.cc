@@ -91,7 +91,7 @@ TEST_F(StoreTest, UpgradesVersion1AndCountsTheViolationsThatItSummedUp) {
     EXPECT_EQ(first_page().found.size(), 2);
     EXPECT_EQ(store_->counts({"shell", "no_sed"}).violations, 50);
     store_.reset();
-    EXPECT_EQ(Connection(file_, false).number("PRAGMA user_version"), 2);
+    EXPECT_EQ(Connection(file_, false).number("PRAGMA user_version"), 3);
   }
 }
 
@@ -218,9 +218,9 @@ TEST_F(StoreTest, DamageFoundLaterKeepsWatchesAndCounts) {
 TEST_F(StoreTest, LeavesALaterSchemaAlone) {
   open();
   store_.reset();
-  Connection(file_, true).execute("PRAGMA user_version = 3");
+  Connection(file_, true).execute("PRAGMA user_version = 4");
   const std::string later = test::read_file(file_);
-  EXPECT_THAT([&] { open(); }, ThrowsMessage<Error>(HasSubstr("schema version 3")));
+  EXPECT_THAT([&] { open(); }, ThrowsMessage<Error>(HasSubstr("schema version 4")));
   EXPECT_TRUE(test::read_file(file_) == later);
 }
 
