@@ -46,7 +46,7 @@ std::string TrackedRequest::peer() const {
 void RequestTracker::add(const Event& event) {
   latest_ns_ = std::max(latest_ns_, event.time_ns);
   if (!unread_.empty()) note_reading(event);
-  if (event.kind == Kind::kGap && event.lost_kinds.intersects(kTransferKinds))
+  if (event.kind == Kind::kGap && event.lost_kinds.intersects(kPayloadKinds))
     gaps_ns_[event.process] = event.ongoing ? UINT64_MAX : std::max(gaps_ns_[event.process], event.time_ns);
   const RequestFinder::Found take = [this](const Event& each) { found(each); };
   finder_.add(event, take, take);

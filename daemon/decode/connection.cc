@@ -12,7 +12,6 @@
 namespace riarc::decode {
 namespace {
 
-constexpr std::string_view kUsesTls = "a connection uses TLS, which hides them";
 constexpr std::string_view kUnpaired =
     "a connection that pipelines was picked up part of the way, so its answers may be to earlier ones";
 
@@ -36,6 +35,7 @@ std::size_t Connection::memory() const {
 // A send is reported when it returns. By then another thread may have read the answer to it.
 void Connection::transfer() {
   const Event& event = events_.cause();
+  if (event.tls != TlsText::kNone && take_encrypted()) return;
   const bool sent = event.kind == Kind::kSend;
   const bool overtakes = !sent && role_ != Role::kServer && state_ != State::kForeign &&
                          event.send_number() != 0 && event.send_number() != last_send_number_;
@@ -73,12 +73,15 @@ void Connection::take_transfer() {
   for_each_payload_part(event, [&](std::string_view seen, std::uint64_t unseen) {
     take_bytes({seen, unseen}, std::exchange(new_turn, false));
   });
-  if (state_ == State::kForeign) return;
+  if (state_ != State::kForeign) note_progress(!sent && !has_unanswered());
+}
 
+void Connection::note_progress(bool in_request) {
+  const Event& event = events_.cause();
+  const bool sent = event.kind == Kind::kSend;
   (sent ? last_send_ns_ : last_receive_ns_) = event.time_ns;
   if (upload_ && sent) note_upload(event.full);
   // What was reported of the bytes has to last until the request that they belong to is whole.
-  const bool in_request = !sent && !has_unanswered();
   if (!in_request || unread_.reported_ns() == 0) unread_.note_progress(event.time_ns);
   if (event.full && role_ == Role::kServer) pause(event.time_ns);
 }
@@ -87,7 +90,10 @@ void Connection::take_bytes(Bytes bytes, bool new_turn) {
   switch (state_) {
     case State::kFollowed: feed(sender_of(events_.cause().kind), bytes); break;
     case State::kUndecided: from_start_ ? decide_from_start(bytes) : decide_at_turn(bytes, new_turn); break;
-    case State::kEncrypted: report_missed(events_.why_missed(kUsesTls)); break;
+    case State::kEncrypted:
+      tls_announced_ = false;
+      if (is_time_to_report()) report_missed(events_.why_tls_hides());
+      break;
     case State::kForeign: break;
   }
 }
@@ -124,7 +130,7 @@ void Connection::decide_at_turn(Bytes bytes, bool new_turn) {
   if (tried) return;
   note_skipped_call(bytes);
   if (!may_be_client && new_turn && recognise_tls(bytes.seen, false) == Match::kYes)
-    return drop_conversation(State::kEncrypted, events_.why_missed(kUsesTls));
+    return drop_conversation(State::kEncrypted, events_.why_tls_hides());
   if (lost_) report_missed(lost_);
 }
 
@@ -156,7 +162,7 @@ bool Connection::decide(Bytes bytes) {
   const auto [match, parser] = tls == Match::kYes ? Recognition{} : recognise(start, from_start_, protocol_);
   if (tls == Match::kYes) {
     protocol_ = Protocol::kNone;
-    drop_conversation(State::kEncrypted, events_.why_missed(kUsesTls));
+    drop_conversation(State::kEncrypted, events_.why_tls_hides());
   } else if (match == Match::kYes) {
     follow(*parser, bytes);
   } else if (match == Match::kIfAnswered) {
@@ -207,7 +213,8 @@ void Connection::feed(Role from, Bytes bytes) {
       drop_conversation(State::kUndecided, events_.why_missed(progress.why));
       break;
     case Progress::Next::kEncrypted:
-      drop_conversation(State::kEncrypted, events_.why_missed(kUsesTls));
+      drop_conversation(State::kEncrypted, nullptr);
+      tls_announced_ = true;
       break;
     case Progress::Next::kOver: drop_conversation(State::kForeign, nullptr); break;
     case Progress::Next::kTunnel:
@@ -256,18 +263,24 @@ void Connection::note_gap_of_holder(const UncertaintyPtr& why) {
   for (const auto& [key, open] : unanswered_) open->note_gap(why);
 }
 
+bool Connection::is_time_to_report() const {
+  return !missed_ns_ || events_.cause().time_ns >= *missed_ns_ + kSecondNs;
+}
+
 void Connection::report_missed(const UncertaintyPtr& why) {
-  const std::uint64_t now_ns = events_.cause().time_ns;
-  if (missed_ns_ && now_ns < *missed_ns_ + kSecondNs) return;
-  missed_ns_ = now_ns;
-  events_.missed(end_, {protocol_, role_, state_ == State::kEncrypted}, why);
+  if (!is_time_to_report()) return;
+  missed_ns_ = events_.cause().time_ns;
+  events_.missed(end_, {protocol_, role_, tls_ || state_ == State::kEncrypted}, why);
 }
 
 void Connection::eof() {
   take_overtaking();
   if (role_ == Role::kClient) return end(true);
   peer_ended_ = true;
-  if (peer_closed_) return stop_clocks();
+  peer_closed_ ? stop_clocks() : excuse_for_client_end();
+}
+
+void Connection::excuse_for_client_end() {
   for (const auto& [key, open] : unanswered_) {
     open->clock.excuse =
         events_.why_doubted("its client has either gone or only stopped sending, and the two look alike");
@@ -335,7 +348,7 @@ std::optional<Event> Connection::stall(const Connection* other_end) {
   if (readiness == Readiness::kUnknown || (in_order_ && !pairing_.holds()))
     return unread_.describe(stall, Protocol::kNone);
   return readiness == Readiness::kReading ? unread_.describe(stall, protocol_)
-                                          : unread_.describe_by_count(stall, protocol_);
+                                          : unread_.describe_by_count(stall, protocol_, least_unread_text());
 }
 
 // Of the unanswered requests with higher keys.
@@ -390,6 +403,7 @@ void Connection::request(RequestKey key, const FoundRequest& request) {
   if (request.order == Order::kInOrder && pairing_.note_request(has_unanswered(), cause.time_ns))
     report_missed(events_.why_missed(kUnpaired));
   OpenRequestPtr open = events_.open(end_, role_, ++requests_, request);
+  open->fields.tls = tls_;
   open->clock.stopped = peer_ended_ && peer_closed_;
   if (!pairing_.holds() && request.protocol == Protocol::kRedis)
     open->clock.excuse = events_.why_doubted("it may be queued behind an earlier command that blocks");

@@ -65,7 +65,12 @@ class Connection final : Findings {
   void starts() override { pairing_.note_start(); }
 
   Role sender_of(Kind kind) const { return kind == Kind::kSend ? role_ : opposite(role_); }
+  // These three are in connection_tls.cc. The first returns false if the call is to be decoded.
+  bool take_encrypted();
+  void begin_tls();
+  std::uint64_t least_unread_text() const;
   void take_transfer();
+  void note_progress(bool in_request);
   void take_bytes(Bytes bytes, bool new_turn);
   void take_overtaking();
   void decide_from_start(Bytes bytes);
@@ -76,12 +81,14 @@ class Connection final : Findings {
   void follow(const ProtocolParser& parser, Bytes bytes);
   void feed(Role from, Bytes bytes);
   void drop_conversation(State next, const UncertaintyPtr& why);
+  bool is_time_to_report() const;
   void report_missed(const UncertaintyPtr& why);
   OpenRequestPtr take(RequestKey key);
   std::vector<OpenRequestPtr> take_all();
   bool is_paired(const OpenRequestPtr& open);
   std::optional<std::uint64_t> first_asked_ns(RequestKey after) const;
   void note_upload(bool full);
+  void excuse_for_client_end();
   void stop_clocks();
   void pause(std::uint64_t since_ns);
   void resume();
@@ -92,8 +99,10 @@ class Connection final : Findings {
   Role role_;
   Protocol protocol_;  // while undecided, the one that is expected
   bool from_start_;
-  bool peer_ended_ = false;   // it sends no more
-  bool peer_closed_ = false;  // nor does it read
+  bool tls_ = false;            // what it decodes is the clear text of TLS
+  bool tls_announced_ = false;  // its first conversation has ended by agreeing on encryption
+  bool peer_ended_ = false;     // it sends no more
+  bool peer_closed_ = false;    // nor does it read
   bool blocked_in_send_ = false;
   Kind last_transfer_ = Kind::kGap;
   std::string opening_;   // the client's bytes, while they may still turn out to be a protocol

@@ -193,7 +193,7 @@ bool DatagramRequests::feed(const Event& event, Output& output) {
   }
   if (event.kind == Kind::kRecv) server->second.note_progress(event.time_ns);
   if (!unread) return false;
-  output.decoded(server->second.describe_by_count(event, Protocol::kDns));
+  output.decoded(server->second.describe_by_count(event, Protocol::kDns, event.bytes));
   return true;
 }
 

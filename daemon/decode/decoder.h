@@ -22,6 +22,7 @@ struct Options {
   KindSet kinds;  // those that its rules read
   std::optional<Framing> framing;
   bool sees_children = true;  // the events of a forked child come too
+  bool plaintext = false;
 };
 
 // Takes a decoder's results.
@@ -34,6 +35,8 @@ class Output {
   virtual void missed(KindSet kinds, const UncertaintyPtr& why) = 0;
   // The same for any number of events that agree with this one in the fields that it has.
   virtual void missed_like(const Event& event, const UncertaintyPtr& why) { missed({event.kind}, why); }
+  // The name of the program that the process runs, for a reason. Empty if it is not known.
+  virtual std::string_view program_name(ProcessId /*process*/) const { return {}; }
 };
 
 class Decoder {
@@ -46,6 +49,8 @@ class Decoder {
   // Events of these kinds are missing from the process's trace here. If `ongoing`, later ones are too.
   virtual void lose(ProcessId process, KindSet kinds, bool ongoing, const UncertaintyPtr& why,
                     Output& output) = 0;
+  // The rules are about to end, so the decoder must report any doubt that it has put off.
+  virtual void flush(Output& /*output*/) {}
   // The instance sees no more of this event's process, so the decoder must free what it holds for it.
   virtual void leave(const Event& last, Output& output) = 0;
 };

@@ -16,6 +16,7 @@ class Decoders final : public Decoder {
   bool feed(const Event& event, Output& output) override;
   void lose(ProcessId process, KindSet kinds, bool ongoing, const UncertaintyPtr& why,
             Output& output) override;
+  void flush(Output& output) override;
   void leave(const Event& last, Output& output) override;
 
  private:

@@ -4,6 +4,7 @@
 
 #include "base/durations.h"
 #include "decode/parsers.h"
+#include "decode/tls_layer.h"
 #include "event/schema.h"
 
 namespace riarc::decode {
@@ -35,8 +36,8 @@ Event UnreadBytes::describe(const Event& stall, Protocol protocol) {
   return described;
 }
 
-Event UnreadBytes::describe_by_count(const Event& stall, Protocol protocol) {
-  if (protocol != Protocol::kNone && !must_hold_request(protocol, stall.bytes)) {
+Event UnreadBytes::describe_by_count(const Event& stall, Protocol protocol, std::uint64_t bytes) {
+  if (protocol != Protocol::kNone && !must_hold_request(protocol, bytes)) {
     too_few_ = true;
     return describe(stall, Protocol::kNone);
   }
@@ -143,6 +144,13 @@ void RequestEvents::missed(const ChannelEnd& end, MissedRequests what, const Unc
     unseen.ongoing = true;
     output_->missed_like(unseen, why);
   }
+}
+
+const UncertaintyPtr& RequestEvents::why_tls_hides() {
+  constexpr std::size_t kMaxReasons = 256;
+  // These name programs, so unlike the others they have no fixed number.
+  if (reasons_.size() >= kMaxReasons) reasons_.clear();
+  return why_missed(why_tls_is_hidden(*cause_, *output_));
 }
 
 const UncertaintyPtr& RequestEvents::why(std::string_view start, std::string_view cause) {

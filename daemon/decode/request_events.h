@@ -66,7 +66,7 @@ class UnreadBytes {
   // The stall, with what it means for a request of this protocol. kNone stands for any.
   Event describe(const Event& stall, Protocol protocol);
   // The same for bytes that begin between two messages, and so may be too few for a request.
-  Event describe_by_count(const Event& stall, Protocol protocol);
+  Event describe_by_count(const Event& stall, Protocol protocol, std::uint64_t bytes);
   // The same for bytes that are known to have held a request since that time.
   Event describe_request(const Event& stall, Protocol protocol, std::uint64_t since_ns);
 
@@ -105,6 +105,8 @@ class RequestEvents {
   const UncertaintyPtr& why_missed(std::string_view cause) {
     return why("requests may have been missed: ", cause);
   }
+  // The cause is an encrypted call.
+  const UncertaintyPtr& why_tls_hides();
   const UncertaintyPtr& why_doubted(std::string_view cause) {
     return why("a request seems to have had no answer, but ", cause);
   }
@@ -116,7 +118,7 @@ class RequestEvents {
 
   const Event* cause_ = nullptr;
   Output* output_ = nullptr;
-  std::map<std::string, UncertaintyPtr, std::less<>> reasons_;  // by cause, of which the code has a fixed set
+  std::map<std::string, UncertaintyPtr, std::less<>> reasons_;  // by cause
 };
 
 }  // namespace riarc::decode

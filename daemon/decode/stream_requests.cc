@@ -4,6 +4,7 @@
 #include <cerrno>
 
 #include "decode/connection_table.h"
+#include "decode/tls_layer.h"
 #include "event/schema.h"
 
 namespace riarc::decode {
@@ -166,7 +167,7 @@ std::optional<Event> StreamRequests::stall(const Event& event) {
   if (event.call == Call::kAccept && event.bytes == 0) return std::nullopt;
   Server& server = server_of(event.addresses.get());
   if (server.foreign && server.protocol == Protocol::kNone) return std::nullopt;
-  return server.queue.describe_by_count(event, server.protocol);
+  return server.queue.describe_by_count(event, server.protocol, event.bytes);
 }
 
 void StreamRequests::close(Entry& entry, const Event& event) {
@@ -276,8 +277,8 @@ void StreamRequests::leave(const Event& last, Output& output) {
 }  // namespace
 
 std::unique_ptr<Decoder> make_stream_requests(const Options& options) {
-  return options.kinds.intersects(kRequestKinds) ? std::make_unique<StreamRequests>(options.sees_children)
-                                                 : nullptr;
+  if (!options.kinds.intersects(kRequestKinds)) return nullptr;
+  return behind_tls_layer(std::make_unique<StreamRequests>(options.sees_children), false);
 }
 
 }  // namespace riarc::decode

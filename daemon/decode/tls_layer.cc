@@ -24,6 +24,9 @@ class TlsLayer final : public Decoder {
   bool feed(const Event& event, Output& output) override;
   void lose(ProcessId process, KindSet kinds, bool ongoing, const UncertaintyPtr& why,
             Output& output) override;
+  void flush(Output& output) override {
+    while (!unclaimed_.empty()) settle_unclaimed(unclaimed_.begin()->first, TlsText::kUnread, output);
+  }
   void leave(const Event& last, Output& output) override;
 
  private:
@@ -210,7 +213,7 @@ void TlsLayer::leave(const Event& last, Output& output) {
 }  // namespace
 
 std::unique_ptr<Decoder> behind_tls_layer(std::unique_ptr<Decoder> inner, bool replaces_transfers) {
-  return inner ? std::make_unique<TlsLayer>(std::move(inner), replaces_transfers) : nullptr;
+  return std::make_unique<TlsLayer>(std::move(inner), replaces_transfers);
 }
 
 std::string why_tls_is_hidden(const Event& call, const Output& output) {

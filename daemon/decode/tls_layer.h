@@ -16,7 +16,7 @@
 
 namespace riarc::decode {
 
-// Null if `inner` is. `replaces_transfers` is what its feed() returns for a send or a receive.
+// `replaces_transfers` is what its feed() returns for a send or a receive.
 std::unique_ptr<Decoder> behind_tls_layer(std::unique_ptr<Decoder> inner, bool replaces_transfers);
 
 // The decoder for `plaintext`, which gives the clear text to this framer, or to the rules if it is null.

@@ -7,8 +7,8 @@ namespace riarc {
 
 class RequestFinder::Results final : public decode::Output {
  public:
-  Results(std::set<std::string>& doubts, const Found& found, const Found& lost)
-      : doubts_(doubts), found_(found), lost_(lost) {}
+  Results(RequestFinder& finder, const Found& found, const Found& lost)
+      : programs_(finder.programs_), doubts_(finder.doubts_), found_(found), lost_(lost) {}
 
   void decoded(const Event& event) override { found_(event); }
   void missed(KindSet /*kinds*/, const UncertaintyPtr& why) override {
@@ -19,8 +19,13 @@ class RequestFinder::Results final : public decode::Output {
     missed({event.kind}, why);
     if (lost_ && event.kind == Kind::kResponse && event.request->id != 0) lost_(event);
   }
+  std::string_view program_name(ProcessId process) const override {
+    const auto found = programs_.find(process);
+    return found != programs_.end() && found->second ? std::string_view(found->second->name) : "";
+  }
 
  private:
+  const Programs& programs_;
   std::set<std::string>& doubts_;
   const Found& found_;
   const Found& lost_;
@@ -32,12 +37,15 @@ RequestFinder::RequestFinder()
 RequestFinder::~RequestFinder() = default;
 
 bool RequestFinder::add(const Event& event, const Found& found, const Found& lost) {
-  Results results(doubts_, found, lost);
+  Results results(*this, found, lost);
+  if (event.starts_image()) programs_[event.process] = event.program;
+  if (event.starts_process()) programs_.emplace(event.child, programs_[event.process]);
   if (event.is_last()) {
     decoders_->leave(event, results);
+    programs_.erase(event.process);
   } else if (event.kind != Kind::kGap) {
     return decoders_->feed(event, results);
-  } else if (event.lost_kinds.intersects(kTransferKinds | KindSet{Kind::kClose})) {
+  } else if (event.lost_kinds.intersects(kPayloadKinds | KindSet{Kind::kClose})) {
     const UncertaintyPtr why = uncertainty_from(event, "requests may have been missed");
     results.missed(kRequestKinds, why);
     decoders_->lose(event.process, event.lost_kinds, event.ongoing, why, results);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <memory>
 #include <set>
 #include <string>
@@ -31,9 +32,11 @@ class RequestFinder {
 
  private:
   class Results;
+  using Programs = std::map<ProcessId, std::shared_ptr<const Program>>;
 
   std::unique_ptr<decode::Decoders> decoders_;
   std::set<std::string> doubts_;
+  Programs programs_;  // of the live processes
 };
 
 }  // namespace riarc

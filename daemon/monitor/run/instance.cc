@@ -28,6 +28,10 @@ class Instance::DecoderOutput : public decode::Output {
   void missed_like(const Event& event, const UncertaintyPtr& why) override {
     instance_.step({event.kind, event, event, image_, why, true});
   }
+  std::string_view program_name(ProcessId process) const override {
+    const auto& program = image_->traits.program;
+    return program && image_->process == process ? std::string_view(program->name) : "";
+  }
 
  private:
   Instance& instance_;
@@ -163,7 +167,7 @@ std::size_t Instance::obligations() const {
 
 void Instance::hold(const Order& order, HeldEvents::Input input) {
   std::string& data = input.event.data;
-  if (kTransferKinds.contains(input.event.kind) && data.size() > context_.monitor.captured_bytes) {
+  if (kPayloadKinds.contains(input.event.kind) && data.size() > context_.monitor.captured_bytes) {
     input.event.bytes = std::max<std::uint64_t>(input.event.bytes, data.size());
     data.resize(context_.monitor.captured_bytes);
     data.shrink_to_fit();
@@ -188,9 +192,12 @@ void Instance::expire(std::uint64_t time_ns) {
 void Instance::apply(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty,
                      const Change& change) {
   context_.now_ns = std::max({context_.now_ns, event.time_ns, image->born_ns});
-  // The first such end closes the window for every member: later events of the others are outside it.
-  if (event.ends_window()) std::ranges::for_each(rules_, &RuleRun::end_window);
   DecoderOutput output(*this, image, uncertainty);
+  // The first such end closes the window for every member: later events of the others are outside it.
+  if (event.ends_window()) {
+    if (decoders_) decoders_->flush(output);
+    std::ranges::for_each(rules_, &RuleRun::end_window);
+  }
   if (context_.open_gaps) std::ranges::for_each(rules_, &RuleRun::note_open_gaps);
   if (decoders_ && change.leaves) decoders_->leave(event, output);
   if (event.kind == Kind::kGap) {
@@ -231,8 +238,9 @@ void Instance::apply_gap(const Event& gap, decode::Output& output) {
                ? fmt::format("{} of pid {} went missing", counted(gap.lost, "event", "events"), gap.pid)
                : fmt::format("some events of pid {} cannot be seen", gap.pid));
   // Whatever a decoder would have made of the missing events is missing too.
-  const bool hides_bytes = kinds.intersects(kRequestCapture.kinds);
-  const KindSet hidden = kinds | (hides_bytes ? kDecodedKinds : KindSet{});
+  const bool hides_bytes = kinds.intersects(kRequestCapture.kinds | kClearTextKinds);
+  KindSet hidden = kinds | (hides_bytes ? kDecodedKinds : KindSet{});
+  if (context_.monitor.plaintext && kinds.intersects(kPayloadKinds)) hidden |= kTransferKinds;
   open_gaps().open(gap.process, hidden, gap.ongoing, why);
   miss(hidden, why);
   if (context_.monitor.decodes) decoders().lose(gap.process, kinds, gap.ongoing, why, output);
@@ -317,8 +325,8 @@ OpenGaps& Instance::open_gaps() {
 decode::Decoders& Instance::decoders() {
   const CompiledMonitor& monitor = context_.monitor;
   if (!decoders_)
-    decoders_ =
-        std::make_unique<decode::Decoders>(decode::Options{monitor.kinds, monitor.framing, monitor.tree});
+    decoders_ = std::make_unique<decode::Decoders>(
+        decode::Options{monitor.kinds, monitor.framing, monitor.tree, monitor.plaintext});
   return *decoders_;
 }
 

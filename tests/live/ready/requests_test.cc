@@ -6,6 +6,7 @@
 #include <sstream>
 
 #include "tests/live/ready/ready.h"
+#include "tests/live/tls/tls.h"
 
 namespace riarc::test {
 namespace {
@@ -18,6 +19,7 @@ struct Workload {
   Command monitors;  // besides upstream-answered
   // What the monitors say when the workload is made to go wrong, as regular expressions.
   std::vector<std::string> complaints;
+  bool tls = false;  // its script is in ../tls/workloads
 };
 
 void PrintTo(const Workload& workload, std::ostream* out) {
@@ -67,13 +69,19 @@ class Requests : public Ready, public testing::WithParamInterface<Workload> {
     for (const std::string& program : GetParam().needs) RIARC_SKIP_FOR(why_not_runnable(program));
   }
 
-  static Command script() { return {"env", "TOOLS=" + kTools, kWorkloads + GetParam().name}; }
+  static Session start(const Command& words, const Command& mode = {}) {
+    const Workload& workload = GetParam();
+    const Command script =
+        Command{"env", "TOOLS=" + kTools, (workload.tls ? kTlsWorkloads : kWorkloads) + workload.name} + mode;
+    if (!workload.tls) return {words, script};
+    return {words + Command{"--tls"}, script, with_private_libraries(workload.name == "node" ? "node" : "")};
+  }
 };
 
 TEST_P(Requests, AreCountedAsTheClientsCountThem) {
   const Command monitors = GetParam().monitors + Command{"upstream-answered"};
   const std::string recording = files_.path("recording");
-  Session session(run_with(monitors) + Command{"--record", recording, "--with", "requests,stalls"}, script());
+  Session session = start(run_with(monitors) + Command{"--record", recording, "--with", "requests,stalls"});
   const Report live = expect_healthy(session, monitors);
 
   const Tally expected = tally_of_clients(live.result.out);
@@ -100,7 +108,7 @@ TEST_P(SickRequests, AreNamedByTheVerdicts) {
   const Socket upstream(kSilentPort, Socket::kSilentServer);
   Command monitors = GetParam().monitors + Command{"upstream-answered"};
   for (std::string& monitor : monitors) monitor += monitor.ends_with("-answered") ? ":deadline=200ms" : "";
-  Session session(run_with(monitors), script() + Command{"sick"});
+  Session session = start(run_with(monitors), {"sick"});
   for (const std::string& complaint : GetParam().complaints)
     ASSERT_TRUE(comes_to_say(session, complaint)) << complaint << '\n' << session.so_far();
   EXPECT_EQ(session.finish().result.status, 120);
@@ -141,6 +149,40 @@ INSTANTIATE_TEST_SUITE_P(Real, SickRequests,
                          testing::Values(kNginxWorkload, kRedisWorkload, kPostgresWorkload, kDnsWorkload),
                          testing::PrintToStringParamName());
 
+Workload own_server(const std::string& name, const std::string& program) {
+  return {name,
+          {"curl", "h2load", program},
+          {"http-answered"},
+          {R"(http_answered: GET /stuck from 127.0.0.1:\d+ had no answer after 200 ms)",
+           R"(upstream_answered: GET /stuck to 127.0.0.1:8443 had no answer after 200 ms)"},
+          true};
+}
+
+Workload over_tls(Workload workload, std::vector<std::string> complaints) {
+  return {workload.name,
+          workload.needs + Command{"git", "openssl"},
+          {workload.monitors.front()},
+          std::move(complaints),
+          true};
+}
+
+const auto kTlsWorkloadValues = testing::Values(
+    over_tls(kNginxWorkload,
+             {R"(http_answered: GET /stuck\?1 from 127.0.0.1:\d+ had no answer after 200 ms)",
+              R"(http_answered: GET /stuck\?2 from 127.0.0.1:\d+ had no answer after 200 ms)",
+              R"(upstream_answered: GET /stuck\?1 to 127.0.0.1:8443 had no answer after 200 ms)",
+              R"(upstream_answered: GET /stuck\?2 to 127.0.0.1:8443 had no answer after 200 ms)",
+              R"(upstream_answered: GET /stuck/info/refs\S* to 127.0.0.1:8443 had no answer after 200 ms)"}),
+    over_tls(kRedisWorkload, kRedisWorkload.complaints),
+    over_tls(kPostgresWorkload,
+             {R"(postgres_answered: SELECT pg_sleep.* from 127.0.0.1:\d+ had no answer after 200 ms)",
+              R"(upstream_answered: SELECT pg_sleep.* to 127.0.0.1:5432 had no answer after 200 ms)"}),
+    own_server("node", "node"), own_server("python", "/usr/bin/python3"),
+    own_server("asyncio", "/usr/bin/python3"), own_server("go", kGoServer));
+
+INSTANTIATE_TEST_SUITE_P(Tls, Requests, kTlsWorkloadValues, testing::PrintToStringParamName());
+INSTANTIATE_TEST_SUITE_P(Tls, SickRequests, kTlsWorkloadValues, testing::PrintToStringParamName());
+
 TEST_F(Ready, TlsHidesTheRequestsOfAServerButDoesNotDisturbItsClient) {
   for (const char* program : {"node", "openssl"}) RIARC_SKIP_FOR(why_not_runnable(program));
   const std::string pem = files_.path("pem");
@@ -158,7 +200,8 @@ TEST_F(Ready, TlsHidesTheRequestsOfAServerButDoesNotDisturbItsClient) {
   const Report report = secure.finish();
   EXPECT_EQ(report.result.status, 121);
   ASSERT_EQ(report.lines.size(), 1);
-  EXPECT_THAT(report.lines[0].text("reason"), testing::HasSubstr("uses TLS"));
+  EXPECT_THAT(report.lines[0].text("reason"),
+              testing::HasSubstr(R"("node" uses TLS. To see inside it, add --tls)"));
 }
 
 }  // namespace
