@@ -61,8 +61,15 @@ static __always_inline bool was_not_open(const struct scratch* scratch, __u32 fd
          (file_type(file) != S_IFIFO || (scratch->note.running && file != scratch->note.files[0]));
 }
 
+// Any watch that decodes requests needs to know that nobody waits for an answer.
+static __always_inline bool wants_failure(__u64 kinds, enum riarc_call call, __u32 error) {
+  const bool peer_gone = error == ECONNRESET || error == EPIPE || error == ETIMEDOUT;
+  return wants(kinds, RIARC_FAILURE) ||
+         (kinds & RIARC_LONG_PAYLOADS && call != RIARC_CALL_CONNECT && peer_gone);
+}
+
 __noinline int trace_failure(struct scratch* scratch, __u32 fd, enum riarc_call call, __u32 error) {
-  if (!scratch || !wants(scratch->kinds, RIARC_FAILURE) || !is_failure(error) ||
+  if (!scratch || !wants_failure(scratch->kinds, call, error) || !is_failure(error) ||
       was_not_open(scratch, fd, error) || !describe_used(scratch, fd, RIARC_BIT(RIARC_FAILURE)))
     return 0;
   scratch->record.kind = RIARC_FAILURE;

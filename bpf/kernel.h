@@ -278,6 +278,7 @@ enum {
   ECONNABORTED = 103,
   ECONNRESET = 104,
   EISCONN = 106,
+  ETIMEDOUT = 110,
   EALREADY = 114,
   EINPROGRESS = 115,
   // A signal interrupted the call. The program never sees these: it gets EINTR, or the call is made again.

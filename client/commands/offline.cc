@@ -82,8 +82,9 @@ int events_command(const std::string& path, bool json, KindSet with) {
   ProgressBar bar(output_goes_to_a_file());
   Trace trace(path, [&bar](double share) { bar.show(share); });
   EventLines lines(Style::of(STDOUT_FILENO));
-  JsonTrace json_lines(trace.info().epoch_ns, with & (trace.info().capture.kinds | kDecodedKinds));
-  ShownEvents shown(with, kMaxPayloadBytes);
+  const KindSet available = trace.info().capture.kinds | kDecodedKinds;
+  JsonTrace json_lines(trace.info().epoch_ns, with & available);
+  ShownEvents shown(with & available, kMaxPayloadBytes);
   std::string batch;
   const ShownEvents::Show show = [&](const Event& event) {
     batch += json ? json_lines.line(event, 0) : lines.line(event, 0);
@@ -96,9 +97,9 @@ int events_command(const std::string& path, bool json, KindSet with) {
   });
   print(batch);
   bar.erase();
-  for (const std::string_view word : with_words(with - trace.info().capture.kinds - kDecodedKinds))
+  for (const std::string_view word : with_words(with - available))
     print_warning(fmt::format("the trace was made without `--with {}`, so it has none", word));
-  for (const std::string_view word : with_words(json ? KindSet{} : shown.left_out()))
+  for (const std::string_view word : with_words(json ? KindSet{} : shown.left_out() & available))
     print_warning(fmt::format("the trace also has {0}; `--with {0}` shows them", word));
   for (const std::string& warning : shown.warnings()) print_warning(warning);
   for (const std::string& warning : trace.warnings()) print_warning(warning);

@@ -347,6 +347,7 @@ std::optional<Event> Connection::stall(const Connection* other_end) {
   }
   if (readiness == Readiness::kUnknown || (in_order_ && !pairing_.holds()))
     return unread_.describe(stall, Protocol::kNone);
+  if (!conversation_ && last_send_ns_ == 0) return unread_.describe_opening(stall, protocol_);
   return readiness == Readiness::kReading ? unread_.describe(stall, protocol_)
                                           : unread_.describe_by_count(stall, protocol_, least_unread_text());
 }

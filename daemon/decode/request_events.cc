@@ -46,6 +46,13 @@ Event UnreadBytes::describe_by_count(const Event& stall, Protocol protocol, std:
   return describe(stall, protocol);
 }
 
+Event UnreadBytes::describe_opening(const Event& stall, Protocol protocol) {
+  constexpr std::uint64_t kHttp2PrefaceBytes = 24;
+  if (protocol != Protocol::kHttp2 || stall.bytes < kHttp2PrefaceBytes)
+    return describe_by_count(stall, protocol, stall.bytes);
+  return describe(stall, protocol);
+}
+
 Event UnreadBytes::describe_request(const Event& stall, Protocol protocol, std::uint64_t since_ns) {
   if (!protocol_known_ || since_ns > progress_ns_) note_progress(std::max(since_ns, progress_ns_));
   return describe(stall, protocol);

@@ -67,6 +67,9 @@ class UnreadBytes {
   Event describe(const Event& stall, Protocol protocol);
   // The same for bytes that begin between two messages, and so may be too few for a request.
   Event describe_by_count(const Event& stall, Protocol protocol, std::uint64_t bytes);
+  // The same for a connection's first bytes. A client that has sent them can ask nothing until the server
+  // answers.
+  Event describe_opening(const Event& stall, Protocol protocol);
   // The same for bytes that are known to have held a request since that time.
   Event describe_request(const Event& stall, Protocol protocol, std::uint64_t since_ns);
 

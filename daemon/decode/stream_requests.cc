@@ -167,7 +167,7 @@ std::optional<Event> StreamRequests::stall(const Event& event) {
   if (event.call == Call::kAccept && event.bytes == 0) return std::nullopt;
   Server& server = server_of(event.addresses.get());
   if (server.foreign && server.protocol == Protocol::kNone) return std::nullopt;
-  return server.queue.describe_by_count(event, server.protocol, event.bytes);
+  return server.queue.describe_opening(event, server.protocol);
 }
 
 void StreamRequests::close(Entry& entry, const Event& event) {

@@ -121,6 +121,8 @@ class MonitorSetBuilder {
     set_needs(monitor, add_rules(source, monitor, diagnostics), source.payload);
 
     const KindSet captured = (monitor.kinds & kProbeKinds) - kClearTextKinds;
+    // The failures that show a peer to have gone are captured along with requests, unasked.
+    if (monitor.kinds.contains(Kind::kRequest)) monitor.kinds |= {Kind::kFailure};
     set_.capture_.kinds |= captured;
     set_.capture_.payload_bytes = std::max(set_.capture_.payload_bytes, monitor.captured_bytes);
     set_.required_kinds_ |= captured - monitor.optional_kinds;

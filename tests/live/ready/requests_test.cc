@@ -71,8 +71,9 @@ class Requests : public Ready, public testing::WithParamInterface<Workload> {
 
   static Session start(const Command& words, const Command& mode = {}) {
     const Workload& workload = GetParam();
-    const Command script =
-        Command{"env", "TOOLS=" + kTools, (workload.tls ? kTlsWorkloads : kWorkloads) + workload.name} + mode;
+    const Command script = Command{"env", "TOOLS=" + kTools, "GO_SERVER=" + kGoServer,
+                                   (workload.tls ? kTlsWorkloads : kWorkloads) + workload.name} +
+                           mode;
     if (!workload.tls) return {words, script};
     return {words + Command{"--tls"}, script, with_private_libraries(workload.name == "node" ? "node" : "")};
   }

@@ -42,7 +42,7 @@ void set_argument(Event& event, const std::string& word) {
   const std::string value = word.substr(word.find('=') + 1);
   if (word.starts_with('"')) {
     event.data = unescape(word.substr(1, word.size() - 2));
-    if (kTransferKinds.contains(event.kind)) event.bytes = event.data.size();
+    if (kPayloadKinds.contains(event.kind)) event.bytes = event.data.size();
   } else if (word.starts_with("bytes=")) {
     event.bytes = std::stoull(value);
   } else if (word.starts_with("remote=")) {
@@ -55,6 +55,8 @@ void set_argument(Event& event, const std::string& word) {
     event.waited_ns = std::stoull(value) * kMsNs;
   } else if (word.starts_with("send=")) {
     event.other_pid = static_cast<Pid>(std::stoul(value));
+  } else if (word.starts_with("text=")) {
+    event.tls = parse_value<TlsText>(value).value();
   } else if (word == "full") {
     event.full = true;
   } else if (word == "final" || word == "shared") {
