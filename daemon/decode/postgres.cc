@@ -71,7 +71,8 @@ Progress PostgresConversation::feed(Role from, Bytes bytes, Findings& findings) 
     joined_ ? client_.skip_opening() : findings.starts();
   }
   for (; from == Role::kServer && encryption_requests_ > 0 && !bytes.seen.empty(); --encryption_requests_) {
-    if (bytes.seen.front() == 'S' || bytes.seen.front() == 'G') return {Progress::Next::kEncrypted};
+    if (bytes.seen.front() == 'S') return {Progress::Next::kEncrypted};
+    if (bytes.seen.front() == 'G') return {Progress::Next::kLost, "a connection is encrypted with GSS"};
     // Anything but a refusal begins an ErrorResponse, as from a server that cannot fork.
     if (bytes.seen.front() == 'N') bytes.seen.remove_prefix(1);
   }

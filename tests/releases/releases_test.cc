@@ -69,12 +69,14 @@ TEST_P(ReleasedTrace, GivesTheSameEventsAndVerdicts) {
   }
 }
 
-// It was made with `--with requests`, and has stalls, a backlog and HTTP/2 payloads with holes.
+// The first has stalls, a backlog and HTTP/2 payloads with holes. The second was made with --tls.
 TEST(ReleasedRequests, GiveTheSameEventsButForThePayloads) {
-  const std::string trace = RIARC_SOURCE_DIR "/tests/releases/requests.rec";
-  std::vector<json> found = listed({kRiarc, "events", "--with", "requests,stalls", trace});
-  std::erase_if(found, [](const json& line) { return line.contains("data"); });
-  expect_same_lines(found, json_lines(read_file(trace + ".events.jsonl")));
+  for (const std::string trace :
+       {RIARC_SOURCE_DIR "/tests/releases/requests.rec", RIARC_SOURCE_DIR "/tests/releases/tls.rec"}) {
+    std::vector<json> found = listed({kRiarc, "events", "--with", "requests,stalls", trace});
+    std::erase_if(found, [](const json& line) { return line.contains("data"); });
+    expect_same_lines(found, json_lines(read_file(trace + ".events.jsonl")));
+  }
 }
 
 class ReleasedStore : public DaemonFixture, public testing::WithParamInterface<std::filesystem::path> {};

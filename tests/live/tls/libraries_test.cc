@@ -181,7 +181,8 @@ TEST_F(TlsAttach, AReplacedLibraryIsReadInTheOldProcessAndInTheNew) {
   const std::string install =
       R"sh(cp "$(/sbin/ldconfig -p | sed -n 's/.*libssl.so.3 .*=> //p' | head -1)" new && mv new libssl.so.3; )sh";
   const std::string twice = R"("$@" & read -r line; kill $!; wait; "$@" & read -r line; kill $!)";
-  const Command wrapper = with_private_libraries() + Command{"env", "LD_LIBRARY_PATH=" + dir_.path(), "sh", "-c", install + twice, "sh"};
+  const Command wrapper = with_private_libraries() +
+                          Command{"env", "LD_LIBRARY_PATH=" + dir_.path(), "sh", "-c", install + twice, "sh"};
   Child& server = start_server(kAsyncio, wrapper);
   ASSERT_EQ(run({"env", "-C", dir_.path(), "sh", "-c", install}).status, 0);
   Session session(
@@ -193,8 +194,8 @@ TEST_F(TlsAttach, AReplacedLibraryIsReadInTheOldProcessAndInTheNew) {
       {});
   await_attach(session);
   server.type("\n");
-  EXPECT_TRUE(
-      eventually([&] { return run(curl("second")).status == 0 && holds(session.so_far(), "GET /second"); }));
+  EXPECT_TRUE(eventually(
+      [&] { return run(curl("second")).status == 0 && holds(session.so_far(), R"("target":"/second")"); }));
   server.close_input();
   EXPECT_EQ(session.finish().result.status, 120);
 }

@@ -2,8 +2,8 @@
 // Each process has one end of a socket pair. The parent sends, and the child receives.
 #include <fcntl.h>
 #include <openssl/ssl.h>
+#include <signal.h>
 #include <stdio.h>
-
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -61,6 +61,7 @@ static void receive_all(SSL* session, int gate) {
 }
 
 int main(void) {
+  signal(SIGPIPE, SIG_IGN);  // the library answers an end of file with an alert
   int ends[2];
   int gate[2];
   check(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0 && pipe(gate) == 0, "descriptors");

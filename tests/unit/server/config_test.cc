@@ -18,16 +18,16 @@ TEST(Config, ReadsEveryKey) {
     group = "root"
     store = { max_age = "2h", max_size = 2097152 }
     metrics.listen = "[::1]:9"
-    watch = [{ unit = "a", monitors = ["x:y=1", "z"] }, { cgroup = "/b" }])",
+    watch = [{ unit = "a", monitors = ["x:y=1", "z"] }, { cgroup = "/b", tls = true }])",
                                        "/etc/x/c.toml");
   using testing::FieldsAre;
   EXPECT_THAT(file.common, FieldsAre("/s", "/etc/x/state", "/etc/x/../m", 3U, 1U << 20U));
   EXPECT_EQ(file.group, 0U);
   EXPECT_THAT(file.retention, FieldsAre(std::chrono::hours(2), 2U << 20U));
   EXPECT_EQ(file.metrics, (LoopbackAddress{"::1", 9}));
-  EXPECT_THAT(file.watches,
-              testing::ElementsAre(FieldsAre("unit", "a", testing::ElementsAre("x:y=1", "z"), testing::_),
-                                   FieldsAre("cgroup", "/b", testing::IsEmpty(), testing::_)));
+  EXPECT_THAT(file.watches, testing::ElementsAre(
+                                FieldsAre("unit", "a", testing::ElementsAre("x:y=1", "z"), testing::_, false),
+                                FieldsAre("cgroup", "/b", testing::IsEmpty(), testing::_, true)));
 }
 
 TEST(Config, RefusesAKeyOfManyPartsButNotDotsInTextOrComments) {
@@ -68,6 +68,7 @@ TEST(Config, NamesEachFaultWithItsLine) {
       {"[store]\nmax_age = '1d'\nage = 1", "c:3: unknown key `store.age`"},
       {"\n[stor]", "c:2: unknown key `stor`"},
       {"[[watch]]\nunit = 'a'\n[[watch]]\npid = 1", "c:4: unknown key `watch.pid`"},
+      {"[[watch]]\nunit = 'a'\ntls = 'yes'", "c:3: `watch.tls` must be true or false"},
       {"\nbuffer = ", "c:2: "},
       {"threads = 0", "c:1: `threads` must be"},
       {"threads = -1", "`threads` must be"},

@@ -66,16 +66,17 @@ TEST_F(StoreTest, KeepsEverythingForTheNextDaemon) {
   store_->count_activity({"m", "r"}, {.violations = 3, .checked = 4});
   store_->reserve_ids(7, 900);
   store_->set_watches(
-      {{7, {"tree", "boot", binary, true, {{30, 5}, {20, 6}}, {{"/file", "a=1", ""}, {"ready"}}}}});
+      {{7, {"tree", "boot", binary, true, {{30, 5}, {20, 6}}, {{"/file", "a=1", ""}, {"ready"}}, true}}});
   open();
   EXPECT_THAT(first_page().found, ElementsAre(Pair(1, binary)));
   EXPECT_THAT(store_->counts({"m", "r"}), FieldsAre(1, 1, 0, 3, 4));
   EXPECT_THAT(store_->initial_state().reserved_ids, FieldsAre(1, 7, 900));
-  EXPECT_THAT(store_->initial_state().watches,
-              ElementsAre(Pair(7, FieldsAre("tree", "boot", binary, true,
-                                            ElementsAre(ProcessIdentity{30, 5}, ProcessIdentity{20, 6}),
-                                            ElementsAre(FieldsAre("/file", "a=1", ""),
-                                                        FieldsAre("ready", "", std::nullopt))))));
+  EXPECT_THAT(
+      store_->initial_state().watches,
+      ElementsAre(Pair(
+          7, FieldsAre(
+                 "tree", "boot", binary, true, ElementsAre(ProcessIdentity{30, 5}, ProcessIdentity{20, 6}),
+                 ElementsAre(FieldsAre("/file", "a=1", ""), FieldsAre("ready", "", std::nullopt)), true))));
   EXPECT_EQ(store_->health().interruptions, 0U);
   EXPECT_EQ(std::filesystem::status(dir_.path("state")).permissions(), std::filesystem::perms{0700});
   for (const auto& file : std::filesystem::directory_iterator(dir_.path("state")))
@@ -105,6 +106,19 @@ TEST_F(StoreTest, OpensVersion2Whole) {
       store_->initial_state().watches.at(1).monitors,
       ElementsAre(FieldsAre(testing::EndsWith("/own.riarc"), "", testing::Optional(HasSubstr("never kill"))),
                   FieldsAre("no-shell", "allow=x", std::nullopt)));
+  store_->set_watches(store_->initial_state().watches);
+  open({.age = std::chrono::days(36500)});
+  EXPECT_THAT(store_->counts({"own", "r"}), FieldsAre(101, 0, 0, 102, 102));
+  EXPECT_EQ(store_->initial_state().watches.at(1).monitors.size(), 2);
+  EXPECT_FALSE(store_->initial_state().watches.at(1).tls);
+}
+
+TEST_F(StoreTest, OpensVersion3Whole) {
+  dir_.write("state/verdicts.db", test::read_file(RIARC_SOURCE_DIR "/tests/unit/store/version3.db"));
+  open({.age = std::chrono::days(36500)});
+  EXPECT_THAT(first_page().found, testing::SizeIs(1));
+  EXPECT_EQ(store_->counts({"http_answered", "answered"}).violated, 1);
+  EXPECT_TRUE(store_->initial_state().watches.at(1).tls);
 }
 
 TEST_F(StoreTest, HasOneDaemon) {
