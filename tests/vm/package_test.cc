@@ -157,6 +157,21 @@ class PackageTest : public testing::Test {
     EXPECT_THAT(first["argv"].dump(), testing::HasSubstr(R"("-t")"));  // the unit's ExecStartPre
   }
 
+  // The daemon reads another user's process with no more than its drop-in allows.
+  static void read_tls() {
+    shell(R"(cd /etc/nginx; openssl req -x509 -newkey ed25519 -nodes -subj /CN=test -keyout pem -out pem
+             echo 'server { listen 127.0.0.1:443 ssl; ssl_certificate pem; ssl_certificate_key pem; }' >conf.d/tls.conf
+             echo 'monitor secret for tree root { rule r: never request(tls, target == "/secret") }' >/run/secret.riarc
+             systemctl restart nginx; riarc unwatch $(riarc watches --json | grep -Po '^."id":\K\d+'))");
+    const std::string watch = "riarc watch --tls --unit nginx -m /run/secret.riarc";
+    EXPECT_THAT(run({"sh", "-c", watch}), testing::FieldsAre(1, "", testing::HasSubstr("drop-in")));
+    shell(R"(: >/etc/riarc/riarc.toml
+             install -D -t /run/systemd/system/riarcd.service.d /usr/share/riarc/tls-before-linux-6.6.conf
+             systemctl daemon-reload; systemctl restart riarcd; )" +
+          watch + "; curl -k https://127.0.0.1/secret");
+    EXPECT_EQ(violations("secret", 1).size(), 1U);
+  }
+
   static void purge() {
     shell("rm /etc/riarc/monitors/*; dpkg --purge riarc");
     for (const char* path : {"/etc/riarc", "/var/lib/riarc", "/run/riarc", "/usr/sbin/riarcd"})
@@ -189,6 +204,7 @@ TEST_F(PackageTest, FromInstallToPurge) {
           0, testing::AllOf(testing::HasSubstr("ok"), testing::Not(testing::HasSubstr("failed"))), ""));
 
   ASSERT_NO_FATAL_FAILURE(start_in_order());
+  ASSERT_NO_FATAL_FAILURE(read_tls());
   purge();
 }
 

@@ -122,10 +122,18 @@ class GoTable {
 };
 
 #ifdef __aarch64__
-constexpr std::string_view kReturnInstruction{"\xc0\x03\x5f\xd6", 4};
+constexpr std::string_view kReturnInstruction = "\xc0\x03\x5f\xd6";
+constexpr std::string_view kBytesOfNops = "\x1f\x20\x03\xd5";
 #else
 constexpr std::string_view kReturnInstruction = "\xc3";
+constexpr std::string_view kBytesOfNops{"\x90\x66\x0f\x1f\x00\x40\x44\x80\x84", 9};
 #endif
+
+// The assembler may put padding before the instruction.
+bool returns_at(std::string_view code, std::uint64_t place) {
+  const std::size_t start = code.find_first_not_of(kBytesOfNops, place);
+  return start != std::string_view::npos && code.substr(start).starts_with(kReturnInstruction);
+}
 
 // None unless the code bears out that Go's begins at `base`. All of a function's frame ends are returns, but
 // for the last if it is the call that grows the stack.
@@ -142,7 +150,7 @@ std::vector<ProbeSite> sites_from(const ElfFile& file, std::uint64_t base,
     std::size_t returns = 0;
     for (const std::uint64_t end : function.frame_ends) {
       const std::uint64_t place = end - function.start;
-      if (place < code.size() && std::string_view(code).substr(place).starts_with(kReturnInstruction)) {
+      if (returns_at(code, place)) {
         ++returns;
         if (function.call != RIARC_TLS_HANDSHAKES)
           sites.push_back({false, *start + place, cookie | RIARC_TLS_AT_RETURN});

@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from . import delay, paper, peers, requests, rest, scaling, servers, soak, windows
+from . import delay, paper, peers, requests, rest, scaling, servers, soak, tls, windows
 from .context import Context
 
 PARTS = {
@@ -15,6 +15,7 @@ PARTS = {
     "profiles": paper.measure,
     "servers": servers.measure,
     "requests": requests.measure,
+    "tls": tls.measure,
     "replay": scaling.measure_replay,
     "windows": windows.measure,
     "scaling": scaling.measure,

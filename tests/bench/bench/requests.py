@@ -36,11 +36,13 @@ def load_redis(port: int) -> int:
     return int(number_after("total_commands_processed:", stats)) + 2
 
 
-def count(context: Context, server: Server, load: Callable[[int], int], options: Sequence[str]) -> tuple[int, int]:
+def count(
+    context: Context, server: Server, load: Callable[[int], int], options: Sequence[str], before: Sequence[str] = ()
+) -> tuple[int, int]:
     """The server's count and riarc's. Fails unless they agree and the run is healthy."""
     port = free_port()
     command, _ = server(context, port)
-    with running(context.monitored(options=["--all", *options]) + command) as process:
+    with running([*before, *context.monitored(options=["--all", *options]), *command]) as process:
         wait_until(lambda: listening(port), command[0])
         served = load(port)
         os.killpg(process.pid, signal.SIGTERM)

@@ -2,7 +2,7 @@
 
 import re
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from .context import Context, interleaved, ratios, run, running, spread, wait_until
@@ -45,15 +45,13 @@ def redis(context: Context, port: int) -> tuple[list[str], Callable[[], float]]:
     return server, lambda: number_after('"GET","', run(client))
 
 
+def nginx_command(context: Context, configuration: str) -> list[str]:
+    (context.scratch / "nginx.conf").write_text(configuration)
+    return [str(context.build / "tools/usr/sbin/nginx"), "-e", "stderr", "-c", str(context.scratch / "nginx.conf")]
+
+
 def nginx(context: Context, port: int) -> tuple[list[str], Callable[[], float]]:
-    (context.scratch / "nginx.conf").write_text(NGINX.format(context.scratch, port))
-    server = [
-        str(context.build / "tools/usr/sbin/nginx"),
-        "-e",
-        "stderr",
-        "-c",
-        str(context.scratch / "nginx.conf"),
-    ]
+    server = nginx_command(context, NGINX.format(context.scratch, port))
     client = ["wrk", "-t1", "-c50", "-d1s", f"http://127.0.0.1:{port}/"]
     return server, lambda: number_after(r"Requests/sec:\s+", run(client))
 
@@ -61,16 +59,19 @@ def nginx(context: Context, port: int) -> tuple[list[str], Callable[[], float]]:
 Server = Callable[[Context, int], tuple[list[str], Callable[[], float]]]
 
 
-def throughput(context: Context, server: Server, monitor: str, mode: str) -> float:
+def throughput(
+    context: Context, server: Server, monitor: str, mode: str, options: Sequence[str] = (), before: Sequence[str] = ()
+) -> float:
+    """`options` are riarc's, and `before` goes in front of both riarc and the server."""
     port = free_port()
     command, client = server(context, port)
-    watch = context.monitored(options=["-m", monitor])
+    watch = context.monitored(options=["-m", monitor, *options])
     # For "beside", the same probes are attached for another tree.
     idle = context.workload("idle", count=0)
-    with running((watch if mode == "beside" else []) + idle) as neighbour:
+    with running([*before, *(watch if mode == "beside" else []), *idle]) as neighbour:
         assert neighbour.stdout is not None
         neighbour.stdout.readline()
-        with running((watch if mode == "watched" else []) + command) as process:
+        with running([*before, *(watch if mode == "watched" else []), *command]) as process:
             wait_until(lambda: listening(port), command[0])
             rate = client()
             if mode == "watched":

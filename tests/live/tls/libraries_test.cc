@@ -77,14 +77,19 @@ class Tls : public DaemonFixture {
   }
 
   Command attach() const { return {"--tls", "--pid", std::to_string(server_->pid())}; }
-  // Returns when requests are being read, each of which violates the monitor.
-  static void await_attach(const Session& session) {
-    ASSERT_TRUE(
-        eventually([&] { return run(curl("first")).status == 0 && holds(session.so_far(), "/first"); }));
+  // It gives a verdict for a signal that does no harm, and so shows that tracing is on.
+  Command attach_with(const Command& monitors) const {
+    return run_with(
+               monitors +
+               Command{dir_.write(
+                   "on.riarc", "monitor on for process root { rule r: never signal(signal == SIGURG) }")}) +
+           attach();
   }
-  std::string each_request() const {
-    return dir_.write("each.riarc",
-                      R"(monitor each for tree root { rule first: never request(target == "/first", tls) })");
+  void await_attach(const Session& session) const {
+    ASSERT_TRUE(eventually([&] {
+      server_->signal(SIGURG);
+      return holds(session.so_far(), "violated");
+    }));
   }
 
   std::optional<PrivateNetwork> network_;
@@ -93,7 +98,9 @@ class Tls : public DaemonFixture {
 
 TEST_F(Tls, PeeksAndRepeatedWritesCountOnce) {
   for (const std::string& subject : {kTlsSubject, kStaticSubject}) {
-    const Report report = Session({"trace", "--tls"}, {subject}, with_private_libraries(subject)).finish();
+    const Report report =
+        Session({"trace", "--tls", "--with", "stalls,failures"}, {subject}, with_private_libraries(subject))
+            .finish();
     ASSERT_EQ(report.result.status, 0) << report.result.err;
     expect_sound_and_whole(report);
     EXPECT_EQ(bytes_of(report, "tls_send"), kSubjectBytes);
@@ -142,14 +149,18 @@ class TlsAttach : public Tls {
     Child older(client());
     older.type(get("/"));
     EXPECT_TRUE(answers_reach(older, 1));
-    Session session(run_with({"http-answered", each_request()}) + attach(), {});
+    if (program == kThreads) {
+      EXPECT_TRUE(eventually([&] {
+        return holds(run({kRiarc, "why", "--json", "--pid", std::to_string(server_->pid())}).out,
+                     R"("read")");
+      }));
+    }
+    Session session(attach_with({"http-answered"}), {});
     await_attach(session);
     for (std::size_t count = 2; count <= 3; ++count) {
       older.type(get("/"));
       EXPECT_TRUE(answers_reach(older, count));
     }
-    older.type(get("/first"));
-    EXPECT_TRUE(answers_reach(older, 4));
     server_->signal(SIGKILL);
     return session.finish().where("monitor", "http_answered").at(0);
   }
@@ -158,20 +169,21 @@ class TlsAttach : public Tls {
 TEST_F(TlsAttach, AnOlderConnectionIsPickedUp) {
   const Line verdict = judge_older_connection(kAsyncio);
   EXPECT_EQ(verdict.text("verdict"), "satisfied") << verdict.text("reason");
-  EXPECT_GE(verdict["checked"], 4);
+  EXPECT_EQ(verdict["checked"], 2);
 }
 
 TEST_F(TlsAttach, AReadThatBeganBeforeTheProbesIsNoSatisfaction) {
   const Line verdict = judge_older_connection(kThreads);
   EXPECT_EQ(verdict.text("verdict"), "inconclusive");
   EXPECT_THAT(verdict.text("reason"), HasSubstr("the probes came after the connection"));
-  EXPECT_GE(verdict["checked"], 3);
+  EXPECT_EQ(verdict["checked"], 1);
 }
 
 TEST_F(TlsAttach, AFrozenServerViolatesItsDeadline) {
   const Child& server = start_server(kAsyncio);
-  Session session(run_with({"http-answered:deadline=200ms", each_request()}) + attach(), {});
+  Session session(attach_with({"http-answered:deadline=200ms"}), {});
   await_attach(session);
+  ASSERT_EQ(run(curl("")).status, 0);
   server.stop();
   const Child waiting(curl("late"));
   EXPECT_TRUE(comes_to_say(session, "http_answered: .* lay unread .*")) << session.so_far();
@@ -185,24 +197,27 @@ TEST_F(TlsAttach, AReplacedLibraryIsReadInTheOldProcessAndInTheNew) {
                           Command{"env", "LD_LIBRARY_PATH=" + dir_.path(), "sh", "-c", install + twice, "sh"};
   Child& server = start_server(kAsyncio, wrapper);
   ASSERT_EQ(run({"env", "-C", dir_.path(), "sh", "-c", install}).status, 0);
-  Session session(
-      run_with({each_request(),
-                dir_.write(
-                    "second.riarc",
-                    R"(monitor second for tree root { rule r: never request(target == "/second", tls) })")}) +
-          attach(),
-      {});
+  Session session(attach_with({dir_.write("m.riarc", R"(monitor m for tree root {
+      rule old: never request(target == "/old", tls)
+      rule new: never request(target == "/new", tls) })")}),
+                  {});
   await_attach(session);
+  const auto is_seen = [&](const std::string& name) {
+    return eventually(
+        [&] { return run(curl(name)).status == 0 && holds(session.so_far(), R"("target":"/)" + name); });
+  };
+  EXPECT_TRUE(is_seen("old"));
+  const std::string ports = run({"ss", "-Hltnp"}).out;
   server.type("\n");
-  EXPECT_TRUE(eventually(
-      [&] { return run(curl("second")).status == 0 && holds(session.so_far(), R"("target":"/second")"); }));
+  ASSERT_TRUE(eventually([&] { return run({"ss", "-Hltnp"}).out != ports; }));
+  EXPECT_TRUE(is_seen("new"));
   server.close_input();
   EXPECT_EQ(session.finish().result.status, 120);
 }
 
 TEST_F(TlsAttach, ANeighbourWithTheSameLibraryIsNotRecordedAndItsProbesGoWithRiarc) {
   const Child& server = start_server(kAsyncio);
-  const Command beside{"nsenter", "--mount", "--target", std::to_string(server.pid())};
+  const Command beside{"nsenter", "--mount", "--wd=.", "--target", std::to_string(server.pid())};
   EXPECT_FALSE(has_probes(server.pid()));
   const Report report =
       Session({"trace", "--tls"}, Command{"sh", "-c", R"("$@")", "sh"} + curl("one"), beside).finish();
