@@ -292,7 +292,7 @@ enum riarc_tls_call {
   RIARC_TLS_NO_CALL,
   RIARC_TLS_READS,  // these two return the number of bytes
   RIARC_TLS_WRITES,
-  RIARC_TLS_READS_EX,  // these two return 1, and store that number through their fourth argument
+  RIARC_TLS_READS_EX,  // these two return more than 0, and store that number through their fourth argument
   RIARC_TLS_WRITES_EX,
   RIARC_TLS_WRITES_EX2,  // the same with the fifth
   RIARC_TLS_SENDS_FILE,

@@ -16,9 +16,11 @@
 
 enum {
   TLS_CHANGE_CIPHER = 20,
+  TLS_ALERT = 21,
   TLS_HANDSHAKE = 22,
   TLS_APPLICATION_DATA = 23,
   TLS_HEADER_BYTES = 5,
+  TLS_HIDDEN_ALERT_BYTES = 19,  // from TLS 1.3 on, an alert has the type of data
   TLS_LONGEST_RECORD = 18432,
   TLS_CLIENT_HELLO = 1,
   TLS_RANDOM_OFFSET = 11,  // in the record of a ClientHello
@@ -96,6 +98,22 @@ __noinline __u64 take_calling_session(struct scratch* scratch) {
   return session;
 }
 
+static __always_inline bool is_in_probed_function(const struct scratch* scratch) {
+  const struct tls_key key = thread_key(scratch);
+  const struct tls_caller* caller = bpf_map_lookup_elem(&tls_callers, &key);
+  return caller && caller->inside;
+}
+
+// The library has a way to move clear text that passes none of the probes.
+static __always_inline bool goes_round_probes(const struct scratch* scratch,
+                                              const struct tls_session* session) {
+  const bool explained =
+      scratch->direction == RIARC_SEND &&
+      (session->buffers || scratch->tail[AT_MOST(names_bytes(scratch), 2ULL * MAX_SOCKADDR)] == TLS_ALERT ||
+       record_length(scratch) == TLS_HIDDEN_ALERT_BYTES);
+  return session->own_io && !explained && !is_in_probed_function(scratch);
+}
+
 // Leaves what a session will need to find this socket by itself.
 __noinline int note_unclaimed_record(struct scratch* scratch, __u32 length) {
   if (!scratch) return 0;
@@ -128,6 +146,7 @@ __noinline int note_ciphertext(struct scratch* scratch) {
     const __u32 length = record_length(scratch);
     const __u64 address = length ? take_calling_session(scratch) : 0;
     if (address && bind_session(scratch, address, inode, 0)) session = find_session(scratch, address);
+    if (session) session->own_io = is_in_probed_function(scratch);
     if (!session && length) note_unclaimed_record(scratch, length);
     // After the session has been freed, its last bytes may still be sent and the peer's thrown away.
     if (!session && known && known->id == 0 && known->process == scratch->record.process)
@@ -136,7 +155,7 @@ __noinline int note_ciphertext(struct scratch* scratch) {
   }
   session->fd = scratch->record.other;
   if (scratch->direction == RIARC_SEND) ++session->sends;
-  if (!session->dropped) return RIARC_TLS_READ;
+  if (!session->dropped && !goes_round_probes(scratch, session)) return RIARC_TLS_READ;
   session->dropped = false;
   return RIARC_TLS_UNREAD;
 }

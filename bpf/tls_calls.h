@@ -27,6 +27,7 @@ __noinline int emit_clear_text(struct scratch* scratch, __u64 address, __u32 byt
   if (scratch->kinds & RIARC_LONG_PAYLOADS) capture_long_payload(scratch, bytes);
   const bool sending = scratch->direction == RIARC_SEND;
   scratch->record.kind = sending ? RIARC_TLS_SEND : RIARC_TLS_RECV;
+  session->buffers |= sending && !sent;
   scratch->record.tls = sending && !sent ? RIARC_TLS_BUFFERED : RIARC_NO_TLS;
   scratch->record.call = session->sending ? session->send_number : 0;
   scratch->record.amount = bytes;
@@ -91,6 +92,7 @@ static __always_inline void begin_function(struct scratch* scratch, struct tls_c
   if (what == RIARC_TLS_FREES || (go && what == RIARC_TLS_HANDSHAKES)) end_session(scratch, address);
   if (what == RIARC_TLS_FREES) return;
   caller->session = address;
+  caller->inside = true;
   if (what < RIARC_TLS_HANDSHAKES) begin_transfer(scratch, caller, what, frame, place);
   struct tls_session* session = what == RIARC_TLS_HIDES ? find_or_add_session(scratch, address) : NULL;
   if (session) session->dropped = true;
@@ -99,7 +101,7 @@ static __always_inline void begin_function(struct scratch* scratch, struct tls_c
 static __always_inline void end_transfer(struct scratch* scratch, struct tls_caller* caller, __s32 result,
                                          __u64 stack_top) {
   const struct tls_call* call = &caller->call;
-  const __s32 bytes = !call->count ? result : result == 1 ? (__s32)user_u32(call->count) : 0;
+  const __s32 bytes = !call->count ? result : result > 0 ? (__s32)user_u32(call->count) : 0;
   const bool reading = call->kind == RIARC_RECV;
   struct tls_session* session = reading && bytes <= 0 ? NULL : find_session(scratch, call->session);
   if (reading && bytes > 0 && (!session || session->inode == 0)) bind_by_length(scratch, caller, bytes);
@@ -120,6 +122,7 @@ static __always_inline void end_function(struct scratch* scratch, struct tls_cal
     caller->outer.kind = caller->outer.reported = 0;
   }
   caller->session = caller->call.kind && caller->call.depth < place.depth ? caller->call.session : 0;
+  caller->inside = caller->session != 0;
 }
 
 // Unlike a tracepoint, this probe can be preempted by another run of itself. Null if all are taken.

@@ -21,6 +21,9 @@ struct tls_session {
   __u8 dropped;      // some of its clear text could not be reported, which the socket's next event must say
   __u8 send_number;  // of its latest write (backlog.h has the reason)
   __u8 sending;      // that write has not been reported yet
+  __u8 own_io;       // its library uses the socket itself, within the probed functions
+  __u8 buffers;      // a write has returned with its bytes not sent
+  __u8 unused[2];
 };
 
 struct {
@@ -73,7 +76,7 @@ struct tls_caller {
   struct tls_call outer;     // of another session, which `call` is nested in
   struct socket_ref unread;  // has given it a record that no session has claimed
   __u32 unread_bytes;        // that record's length, or 0 if there have been several such sockets
-  __u32 unused;
+  __u32 inside;              // a probed function has begun and not returned
 };
 
 struct {

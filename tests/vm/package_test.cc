@@ -170,6 +170,9 @@ class PackageTest : public testing::Test {
              systemctl daemon-reload; systemctl restart riarcd; )" +
           watch + "; curl -k https://127.0.0.1/secret");
     EXPECT_EQ(violations("secret", 1).size(), 1U);
+    // That command has a probe of its own, which this kernel has to accept too.
+    EXPECT_THAT(shell("riarc why --json --pid $(cat /run/nginx.pid)"),
+                testing::HasSubstr(R"("waits_for":"poll")"));
   }
 
   static void purge() {

@@ -11,6 +11,7 @@
 
 #include "base/error.h"
 #include "bpf/records.h"
+#include "source/tls/instructions.h"
 #include "source/tls/probe_sites.h"
 
 namespace riarc::source {
@@ -121,20 +122,6 @@ class GoTable {
   std::string header_;
 };
 
-#ifdef __aarch64__
-constexpr std::string_view kReturnInstruction = "\xc0\x03\x5f\xd6";
-constexpr std::string_view kBytesOfNops = "\x1f\x20\x03\xd5";
-#else
-constexpr std::string_view kReturnInstruction = "\xc3";
-constexpr std::string_view kBytesOfNops{"\x90\x66\x0f\x1f\x00\x40\x44\x80\x84", 9};
-#endif
-
-// The assembler may put padding before the instruction.
-bool returns_at(std::string_view code, std::uint64_t place) {
-  const std::size_t start = code.find_first_not_of(kBytesOfNops, place);
-  return start != std::string_view::npos && code.substr(start).starts_with(kReturnInstruction);
-}
-
 // None unless the code bears out that Go's begins at `base`. All of a function's frame ends are returns, but
 // for the last if it is the call that grows the stack.
 std::vector<ProbeSite> sites_from(const ElfFile& file, std::uint64_t base,
@@ -145,12 +132,12 @@ std::vector<ProbeSite> sites_from(const ElfFile& file, std::uint64_t base,
     const std::optional<std::uint64_t> start = file.code_offset(base + function.start);
     if (!start || function.end - function.start > kMaxFunctionBytes) return {};
     const std::uint64_t cookie = std::uint64_t{function.call} | RIARC_TLS_IN_GO;
-    sites.push_back({false, *start, cookie});
     const std::string code = file.read(base + function.start, function.end - function.start);
+    sites.push_back({false, *start + entry_probe_offset(code), cookie});
     std::size_t returns = 0;
     for (const std::uint64_t end : function.frame_ends) {
       const std::uint64_t place = end - function.start;
-      if (returns_at(code, place)) {
+      if (place < code.size() && starts_with_return(std::string_view(code).substr(place))) {
         ++returns;
         if (function.call != RIARC_TLS_HANDSHAKES)
           sites.push_back({false, *start + place, cookie | RIARC_TLS_AT_RETURN});

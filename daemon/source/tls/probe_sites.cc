@@ -4,7 +4,9 @@
 #include <array>
 #include <map>
 
+#include "base/error.h"
 #include "bpf/records.h"
+#include "source/tls/instructions.h"
 
 namespace riarc::source {
 namespace {
@@ -27,6 +29,7 @@ constexpr auto kTlsFunctions = std::to_array<TlsFunction>({
     {"SSL_connect", RIARC_TLS_HANDSHAKES},
     {"SSL_peek", RIARC_TLS_HANDSHAKES},
     {"SSL_peek_ex", RIARC_TLS_HANDSHAKES},
+    {"SSL_shutdown", RIARC_TLS_HANDSHAKES},
     {"SSL_free", RIARC_TLS_FREES},
     {"SSL_clear", RIARC_TLS_FREES},
     {"gnutls_record_recv", RIARC_TLS_READS},
@@ -35,6 +38,7 @@ constexpr auto kTlsFunctions = std::to_array<TlsFunction>({
     {"gnutls_record_send2", RIARC_TLS_WRITES},
     {"gnutls_record_send_range", RIARC_TLS_WRITES},
     {"gnutls_handshake", RIARC_TLS_HANDSHAKES},
+    {"gnutls_bye", RIARC_TLS_HANDSHAKES},
     {"gnutls_record_recv_packet", RIARC_TLS_HIDES},
     {"gnutls_record_recv_early_data", RIARC_TLS_HIDES},
     {"gnutls_record_send_early_data", RIARC_TLS_HIDES},
@@ -42,15 +46,16 @@ constexpr auto kTlsFunctions = std::to_array<TlsFunction>({
     {"gnutls_deinit", RIARC_TLS_FREES},
 });
 
-// By offset, as a function may have several names or versions.
-std::map<std::uint64_t, riarc_tls_call> find_tls_functions(const ElfFile& file, ElfFile::Symbols which) {
+// By address, as a function may have several names or versions.
+using TlsFunctions = std::map<std::uint64_t, riarc_tls_call>;
+
+TlsFunctions find_tls_functions(const ElfFile& file, ElfFile::Symbols which) {
   constexpr std::size_t kMaxFunctions = 4 * kTlsFunctions.size();
-  std::map<std::uint64_t, riarc_tls_call> found;
+  TlsFunctions found;
   file.for_each_function(which, [&](std::string_view name, std::uint64_t address) {
     if (!name.starts_with("SSL_") && !name.starts_with("gnutls_")) return;
     const auto* known = std::ranges::find(kTlsFunctions, name, &TlsFunction::name);
-    const std::optional<std::uint64_t> offset = file.code_offset(address);
-    if (known != kTlsFunctions.end() && offset && found.size() < kMaxFunctions) found[*offset] = known->call;
+    if (known != kTlsFunctions.end() && found.size() < kMaxFunctions) found[address] = known->call;
   });
   const auto has = [&](riarc_tls_call one, riarc_tls_call other) {
     return std::ranges::any_of(
@@ -61,15 +66,38 @@ std::map<std::uint64_t, riarc_tls_call> find_tls_functions(const ElfFile& file, 
   return found;
 }
 
+// OpenSSL's reads are thin wrappers of one function that it does not export, and so are its writes. A probe
+// in that is cheaper, and also sees the programs that use a session through a BIO.
+void prefer_inner_function(const ElfFile& file, TlsFunctions& functions, riarc_tls_call plain,
+                           riarc_tls_call extended) {
+  constexpr std::size_t kWrapperBytes = 64;
+  const auto wrapper = std::ranges::find(functions, extended, &TlsFunctions::value_type::second);
+  if (wrapper == functions.end()) return;
+  const std::optional<std::uint64_t> inner =
+      forwarded_to(file.read(wrapper->first, kWrapperBytes), wrapper->first);
+  const auto calls_it = [&](const auto& entry) {
+    return entry.second == plain && has_call_to(file.read(entry.first, kWrapperBytes), entry.first, *inner);
+  };
+  if (!inner || !starts_function(file.read(*inner, kWrapperBytes)) || std::erase_if(functions, calls_it) == 0)
+    return;
+  functions.erase(wrapper);
+  functions[*inner] = extended;
+}
+
 }  // namespace
 
 std::vector<ProbeSite> find_probe_sites(const ElfFile& file) {
   std::vector<ProbeSite> sites = find_go_sites(file);
   auto functions = find_tls_functions(file, ElfFile::Symbols::kExported);
   if (functions.empty()) functions = find_tls_functions(file, ElfFile::Symbols::kAll);
-  for (const auto& [offset, call] : functions) {
-    sites.push_back({false, offset, call});
-    if (call != RIARC_TLS_FREES) sites.push_back({true, offset, std::uint64_t{call} | RIARC_TLS_AT_RETURN});
+  prefer_inner_function(file, functions, RIARC_TLS_READS, RIARC_TLS_READS_EX);
+  prefer_inner_function(file, functions, RIARC_TLS_WRITES, RIARC_TLS_WRITES_EX2);
+  prefer_inner_function(file, functions, RIARC_TLS_WRITES, RIARC_TLS_WRITES_EX);
+  for (const auto& [address, call] : functions) {
+    const auto offset = file.code_offset(address + entry_probe_offset(file.read(address, kPrologueBytes)));
+    if (!offset) throw Error("its table of symbols does not agree with its code");
+    sites.push_back({false, *offset, call});
+    if (call != RIARC_TLS_FREES) sites.push_back({true, *offset, std::uint64_t{call} | RIARC_TLS_AT_RETURN});
   }
   std::ranges::sort(sites);
   return sites;

@@ -17,7 +17,7 @@ struct ProbeSite {
   friend auto operator<=>(const ProbeSite&, const ProbeSite&) = default;
 };
 
-// None if the file has no TLS library that riarc knows.
+// None if the file has no TLS library that riarc knows. Throws Error if it has one, but is damaged.
 std::vector<ProbeSite> find_probe_sites(const ElfFile& file);
 
 // Those in Go's crypto/tls. Throws Error if the file has that, but its code is not as expected.

@@ -43,9 +43,11 @@ static void send_all(SSL* session, int gate) {
   close(gate);
   fcntl(SSL_get_fd(session), F_SETFL, 0);
   check(SSL_write(session, large, sizeof large), "repeated write");
-  // A child can take over a session.
+  // A child can take over a session. A BIO does not go through SSL_write.
   if (fork() != 0) return wait_for_child();
-  check(SSL_write(session, "\nlast\n", 6), "write in a child");
+  BIO* filter = BIO_new(BIO_f_ssl());
+  BIO_set_ssl(filter, session, BIO_NOCLOSE);
+  check(BIO_write(filter, "\nlast\n", 6), "write in a child, through a BIO");
 }
 
 static void receive_all(SSL* session, int gate) {

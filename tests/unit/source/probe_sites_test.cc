@@ -40,7 +40,7 @@ TEST_F(ProbeSites, AProgramThatOnlyCallsALibraryHasNone) {
   EXPECT_THAT(sites(), testing::IsEmpty());
   load(test::kTlsSubject + "_static");
   EXPECT_THAT(sites(), testing::Contains(testing::FieldsAre(
-                           true, testing::_, unsigned{RIARC_TLS_READS} | RIARC_TLS_AT_RETURN)));
+                           true, testing::_, unsigned{RIARC_TLS_READS_EX} | RIARC_TLS_AT_RETURN)));
 }
 
 TEST_F(ProbeSites, GoGetsNoReturnProbeAndNoneAtAllIfItsCodeIsNotAsItsTableSays) {
