@@ -311,6 +311,7 @@ void Connection::stop_clocks() {
 
 void Connection::end(bool peer_closed) {
   take_overtaking();
+  doubt_hung_handshake();
   if (conversation_) conversation_->end(*this);
   const Role by = peer_closed || peer_ended_ ? opposite(role_) : role_;
   for (OpenRequestPtr& open : take_all()) events_.cancel(end_, std::move(open), by);

@@ -65,9 +65,10 @@ class Connection final : Findings {
   void starts() override { pairing_.note_start(); }
 
   Role sender_of(Kind kind) const { return kind == Kind::kSend ? role_ : opposite(role_); }
-  // These three are in connection_tls.cc. The first returns false if the call is to be decoded.
+  // These four are in connection_tls.cc. The first returns false if the call is to be decoded.
   bool take_encrypted();
   void begin_tls();
+  void doubt_hung_handshake();
   std::uint64_t least_unread_text() const;
   void take_transfer();
   void note_progress(bool in_request);
@@ -99,10 +100,11 @@ class Connection final : Findings {
   Role role_;
   Protocol protocol_;  // while undecided, the one that is expected
   bool from_start_;
-  bool tls_ = false;            // what it decodes is the clear text of TLS
-  bool tls_announced_ = false;  // its first conversation has ended by agreeing on encryption
-  bool peer_ended_ = false;     // it sends no more
-  bool peer_closed_ = false;    // nor does it read
+  bool tls_ = false;               // what it decodes is the clear text of TLS
+  bool tls_announced_ = false;     // its first conversation has ended by agreeing on encryption
+  bool awaits_handshake_ = false;  // a client has sent its hello, and had nothing back
+  bool peer_ended_ = false;        // it sends no more
+  bool peer_closed_ = false;       // nor does it read
   bool blocked_in_send_ = false;
   Kind last_transfer_ = Kind::kGap;
   std::string opening_;   // the client's bytes, while they may still turn out to be a protocol

@@ -1,7 +1,9 @@
 // What a connection makes of the calls that the TLS layer has marked.
 #include <algorithm>
 #include <array>
+#include <utility>
 
+#include "base/durations.h"
 #include "decode/connection.h"
 #include "decode/parsers.h"
 
@@ -26,6 +28,7 @@ bool Connection::take_encrypted() {
   if (!tls_ || event.tls == TlsText::kClear) return false;
 
   const bool sent = event.kind == Kind::kSend;
+  awaits_handshake_ &= sent;
   if (sent) blocked_in_send_ = false;
   if (sent == (role_ == Role::kServer)) resume();
   if (event.tls == TlsText::kUnread && (state_ != State::kUndecided || from_start_ || is_time_to_report())) {
@@ -44,7 +47,14 @@ void Connection::begin_tls() {
   const bool from_start = tls_announced_ || (state_ == State::kUndecided && from_start_);
   drop_conversation(State::kUndecided, lost_);
   from_start_ = from_start;
+  awaits_handshake_ = from_start && role_ == Role::kClient && events_.cause().tls != TlsText::kClear;
   last_transfer_ = Kind::kGap;
+}
+
+// There is no request to time, yet the client was kept from asking. Some give up spare connections sooner.
+void Connection::doubt_hung_handshake() {
+  if (!std::exchange(awaits_handshake_, false) || events_.cause().time_ns < last_send_ns_ + kSecondNs) return;
+  report_missed(events_.why_missed("a server did not answer a TLS handshake, so its client could not ask"));
 }
 
 // For a stall: how many of its bytes are certainly clear text.

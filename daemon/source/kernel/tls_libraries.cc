@@ -236,9 +236,10 @@ void TlsLibraries::review(User& user, const std::vector<Pid>& pids) {
 void TlsLibraries::release_changed_files() {
   for (inotify_event change{}; read(changes_.get(), &change, sizeof change) > 0;) {
     if ((change.mask & (IN_MODIFY | IN_Q_OVERFLOW)) == 0) continue;
-    for (const std::shared_ptr<User>& user : users_)
-      release(*user,
-              [&](const HeldFile& held) { return change.wd < 0 || held.file->change_id() == change.wd; });
+    const auto changed = [id = change.wd](const HeldFile& held) {
+      return id < 0 || held.file->change_id() == id;
+    };
+    for (const std::shared_ptr<User>& user : users_) release(*user, changed);
   }
 }
 
