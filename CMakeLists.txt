@@ -36,8 +36,8 @@ endif()
 include_directories(${PROJECT_SOURCE_DIR}/daemon ${PROJECT_SOURCE_DIR})
 
 enable_testing()
-foreach(folder bpf proto daemon/base daemon/event daemon/tracer daemon/decode daemon/monitor daemon/source daemon/engine
-               daemon/protobuf daemon/store daemon/server daemon/waits client packaging)
+foreach(folder bpf proto daemon/base daemon/event daemon/tracer daemon/decode daemon/monitor daemon/source daemon/waits
+               daemon/engine daemon/protobuf daemon/store daemon/server client packaging)
   add_subdirectory(${folder})
 endforeach()
 

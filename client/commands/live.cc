@@ -121,6 +121,7 @@ class LiveRun {
  public:
   LiveRun(const LiveOptions& options, WatchSpec spec, const LiveMode& mode)
       : stop_on_violation_(mode.stop_on_violation),
+        shows_waits_(spec.monitors != nullptr),
         executable_(find_executable(options)),
         command_(start_paused(executable_)),
         engine_(engine_options(options, spec)),
@@ -231,7 +232,10 @@ class LiveRun {
   void end_window_if_due() {
     if (!window_end_ || Clock::now() < *window_end_) return;
     window_end_.reset();
-    window_ended_ = engine_.unwatch(watch_, std::string(kWindowEnded));
+    const std::string reason(kWindowEnded);
+    std::shared_ptr<const waits::Picture> picture;
+    window_ended_ = shows_waits_ ? engine_.unwatch(watch_, reason, picture) : engine_.unwatch(watch_, reason);
+    observer_->report.set_final_waits(std::move(picture));
   }
 
   // Done again at every tick, as forks may still be on their way.
@@ -252,6 +256,7 @@ class LiveRun {
   }
 
   bool stop_on_violation_;
+  bool shows_waits_;
   std::optional<Executable> executable_;
   std::optional<PausedCommand> command_;  // before all that starts a thread
   Engine engine_;

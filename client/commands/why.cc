@@ -5,16 +5,16 @@
 #include "client/view/output.h"
 #include "client/view/report.h"
 #include "client/view/waits.h"
-#include "waits/analysis.h"
 #include "waits/gather.h"
 
 namespace riarc::cli {
 
 int why_command(Pid pid, bool json) {
   waits::KernelFacts kernel;
-  const waits::Snapshot snapshot = waits::gather(pid, kernel);
-  const waits::Analysis analysis = waits::analyse(snapshot);
-  print(json ? waits_json(snapshot, analysis) : waits_text(snapshot, analysis, Style::of(STDOUT_FILENO)));
+  const waits::Picture picture = waits::make_picture(waits::gather({.roots = {pid}}, kernel));
+  const waits::Snapshot& snapshot = picture.snapshot;
+  const waits::Analysis& analysis = picture.analysis;
+  print(json ? waits_json(picture) : waits_text(picture, Style::of(STDOUT_FILENO)));
   if (!snapshot.unseen.empty() && geteuid() != 0) print_warning("riarc sees more as root");
   if (!analysis.deadlocks.empty()) return kExitViolated;
   return analysis.suspected.empty() && snapshot.unseen.empty() ? 0 : kExitInconclusive;

@@ -1,6 +1,7 @@
 #include "client/view/decode.h"
 
 #include "protobuf/events.h"
+#include "protobuf/waits.h"
 
 #include "monitor/run/verdict.h"
 
@@ -43,6 +44,8 @@ VerdictRecord decode(const v1::Verdict& message) {
                   .checked = message.has_checked() ? std::optional(message.checked()) : std::nullopt,
                   .stop_cause = message.stop_cause()}};
   Verdict& verdict = record.verdict;
+  if (message.has_waits())
+    verdict.waits = std::make_shared<waits::Picture>(protobuf::from_message(message.waits()));
   for (const auto& ancestor : message.ancestors())
     verdict.ancestors.push_back({ancestor.pid(), ancestor.exe()});
   for (const auto& binding : message.bindings())

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <span>
+#include <utility>
 
 #include "base/text.h"
 #include "client/view/markup.h"
@@ -41,7 +42,7 @@ std::string junit_result(const RuleTally& rule, std::int64_t unix_offset_ns) {
 
 }  // namespace
 
-std::string junit_xml(const Tally& tally, std::int64_t unix_offset_ns) {
+std::string junit_xml(const Tally& tally, std::int64_t unix_offset_ns, std::string_view output) {
   const std::vector<RuleTally>& rules = tally.rules();
   std::string out = fmt::format(
       "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"riarc\" {}>\n", junit_counts(rules));
@@ -56,6 +57,8 @@ std::string junit_xml(const Tally& tally, std::int64_t unix_offset_ns) {
       out += fmt::format(R"(    <testcase classname="{}" name="{}" time="0")", monitor, markup(first->rule));
       out += result.empty() ? "/>\n" : fmt::format(">\n{}    </testcase>\n", result);
     }
+    if (!output.empty())
+      out += fmt::format("    <system-out>{}</system-out>\n", markup(std::exchange(output, {})));
     out += "  </testsuite>\n";
   }
   return out + "</testsuites>\n";

@@ -10,7 +10,8 @@
 namespace riarc::cli {
 
 // A violated rule is a failure, an inconclusive one an error, and one that was never checked is skipped.
-std::string junit_xml(const Tally& tally, std::int64_t unix_offset_ns);
+// `output` is text about the whole run, and goes with the first suite.
+std::string junit_xml(const Tally& tally, std::int64_t unix_offset_ns, std::string_view output = {});
 
 // For a run that never got to its verdicts. CI systems pass over an empty file, or choke on it.
 inline constexpr std::string_view kJunitUnchecked = R"(<?xml version="1.0" encoding="UTF-8"?>

@@ -6,9 +6,20 @@
 #include "client/view/counters.h"
 #include "client/view/junit.h"
 #include "client/view/verdicts.h"
+#include "client/view/waits.h"
 #include "event/schema.h"
 
 namespace riarc::cli {
+namespace {
+
+std::string final_waits_text(const waits::Picture* picture, const Style& style) {
+  if (picture == nullptr) return {};
+  std::string text = "Still running when the time was up:\n";
+  for (const std::string& line : waits_lines(*picture, style)) text += "  " + line + '\n';
+  return text;
+}
+
+}  // namespace
 
 std::string unused_warning(const std::string& monitor) {
   return fmt::format("monitor {} selected no process, so its rules were not checked", printable(monitor));
@@ -125,7 +136,7 @@ void Report::finish(Counters counters, std::optional<int> command_status, const 
   finished_ = true;
   {
     const std::lock_guard lock(mutex_);
-    if (tally_) junit_->write(junit_xml(*tally_, unix_offset_ns_));
+    if (tally_) junit_->write(junit_xml(*tally_, unix_offset_ns_, final_waits_text(final_waits_.get(), {})));
     write_stops();
     counters.violations = violations_;
     counters.violated = violated_;
@@ -156,6 +167,7 @@ std::string Report::summary_json(const Counters& counters, std::optional<int> co
     const std::lock_guard lock(mutex_);
     json.field("unused_monitors", unused_).field("warnings", warnings_);
   }
+  if (final_waits_) write_waits(json, *final_waits_);
   if (more) more(json);
   return std::string(json.close('}').close('}').line());
 }
@@ -164,7 +176,7 @@ std::string Report::summary_text(const Counters& counters, std::optional<int> co
   const auto figure = [this](std::uint64_t count, std::string_view what, Colour colour) {
     return output_.style().paint(count != 0 ? colour : Colour::kPlain, fmt::format("{} {}", count, what));
   };
-  std::string text = "riarc: ";
+  std::string text = final_waits_text(final_waits_.get(), output_.style()) + "riarc: ";
   if (counters.violated + counters.inconclusive + counters.satisfied != 0) {
     text += fmt::format("{}, {}, {}; ", figure(counters.violated, "violated", Colour::kRed),
                         figure(counters.inconclusive, "inconclusive", Colour::kYellow),

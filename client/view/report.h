@@ -65,6 +65,8 @@ class Report {
   void warn(const std::string& text);
   // After the last verdict: warns of these monitors, which selected no process, and of rules never exercised.
   void warn_unused(const std::vector<std::string>& monitors);
+  // What the tree was waiting for when the window of --for ended. It goes with the summary.
+  void set_final_waits(std::shared_ptr<const waits::Picture> picture) { final_waits_ = std::move(picture); }
 
   // Writes the summary, with the verdicts counted here. Throws Error if any of the report was not written.
   // `command_status` is empty if there was no command, or it still runs. `more` adds fields to a JSON
@@ -95,6 +97,7 @@ class Report {
   JsonTrace json_lines_;
   std::vector<std::string> unused_;
   std::vector<std::string> unexercised_;
+  std::shared_ptr<const waits::Picture> final_waits_;
 
   mutable std::mutex mutex_;  // for what follows, and keeps the ids in order
   std::vector<std::string> warnings_;

@@ -8,6 +8,7 @@
 #include "client/view/events.h"
 #include "client/view/json.h"
 #include "client/view/times.h"
+#include "client/view/waits.h"
 #include "event/describe.h"
 
 namespace riarc::cli {
@@ -135,6 +136,7 @@ std::string verdict_json(const VerdictRecord& record) {
   if (verdict.checked) json.field("checked", *verdict.checked);
   if (verdict.not_due != 0) json.field("not_due", verdict.not_due);
   if (!verdict.stop_cause.empty()) json.field("stop_cause", verdict.stop_cause);
+  if (verdict.waits) write_waits(json, *verdict.waits);
   if (record.watch != 0) json.field("watch", record.watch);
   if (record.redacted) json.field("redacted", true);
   if (record.abridged) json.field("abridged", true);
@@ -193,6 +195,12 @@ std::string explain_verdict(const VerdictRecord& record, const Style& style) {
   if (!verdict.ancestors.empty()) section("ancestors", {ancestors_text(verdict)});
   section("time", {local_time(record.unix_ns)});
   section("evidence", evidence_lines(verdict, style));
+  if (verdict.waits) {
+    const auto later_ns = static_cast<std::int64_t>(verdict.waits->time_ns - verdict.time_ns);
+    section("waits", {style.paint(Colour::kDim,
+                                  fmt::format("as seen at {:+.3f}s", static_cast<double>(later_ns) / 1e9))});
+    section("", waits_lines(*verdict.waits, style));
+  }
   if (verdict.repeats != 0)
     section("repeats", {counted(verdict.repeats, "further violation", "further violations")});
   if (verdict.checked) section("checked", {counted(*verdict.checked, "time", "times")});

@@ -53,8 +53,9 @@ void write_thread(Json& json, const waits::Process& process, const waits::Thread
   json.close('}');
 }
 
-void write_waits_summary(Json& json, const waits::Snapshot& snapshot, const waits::Analysis& analysis) {
-  json.open('{').key("summary").open('{').field("processes", snapshot.tree.size());
+void write_waits_summary(Json& json, const waits::Picture& picture) {
+  const waits::Analysis& analysis = picture.analysis;
+  json.field("processes", picture.processes);
   write_cycles(json.key("deadlocks"), analysis.deadlocks);
   write_cycles(json.key("suspected"), analysis.suspected);
   json.key("left_open").open('[');
@@ -63,33 +64,48 @@ void write_waits_summary(Json& json, const waits::Snapshot& snapshot, const wait
                pipe.holders);
     json.close('}');
   }
-  json.close(']').field("findings", describe_findings(snapshot, analysis));
-  json.field("warnings", snapshot.unseen).close('}').close('}');
+  json.close(']').field("findings", picture.findings).field("warnings", picture.snapshot.unseen);
+}
+
+template <typename Visit>
+void for_each_waiting_thread(const waits::Picture& picture, Visit visit) {
+  const auto& processes = picture.snapshot.processes;
+  std::vector<Pid> pids = picture.snapshot.tree;
+  for (const auto* cycles : {&picture.analysis.deadlocks, &picture.analysis.suspected}) {
+    for (const waits::Cycle& cycle : *cycles) {
+      for (const Pid pid : cycle.pids) {
+        if (processes.contains(pid) && !processes.at(pid).in_tree) pids.push_back(pid);
+      }
+    }
+  }
+  for (const Pid pid : pids) {
+    const waits::Process& process = processes.at(pid);
+    for (const waits::Thread& thread : process.threads) {
+      if (thread.wait) visit(process, thread);
+    }
+  }
 }
 
 }  // namespace
 
-std::string waits_json(const waits::Snapshot& snapshot, const waits::Analysis& analysis) {
-  std::vector<Pid> pids = snapshot.tree;
-  for (const auto* cycles : {&analysis.deadlocks, &analysis.suspected}) {
-    for (const waits::Cycle& cycle : *cycles) {
-      for (const Pid pid : cycle.pids) {
-        if (!snapshot.processes.at(pid).in_tree) pids.push_back(pid);
-      }
-    }
-  }
+std::string waits_json(const waits::Picture& picture) {
   std::string lines;
   Json json;
-  for (const Pid pid : pids) {
-    const waits::Process& process = snapshot.processes.at(pid);
-    for (const waits::Thread& thread : process.threads) {
-      if (!thread.wait) continue;
-      write_thread(json, process, thread);
-      lines += json.line();
-    }
-  }
-  write_waits_summary(json, snapshot, analysis);
-  return lines += json.line();
+  for_each_waiting_thread(picture, [&](const waits::Process& process, const waits::Thread& thread) {
+    write_thread(json, process, thread);
+    lines += json.line();
+  });
+  write_waits_summary(json.open('{').key("summary").open('{'), picture);
+  return lines += json.close('}').close('}').line();
+}
+
+void write_waits(Json& json, const waits::Picture& picture) {
+  json.key("waits").open('{').field("time_ns", picture.time_ns).key("threads").open('[');
+  for_each_waiting_thread(picture, [&](const waits::Process& process, const waits::Thread& thread) {
+    write_thread(json, process, thread);
+  });
+  write_waits_summary(json.close(']'), picture);
+  json.close('}');
 }
 
 }  // namespace riarc::cli

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <map>
 #include <set>
+#include <sstream>
 #include <utility>
 #include <vector>
 
@@ -37,7 +38,7 @@ std::vector<std::string> thread_lines(const waits::Snapshot& snapshot, const wai
   if (process.hidden && wait.waits_for == waits::WaitsFor::kOther)
     return {"waits in a call that riarc may not read"};
   std::vector<std::string> lines{waits::describe_wait(snapshot, process.pid, wait)};
-  if (!wait.call.empty()) lines.front().insert(0, "in " + wait.call + ", ");
+  if (!wait.call.empty()) lines.front().insert(0, "in " + printable(wait.call) + ", ");
   const std::size_t count = wait.sources.size() + wait.sources_left_out;
   if (count <= 1) return lines;
   const std::size_t shown = std::min(wait.sources.size(), kMaxSourcesShown);
@@ -86,7 +87,7 @@ std::string process_text(const waits::Snapshot& snapshot, const waits::Process& 
 std::string outsiders_text(const waits::Snapshot& snapshot, const Style& style) {
   std::set<Pid> outsiders;
   for (const auto& [pid, process] : snapshot.processes) {
-    if (!process.in_tree) outsiders.insert(pid);
+    if (!process.in_tree && !process.name.empty()) outsiders.insert(pid);
   }
   if (outsiders.empty()) return {};
   std::string text = "\nOutside the tree:\n";
@@ -101,7 +102,10 @@ std::string outsiders_text(const waits::Snapshot& snapshot, const Style& style) 
 
 }  // namespace
 
-std::string waits_text(const waits::Snapshot& snapshot, const waits::Analysis& analysis, const Style& style) {
+std::string waits_text(const waits::Picture& picture, const Style& style) {
+  const waits::Snapshot& snapshot = picture.snapshot;
+  const waits::Analysis& analysis = picture.analysis;
+  const std::vector<std::string>& findings = picture.findings;
   std::string text;
   std::map<Pid, std::size_t> depths;
   for (const Pid pid : snapshot.tree) {
@@ -112,12 +116,29 @@ std::string waits_text(const waits::Snapshot& snapshot, const waits::Analysis& a
   }
   text += outsiders_text(snapshot, style) + '\n';
 
-  const std::vector<std::string> findings = waits::describe_findings(snapshot, analysis);
-  for (std::size_t i = 0; i < findings.size(); ++i)
-    text += style.paint(i < analysis.deadlocks.size() ? Colour::kRed : Colour::kYellow, findings[i]) + '\n';
-  if (!analysis.deadlocks.empty() || !analysis.suspected.empty()) return text;
-  if (snapshot.unseen.empty()) return text + "No deadlock found.\n";
-  return text + fmt::format("No deadlock found, but {}.\n", fmt::join(snapshot.unseen, ", and "));
+  for (std::size_t i = 0; i < findings.size(); ++i) {
+    text +=
+        style.paint(i < analysis.deadlocks.size() ? Colour::kRed : Colour::kYellow, printable(findings[i])) +
+        '\n';
+  }
+  const std::string unseen = printable(fmt::format("{}", fmt::join(snapshot.unseen, ", and ")));
+  if (analysis.deadlocks.empty() && analysis.suspected.empty())
+    return text + (unseen.empty() ? "No deadlock found.\n" : "No deadlock found, but " + unseen + ".\n");
+  // A possible cycle gives as its reasons what could not be seen, but not what was left out afterwards.
+  const bool said =
+      !analysis.suspected.empty() && std::ranges::any_of(findings, [&](const std::string& finding) {
+        return finding.find(unseen) != std::string::npos;
+      });
+  return unseen.empty() || said ? text : text + "Note that " + unseen + ".\n";
+}
+
+std::vector<std::string> waits_lines(const waits::Picture& picture, const Style& style) {
+  std::vector<std::string> lines;
+  std::istringstream text(waits_text(picture, style));
+  for (std::string line; std::getline(text, line);) {
+    if (!line.empty()) lines.push_back(std::move(line));
+  }
+  return lines;
 }
 
 }  // namespace riarc::cli

@@ -1,8 +1,9 @@
 add_library(riarc_engine STATIC
   actor.cc allocator.cc batch.cc buffer_size.cc mailbox_writer.cc doctor.cc engine.cc monitor_generation.cc reload_feed.cc monitor_files.cc source_loop.cc ready.cc
-  request_finder.cc trace.cc tracer_pool.cc watch.cc active_watches.cc)
+  request_finder.cc trace.cc tracer_pool.cc watch.cc active_watches.cc
+  picture_orders.cc picture_taker.cc verdict_queue.cc)
 target_link_libraries(riarc_engine
-  PUBLIC riarc_monitor riarc_source_recording Threads::Threads
+  PUBLIC riarc_monitor riarc_source_recording riarc_waits Threads::Threads
   PRIVATE riarc_source_kernel riarc_tracer)
 
 file(GLOB ready_files CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/packaging/monitors/*.riarc)

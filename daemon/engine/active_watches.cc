@@ -9,7 +9,7 @@ namespace riarc::engine {
 void ActiveWatches::add(const std::shared_ptr<Watch>& watch) {
   const WatchSpec& spec = watch->spec;
   entries_[watch->id].first =
-      std::make_shared<MonitorGeneration>(watch, spec.monitors, true, pool_.totals(), react_);
+      std::make_shared<MonitorGeneration>(watch, spec.monitors, true, pool_.totals(), verdicts_);
   if (spec.recorder) spec.recorder->begin(watch->capture(spec.monitors.get()), spec.label);
   count_listeners();
 }
@@ -67,7 +67,7 @@ void ActiveWatches::add_monitors(const WatchMonitors& monitors) {
     // A watch that cannot be held has finished, and only waits to be removed.
     if (!entry.first->monitors() || !entry.first->watch().hold()) continue;
     auto generation = std::make_shared<MonitorGeneration>(entry.first->shared_watch(), monitors.of(id), false,
-                                                          pool_.totals(), react_);
+                                                          pool_.totals(), verdicts_);
     generation->disable_if(
         [&](const monitor::MonitorInfo& monitor) {
           return entry.first->runs(monitor) || std::ranges::any_of(entry.feeds, [&](const auto& feed) {

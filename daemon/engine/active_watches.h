@@ -20,8 +20,8 @@ class ActiveWatches final : public EventListener {
   };
 
   ActiveWatches(TracerPool& pool, MailboxWriter& writer, const source::Sequencer& sequencer,
-                MonitorGeneration::React react)
-      : pool_(pool), writer_(writer), sequencer_(sequencer), react_(std::move(react)) {}
+                VerdictQueue& verdicts)
+      : pool_(pool), writer_(writer), sequencer_(sequencer), verdicts_(verdicts) {}
 
   void add(const std::shared_ptr<Watch>& watch);
   Entry remove(WatchId id);
@@ -47,7 +47,7 @@ class ActiveWatches final : public EventListener {
   TracerPool& pool_;
   MailboxWriter& writer_;
   const source::Sequencer& sequencer_;
-  MonitorGeneration::React react_;
+  VerdictQueue& verdicts_;
   std::map<WatchId, Entry> entries_;
   std::size_t listeners_ = 0;  // recorders and reload feeds
   std::uint64_t settled_ns_ = 0;

@@ -9,8 +9,10 @@
 #include "base/error.h"
 #include "base/signals_blocked.h"
 #include "engine/active_watches.h"
+#include "engine/picture_orders.h"
 #include "engine/source_loop.h"
 #include "engine/trace.h"
+#include "engine/verdict_queue.h"
 #include "event/schema.h"
 #include "source/kernel/kernel_source.h"
 #include "source/recording/replay_source.h"
@@ -27,6 +29,8 @@ constexpr std::size_t kReplayFreeBytes = std::size_t{16} << 20U;
 // A parked child costs a round trip to the tracers, and holds every deadline back for as long.
 constexpr std::uint32_t kParkedGeneration = 32;
 constexpr std::uint64_t kParkingPatienceNs = 100'000'000;
+
+constexpr std::chrono::seconds kWatchPicturePatience{2};
 
 EngineOptions with_defaults(EngineOptions options) {
   if (options.threads > kMaxThreads)
@@ -69,10 +73,8 @@ class Engine::Impl final : public engine::SourceLinks {
         pool(options.threads, 4 * options.backlog_bytes, *this, totals),
         writer(pool, watches, trace_ ? std::nullopt : std::optional(options.backlog_bytes)),
         sequencer(writer),
-        watches(pool, writer, sequencer,
-                [this](ProcessId process, int number) {
-                  source_loop.post([=, this] { source->signal(process, number); });
-                }),
+        verdicts(totals, verdict_links()),
+        watches(pool, writer, sequencer, verdicts),
         source(open_source(options)),
         source_loop(*source, sequencer, writer, watches, pool) {
     engine::keep_free_memory(trace_ ? kReplayFreeBytes : kLiveFreeBytes);
@@ -80,6 +82,7 @@ class Engine::Impl final : public engine::SourceLinks {
 
   ~Impl() override {
     std::future<void> done;
+    verdicts.send_held_signals();
     source_loop.call([&] {
       for (const auto& [id, entry] : watches.all()) source->stop(id, "riarc stopped");
       done = on_drained_.emplace().get_future();
@@ -87,6 +90,8 @@ class Engine::Impl final : public engine::SourceLinks {
     });
     done.wait();
     pool.join();
+    pictures.stop();
+    verdicts.stop();
   }
 
   source::LiveSource& live() const {
@@ -188,11 +193,31 @@ class Engine::Impl final : public engine::SourceLinks {
   engine::TracerPool pool;
   engine::MailboxWriter writer;
   source::Sequencer sequencer;
+  engine::PictureTaker pictures;
+  engine::VerdictQueue verdicts;
   engine::ActiveWatches watches;
   std::unique_ptr<source::Source> source;
   engine::SourceLoop source_loop;
 
  private:
+  engine::VerdictQueue::Links verdict_links() {
+    engine::VerdictQueue::Links links{
+        .now_ns = [this] { return live().now_ns(); },
+        .signal = [this](ProcessId process,
+                         int number) { source_loop.post([=, this] { source->signal(process, number); }); },
+        .release = [this](engine::Watch& watch) { pool.release(watch); }};
+    if (trace_) return links;
+    links.order_picture = [this](ProcessId process, const engine::PictureOrder::Done& done) {
+      source_loop.post([=, this] {
+        engine::PictureOrder order = engine::order_for_process(process, sequencer, live());
+        order.patience = engine::VerdictQueue::kVerdictPatience;
+        order.done = done;
+        pictures.take(std::move(order));
+      });
+    };
+    return links;
+  }
+
   std::unique_ptr<source::Source> open_source(const EngineOptions& options) {
     sequencer.set_parking({kParkedGeneration, trace_ ? UINT64_MAX : kParkingPatienceNs});
     if (trace_) return std::make_unique<source::ReplaySource>(sequencer, *trace_->reader_);
@@ -245,11 +270,28 @@ WatchId Engine::replay(WatchSpec spec) {
 }
 
 bool Engine::unwatch(WatchId id, const std::string& reason) {
+  impl_->verdicts.send_held_signals();
   return impl_->source_loop.call([&] {
     if (!impl_->watches.all().contains(id)) return false;
     impl_->source->stop(id, reason);
     return true;
   });
+}
+
+bool Engine::unwatch(WatchId id, const std::string& reason, std::shared_ptr<const waits::Picture>& picture) {
+  engine::PictureOrder order =
+      impl_->source_loop.call([&] { return engine::order_for_watch(id, impl_->sequencer, impl_->live()); });
+  if (!unwatch(id, reason)) return false;
+  const auto taken = std::make_shared<std::promise<std::shared_ptr<const waits::Picture>>>();
+  auto result = taken->get_future();
+  order.patience = kWatchPicturePatience;
+  order.done = [taken](std::optional<waits::Picture> made, std::chrono::nanoseconds /*cpu_time*/) {
+    taken->set_value(made ? std::make_shared<const waits::Picture>(std::move(*made)) : nullptr);
+  };
+  // The taker's thread must inherit the blocked signals of the source's.
+  impl_->source_loop.call([&] { impl_->pictures.take(std::move(order)); });
+  picture = result.wait_for(kWatchPicturePatience) == std::future_status::ready ? result.get() : nullptr;
+  return true;
 }
 
 bool Engine::signal(ProcessId process, int number) {

@@ -115,6 +115,9 @@ class Engine {
   // Stops tracing, and ends open rules as inconclusive for `reason`. on_finished follows.
   // False if there is no such watch.
   bool unwatch(WatchId id, const std::string& reason);
+  // The same, and sets `picture` to what the watch's processes wait for. That is read after tracing has
+  // stopped, so it changes no verdict. It is null if none runs, or if reading takes over two seconds.
+  bool unwatch(WatchId id, const std::string& reason, std::shared_ptr<const waits::Picture>& picture);
 
   // Signals that very process, never one that has taken over its pid. False if it is not running.
   bool signal(ProcessId process, int number);

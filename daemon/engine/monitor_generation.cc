@@ -1,22 +1,25 @@
 #include "engine/monitor_generation.h"
 
+#include "engine/verdict_queue.h"
+
 namespace riarc::engine {
 
 MonitorGeneration::MonitorGeneration(std::shared_ptr<Watch> watch,
                                      std::shared_ptr<const monitor::MonitorSet> monitors, bool first,
-                                     Totals& totals, React react)
+                                     Totals& totals, VerdictQueue& verdicts)
     : watch_(std::move(watch)),
       monitors_(std::move(monitors)),
       first_(first),
       totals_(totals),
-      react_(std::move(react)),
+      verdicts_(verdicts),
       flags_(monitors_ ? monitors_->monitors().size() : 0) {}
 
 void MonitorGeneration::report(Verdict verdict) {
-  if (verdict.outcome == Outcome::kViolated) ++totals_.violated;
-  if (verdict.outcome == Outcome::kSatisfied) ++totals_.satisfied;
-  if (verdict.outcome == Outcome::kInconclusive) ++totals_.inconclusive;
-  watch_->spec.observer->on_verdict(watch_->id, std::move(verdict));
+  verdicts_.report(watch_, std::move(verdict));
+}
+
+void MonitorGeneration::react(ProcessId process, int signal) {
+  verdicts_.react(process, signal);
 }
 
 void MonitorGeneration::count(const std::string& monitor, const std::string& rule,

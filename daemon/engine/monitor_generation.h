@@ -15,23 +15,23 @@
 
 namespace riarc::engine {
 
+class VerdictQueue;
+
 inline constexpr std::string_view kUnloadedReason = "a reload removed or changed the monitor";
 
 class MonitorGeneration final : public VerdictSink {
  public:
-  using React = std::function<void(ProcessId, int signal)>;
-
   // `monitors` is null if there are none. Every generation sees the same events, so only the `first` counts
   // them and shows them to the watch's observer.
   MonitorGeneration(std::shared_ptr<Watch> watch, std::shared_ptr<const monitor::MonitorSet> monitors,
-                    bool first, Totals& totals, React react);
+                    bool first, Totals& totals, VerdictQueue& verdicts);
 
   void report(Verdict verdict) override;
   void count(const std::string& monitor, const std::string& rule, const RuleActivity& added) override;
   void count_requests(const std::string& monitor, const RequestCounts& added) override {
     watch_->spec.observer->on_requests(monitor, added);
   }
-  void react(ProcessId process, int signal) override { react_(process, signal); }
+  void react(ProcessId process, int signal) override;
   void selected(std::size_t monitor) override;
   bool enabled(std::size_t monitor) const override { return !flags_[monitor].disabled; }
 
@@ -59,7 +59,7 @@ class MonitorGeneration final : public VerdictSink {
   std::shared_ptr<const monitor::MonitorSet> monitors_;
   bool first_;
   Totals& totals_;
-  React react_;
+  VerdictQueue& verdicts_;
   std::vector<Flags> flags_;  // by monitor
   Count disabled_count_;
   Count disabled_ns_;  // when a monitor was last switched off

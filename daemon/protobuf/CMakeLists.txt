@@ -1,5 +1,5 @@
-add_library(riarc_protobuf STATIC events.cc schema_check.cc)
-target_link_libraries(riarc_protobuf PUBLIC riarc_event riarc_proto)
+add_library(riarc_protobuf STATIC events.cc schema_check.cc waits.cc)
+target_link_libraries(riarc_protobuf PUBLIC riarc_event riarc_proto riarc_waits)
 
 # Lists the fields of two of riarc.proto's messages for schema_check.cc, which compares them with the schema.
 set(proto ${PROJECT_SOURCE_DIR}/proto/riarc.proto)

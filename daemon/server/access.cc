@@ -78,6 +78,9 @@ void redact(v1::Verdict& verdict) {
   verdict.set_redacted(true);
   if (verdict.has_program()) redact_program(*verdict.mutable_program());
   for (v1::Event& event : *verdict.mutable_evidence()) redact_event(event);
+  if (verdict.has_waits()) {
+    for (v1::Waits::Process& process : *verdict.mutable_waits()->mutable_listed()) process.clear_argv();
+  }
   if (!may_quote_secrets(verdict)) return;
   verdict.clear_rule_text();
   verdict.clear_rule_part();

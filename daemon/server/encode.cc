@@ -7,6 +7,7 @@
 #include "event/stored_fields.h"
 #include "proto/frame.h"
 #include "protobuf/events.h"
+#include "protobuf/waits.h"
 
 namespace riarc::server {
 namespace {
@@ -22,7 +23,8 @@ struct Budget {
 };
 
 constexpr Budget kWhole{std::numeric_limits<std::size_t>::max(), std::numeric_limits<std::size_t>::max()};
-// The worst case is 32 execs of 32 arguments with 32 bindings, all escaped: under 800 KiB.
+// The worst case is 32 execs of 32 arguments with 32 bindings, all escaped: under 800 KiB. A picture
+// of waits adds little more than waits::kMaxPictureBytes.
 constexpr Budget kAbridged{512, 32};
 constexpr std::size_t kMaxBodyBytes = proto::kMaxFrameBytes - 64;  // leaves room for the Reply around it
 
@@ -87,6 +89,7 @@ v1::Verdict encode_within(const LoggedVerdict& logged, const Budget& budget) {
   if (verdict.checked) out.set_checked(*verdict.checked);
   out.set_stop_cause(budget.text(verdict.stop_cause));
   out.set_reads_private(verdict.reads_private);
+  if (verdict.waits) *out.mutable_waits() = protobuf::to_message(*verdict.waits);
   for (std::size_t i = 0; i < std::min(verdict.ancestors.size(), budget.items); ++i) {
     v1::Verdict::Ancestor& ancestor = *out.add_ancestors();
     ancestor.set_pid(verdict.ancestors[i].pid);

@@ -1,15 +1,34 @@
 #include "waits/blocked_call.h"
 
+#include <fmt/format.h>
+
+#include <cerrno>
 #include <optional>
 #include <vector>
 
 #include "waits/bytes.h"
 
 namespace riarc::waits {
+namespace {
+
+// What /proc/PID/syscall says, or would say.
+std::optional<std::string> read_registers(Task task) {
+  std::optional<std::string> text = read_text(task.path("syscall"));
+  if (text || !task.must_ask_kernel()) return text;
+  const std::optional<riarc_facts> facts = task.kernel->read(task.tid);
+  errno = ESRCH;
+  if (!facts) return std::nullopt;
+  if (facts->running != 0) return "running";
+  const auto number = static_cast<int>(facts->call);
+  if (number < 0) return "-1";
+  return fmt::format("{} {:#x} 0 {:#x}", number, fmt::join(facts->arguments, " "), facts->program_counter);
+}
+
+}  // namespace
 
 BlockedCall read_blocked_call(Task task) {
   using State = BlockedCall::State;
-  const std::optional<std::string> text = read_text(task.path("syscall"));
+  const std::optional<std::string> text = read_registers(task);
   if (!text) return {.state = was_refused() ? State::kRefused : State::kGone};
   if (text->starts_with("running")) return {.state = State::kRunning};
   // These are the number, six arguments, the stack pointer and the program counter.

@@ -7,7 +7,7 @@
 #include <string>
 
 #include "waits/calls.h"
-#include "waits/proc.h"
+#include "waits/task.h"
 
 namespace riarc::waits {
 

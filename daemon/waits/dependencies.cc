@@ -23,7 +23,9 @@ bool add_source(Dependencies& dependencies, const Process& process, const Wait& 
     dependencies.reads_fifo = true;
   }
   // A signal handler wakes its program by writing to a pipe of the program's own.
-  if (own_writer && source.peers.size() == 1 && (process.caught_signals & kControlSignals) != 0) return false;
+  if (own_writer && source.peers.size() == 1 && (process.caught_signals & kControlSignals) != 0 &&
+      !waits_for_a_job(process))
+    return false;
 
   dependencies.unseen_holder |= source.unseen_holder;
   dependencies.could_wake.insert(source.peers.begin(), source.peers.end());
@@ -31,11 +33,23 @@ bool add_source(Dependencies& dependencies, const Process& process, const Wait& 
   if (source.object == Object::kUnix || source.object == Object::kTcp)
     dependencies.could_wake.insert(source.sharers.begin(), source.sharers.end());
   // An event loop polls such a pipe even when it expects nothing from it, and its forks inherit that pipe.
-  if (!polling || !own_writer) dependencies.waits_for.insert(source.peers.begin(), source.peers.end());
+  if (!own_writer || !(polling || waits_for_a_job(process)))
+    dependencies.waits_for.insert(source.peers.begin(), source.peers.end());
   return true;
 }
 
 }  // namespace
+
+// Nothing but its name tells make from an idle supervisor, which waits on a pipe of its own in the same way.
+bool waits_for_a_job(const Process& process) {
+  if ((process.name != "make" && process.name != "gmake") || process.children.empty() ||
+      process.threads.size() != 1 || !process.threads.front().wait)
+    return false;
+  const std::vector<Source>& sources = process.threads.front().wait->sources;
+  return (process.caught_signals & signal_bit(SIGCHLD)) != 0 && sources.size() == 1 &&
+         sources.front().object == Object::kPipe && sources.front().waits_for == WaitsFor::kRead &&
+         std::ranges::count(sources.front().peers, process.pid) > 0;
+}
 
 std::optional<Dependencies> dependencies_of(const Process& process) {
   if (process.threads.empty() || process.timer == Timer::kSet) return std::nullopt;
@@ -50,10 +64,11 @@ std::optional<Dependencies> dependencies_of(const Process& process) {
     dependencies.waits_for.insert(wait.children.begin(), wait.children.end());
     dependencies.could_wake.insert(wait.children.begin(), wait.children.end());
   }
-  // The exit of any child then interrupts the wait. This is how make waits for a job while it reads its
-  // jobserver's pipe.
+  // The exit of any child then interrupts the wait.
   if ((process.caught_signals & signal_bit(SIGCHLD)) != 0)
     dependencies.could_wake.insert(process.children.begin(), process.children.end());
+  if (waits_for_a_job(process))
+    dependencies.waits_for.insert(process.children.begin(), process.children.end());
   return dependencies;
 }
 

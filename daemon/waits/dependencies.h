@@ -22,6 +22,9 @@ struct Dependencies {
 // None if a thread of the process runs, or could wake without the help of any known process.
 std::optional<Dependencies> dependencies_of(const Process& process);
 
+// Whether it is a make that reads its jobserver's pipe, which it does until a job ends.
+bool waits_for_a_job(const Process& process);
+
 // The children that a wait is for, and the holders of its sources' other ends, in order.
 std::vector<Pid> peers_of(const Wait& wait);
 

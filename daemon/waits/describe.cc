@@ -78,6 +78,8 @@ bool leads_into(const std::vector<Pid>& peers, const Cycle& cycle) {
 // The first wait of this process that is for a member of the cycle.
 std::string cycle_clause(const Snapshot& snapshot, const Cycle& cycle, Pid pid) {
   const std::string subject = process_label(snapshot, pid);
+  if (const Process& process = snapshot.processes.at(pid); waits_for_a_job(process))
+    return fmt::format("{} waits for its job {}", subject, labels(snapshot, pid, process.children, "or"));
   std::string own_pipe;  // an event loop's own pipe is the least likely reason
   for (const Thread& thread : snapshot.processes.at(pid).threads) {
     if (leads_into(thread.wait->children, cycle))
@@ -134,7 +136,8 @@ std::string_view to_string(Object object) {
 
 std::string process_label(const Snapshot& snapshot, Pid pid) {
   const auto found = snapshot.processes.find(pid);
-  return fmt::format("{}[{}]", found == snapshot.processes.end() ? "?" : escape(found->second.name), pid);
+  if (found == snapshot.processes.end() || found->second.name.empty()) return fmt::format("process {}", pid);
+  return fmt::format("{}[{}]", escape(found->second.name), pid);
 }
 
 std::string describe_source(const Snapshot& snapshot, Pid waiter, const Source& source) {

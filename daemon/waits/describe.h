@@ -14,7 +14,7 @@ namespace riarc::waits {
 std::string_view to_string(WaitsFor waits_for);
 std::string_view to_string(Object object);
 
-// "make[12]"
+// "make[12]", or "process 12" if its name is not known.
 std::string process_label(const Snapshot& snapshot, Pid pid);
 // "to write to pipe:7 (full, 4096 of 4096 bytes), whose read end is held by make[12]", to follow "waits".
 std::string describe_source(const Snapshot& snapshot, Pid waiter, const Source& source);

@@ -38,18 +38,23 @@ Timer read_timer(Task task, KernelFacts& kernel) {
   const auto signals = [](std::string_view how) { return !how.starts_with("none"); };
   if (timers && std::ranges::any_of(values_of(*timers, "notify:"), signals)) return Timer::kSet;
   const std::optional<riarc_facts> facts = kernel.read(task.tid);
-  if (facts && facts->alarm != 0) return Timer::kSet;
-  return timers && facts ? Timer::kNone : Timer::kUnknown;
+  if (facts && (facts->alarm != 0 || (!timers && facts->posix_timer != 0))) return Timer::kSet;
+  return facts ? Timer::kNone : Timer::kUnknown;
 }
 
 class Look {
  public:
-  explicit Look(KernelFacts& kernel) : kernel_(kernel), waits_(list_, kernel) {}
+  Look(const Scope& scope, KernelFacts& kernel) : scope_(scope), kernel_(kernel), waits_(list_, kernel) {}
+  Look(const Look&) = delete;
+  Look& operator=(const Look&) = delete;
+  ~Look() { kernel_.forget_files(); }
 
-  bool has(Pid pid) const { return list_.find(pid) != nullptr; }
+  bool has_a_root() const {
+    return std::ranges::any_of(scope_.roots, [&](Pid pid) { return list_.find(pid) != nullptr; });
+  }
 
-  Snapshot take(Pid root) && {
-    add_tree(root);
+  Snapshot take() && {
+    for (const Pid root : scope_.roots) add_tree(root);
     add_outsiders();
     if (kernel_.failure().empty()) find_unseen_holders(snapshot_, kernel_);
     note_unseen();
@@ -58,32 +63,29 @@ class Look {
 
  private:
   void add_tree(Pid root);
+  bool is_readable(Pid pid) const { return !scope_.readable || scope_.readable->contains(pid); }
   void add_outsiders();
-  Process* add_process(Pid pid);
+  Process* add_process(Pid pid, bool in_tree = false);
   void read_threads(Process& process);
   void note_unseen();
 
+  const Scope& scope_;
   KernelFacts& kernel_;
   ProcessList list_;
   WaitReader waits_;
   Snapshot snapshot_;
   std::size_t threads_ = 0;
   bool cut_short_ = false;
+  std::size_t unread_outsiders_ = 0;  // on which a deadlock could depend
 };
 
 void Look::add_tree(Pid root) {
-  if (!has(root)) {
-    if (const std::optional<TaskStatus> thread = Task{root, root}.status(); thread && thread->pid != root)
-      throw Error(fmt::format("{} is a thread of process {}", root, thread->pid), "Give the process's pid.");
-    throw Error(fmt::format("there is no process {}", root), "Check the pid with ps.");
-  }
   for (std::vector<Pid> pending{root}; !pending.empty();) {
     const Pid pid = pending.back();
     pending.pop_back();
     // A pid that was reused while the list was read could make the parents go round in a circle.
-    Process* process = snapshot_.processes.contains(pid) ? nullptr : add_process(pid);
+    Process* process = snapshot_.processes.contains(pid) ? nullptr : add_process(pid, true);
     if (process == nullptr) continue;
-    process->in_tree = true;
     snapshot_.tree.push_back(pid);
     read_threads(*process);
     std::ranges::reverse_copy(list_.children(pid), std::back_inserter(pending));
@@ -104,13 +106,17 @@ void Look::add_outsiders() {
     for (const Pid pid : dependencies->could_wake) {
       Process* other = read.insert(pid).second ? add_process(pid) : nullptr;
       if (other == nullptr) continue;
+      if (!is_readable(pid)) {
+        ++unread_outsiders_;
+        continue;
+      }
       read_threads(*other);
       pending.push_back(pid);
     }
   }
 }
 
-Process* Look::add_process(Pid pid) {
+Process* Look::add_process(Pid pid, bool in_tree) {
   if (const auto known = snapshot_.processes.find(pid); known != snapshot_.processes.end())
     return &known->second;
   const TaskStatus* status = list_.find(pid);
@@ -119,10 +125,12 @@ Process* Look::add_process(Pid pid) {
     cut_short_ = true;
     return nullptr;
   }
+  if (!in_tree && !is_readable(pid)) return &snapshot_.processes.emplace(pid, Process{pid}).first->second;
   Process process{.pid = pid,
                   .name = status->name,
                   .exe = read_link(Task{pid, pid}.path("exe")).value_or(""),
                   .argv = read_argv({pid, pid}),
+                  .in_tree = in_tree,
                   .zombie = status->zombie(),
                   .caught_signals = status->caught_signals};
   std::ranges::copy_if(list_.children(pid), std::back_inserter(process.children),
@@ -141,7 +149,7 @@ void Look::read_threads(Process& process) {
   }
   threads_ += tids.size();
   for (const Pid tid : tids) {
-    const Task task{process.pid, tid};
+    const Task task{process.pid, tid, &kernel_};
     // The count of switches is read first, so that an equal count in the next look vouches for all the rest.
     const std::optional<TaskStatus> status = task.status();
     if (!status || status->exited()) continue;
@@ -168,6 +176,15 @@ void Look::note_unseen() {
     unseen.push_back("riarc may not read the calls of " + counted(hidden, "process", "processes"));
   if (const std::string failure = waits_.sources().failure(); !failure.empty())
     unseen.push_back("riarc could not list all sockets (" + failure + ')');
+  if (waits_.sources().missed_an_end())
+    unseen.emplace_back("without sock_diag, riarc cannot see who could accept a connection");
+  if (unread_outsiders_ > 0) {
+    unseen.push_back(fmt::format("riarc does not look at the {} outside the watch that could end these waits",
+                                 unread_outsiders_ == 1 ? "process" : "processes"));
+  }
+  if (kernel_.cut_short())
+    unseen.push_back(fmt::format("riarc reads at most {} MiB of descriptors through eBPF",
+                                 KernelFacts::kMaxListedBytes >> 20U));
   if (waits_.holders().cut_short())
     unseen.push_back(fmt::format("riarc reads at most {} descriptors", Holders::kMaxDescriptors));
   if (waits_.sources().cut_short())
@@ -185,24 +202,44 @@ void Look::note_unseen() {
         fmt::format("riarc reads at most {} processes and {} threads", kMaxProcesses, kMaxThreads));
 }
 
-}  // namespace
-
-Snapshot look(Pid root, KernelFacts& kernel) {
-  return Look(kernel).take(root);
+Error no_process(Pid pid) {
+  if (const std::optional<TaskStatus> thread = Task{pid, pid}.status(); thread && thread->pid != pid)
+    return Error(fmt::format("{} is a thread of process {}", pid, thread->pid), "Give the process's pid.");
+  return Error(fmt::format("there is no process {}", pid), "Check the pid with ps.");
 }
 
-Snapshot gather(Pid root, KernelFacts& kernel) {
-  Snapshot snapshot = look(root, kernel);
-  for (int looks = 1; looks < kMaxLooks && analyse(snapshot).unsteady; ++looks) {
-    std::this_thread::sleep_for(kTimeBetweenLooks);
-    Look again(kernel);
-    // If the root has gone in the meantime, the last look is the best that there is.
-    if (!again.has(root)) break;
-    Snapshot later = std::move(again).take(root);
-    mark_steady(snapshot, later);
+std::optional<Snapshot> look(const Scope& scope, KernelFacts& kernel) {
+  Look one(scope, kernel);
+  return one.has_a_root() ? std::optional(std::move(one).take()) : std::nullopt;
+}
+
+bool writes_to_tcp(const Thread& thread) {
+  return thread.wait && std::ranges::any_of(thread.wait->sources, [](const Source& source) {
+           return source.object == Object::kTcp && source.waits_for == WaitsFor::kWrite;
+         });
+}
+
+std::chrono::milliseconds pause_after(const Snapshot& snapshot) {
+  for (const auto& [pid, process] : snapshot.processes) {
+    if (std::ranges::any_of(process.threads, writes_to_tcp)) return kTimeBetweenLooksAtTcp;
+  }
+  return kTimeBetweenLooks;
+}
+
+}  // namespace
+
+Snapshot gather(const Scope& scope, KernelFacts& kernel) {
+  std::optional<Snapshot> snapshot = look(scope, kernel);
+  if (!snapshot) throw no_process(scope.roots.at(0));
+  for (int looks = 1; looks < kMaxLooks && analyse(*snapshot).unsteady; ++looks) {
+    std::this_thread::sleep_for(pause_after(*snapshot));
+    std::optional<Snapshot> later = look(scope, kernel);
+    // If the roots have gone in the meantime, the last look is the best that there is.
+    if (!later) break;
+    mark_steady(*snapshot, *later);
     snapshot = std::move(later);
   }
-  return snapshot;
+  return std::move(*snapshot);
 }
 
 }  // namespace riarc::waits

@@ -39,19 +39,20 @@ Holder holder_from_info(Task task, int fd, std::string_view info) {
 void Holders::scan() {
   if (std::exchange(scanned_, true)) return;
   for (const auto& [pid, status] : processes_.all()) {
-    const std::vector<Task> tasks = threads_with_tables(pid, status);
+    std::vector<Task> tasks = threads_with_tables(pid, status);
+    for (Task& task : tasks) task.kernel = &kernel_;
     if (!std::ranges::all_of(tasks, [&](Task task) { return scan_table(task); })) ++refused_;
   }
 }
 
 // False if riarc may not read the table.
 bool Holders::scan_table(Task task) {
-  const std::optional<std::vector<Pid>> numbers = list_numbers(task.path("fd"));
+  const std::optional<std::vector<Pid>> numbers = task.fds();
   if (!numbers) return !was_refused();
   for (const Pid number : *numbers) {
     if (++descriptors_ > kMaxDescriptors) break;
     const int fd = static_cast<int>(number);
-    const std::optional<std::string> link = read_link(task.fd_path(fd));
+    const std::optional<std::string> link = task.fd_link(fd);
     if (!link && was_refused()) return false;
     if (!link && errno != ENAMETOOLONG) continue;
     const auto inode = [&] { return number_in(std::string_view(*link).substr(link->find('[') + 1)); };
@@ -72,7 +73,7 @@ const std::vector<Holder>& Holders::find(const ByInode& index, const FileStatus&
   const auto candidates = index.find(file.inode);
   if (!is_new || candidates == index.end()) return answer->second;
   for (const auto& [task, fd] : candidates->second) {
-    const std::optional<FileStatus> held = file_status(task.fd_path(fd));
+    const std::optional<FileStatus> held = task.fd_status(fd);
     const std::optional<std::string> info = task.fd_info(fd);
     if (held && info && held->device == file.device && held->inode == file.inode)
       answer->second.push_back(holder_from_info(task, fd, *info));
@@ -97,6 +98,16 @@ std::vector<Holder> Holders::of_socket(std::uint64_t inode) {
     for (const auto& [task, fd] : found->second) holders.push_back({task, fd});
   }
   return holders;
+}
+
+std::vector<const OpenFile*> Holders::sockets_in(std::uint64_t network) {
+  scan();
+  std::vector<const OpenFile*> found;
+  for (const auto& [inode, descriptors] : sockets_) {
+    const OpenFile* file = kernel_.file(descriptors.front().first.tid, descriptors.front().second);
+    if (file != nullptr && file->socket.family != 0 && file->socket.network == network) found.push_back(file);
+  }
+  return found;
 }
 
 std::optional<bool> share(int type, Pid first, Pid second, int first_fd, int second_fd) {

@@ -11,8 +11,8 @@
 #include <utility>
 #include <vector>
 
-#include "waits/proc.h"
 #include "waits/process_list.h"
+#include "waits/task.h"
 
 namespace riarc::waits {
 
@@ -31,12 +31,14 @@ class Holders {
  public:
   static constexpr std::size_t kMaxDescriptors = 2'000'000;
 
-  explicit Holders(const ProcessList& processes) : processes_(processes) {}
+  Holders(const ProcessList& processes, KernelFacts& kernel) : processes_(processes), kernel_(kernel) {}
 
   const std::vector<Holder>& of_pipe(const FileStatus& pipe) { return find(unnamed_, pipe); }
   // For a FIFO too.
   const std::vector<Holder>& of_file(const FileStatus& file);
   std::vector<Holder> of_socket(std::uint64_t inode);
+  // The Unix and TCP sockets that processes hold in one network namespace, as eBPF sees them.
+  std::vector<const OpenFile*> sockets_in(std::uint64_t network);
 
   // The processes whose descriptors riarc may not read.
   std::size_t refused() const { return refused_; }
@@ -51,6 +53,7 @@ class Holders {
   const std::vector<Holder>& find(const ByInode& index, const FileStatus& file);
 
   const ProcessList& processes_;
+  KernelFacts& kernel_;
   bool scanned_ = false;
   std::size_t descriptors_ = 0;
   std::size_t refused_ = 0;

@@ -56,7 +56,7 @@ std::optional<FileLock> read_lock_request(Task task, Abi abi, int fd, int comman
   auto start = static_cast<std::uint64_t>(offset(start_at));
   const int whence = load<short>(bytes, sizeof(short));
   if (whence == SEEK_CUR) start += number_in(value_of(task.fd_info(fd).value_or(""), "pos:"));
-  if (whence == SEEK_END) start += file_status(task.fd_path(fd)).value_or(FileStatus()).size;
+  if (whence == SEEK_END) start += task.fd_status(fd).value_or(FileStatus()).size;
   const std::int64_t length = offset(start_at + width);
   const std::uint64_t end = start + static_cast<std::uint64_t>(length);
 
@@ -70,11 +70,9 @@ std::optional<FileLock> read_lock_request(Task task, Abi abi, int fd, int comman
 // /proc/locks names only the process that took a lock, which may have exited long ago, and none at all for
 // an open file's lock. fdinfo shows a lock in every process that could release it.
 Source describe_lock(Holders& holders, Task task, int fd, const FileLock& wanted) {
-  Source source{.fd = fd,
-                .object = Object::kLock,
-                .waits_for = WaitsFor::kLock,
-                .name = read_link(task.fd_path(fd)).value_or("")};
-  const std::optional<FileStatus> file = file_status(task.fd_path(fd));
+  Source source{
+      .fd = fd, .object = Object::kLock, .waits_for = WaitsFor::kLock, .name = task.fd_link(fd).value_or("")};
+  const std::optional<FileStatus> file = task.fd_status(fd);
   if (!file) return source;
   for (const Holder& holder : holders.of_file(*file)) {
     for (const std::string& line : holder.locks) {

@@ -8,8 +8,8 @@
 
 #include "waits/calls.h"
 #include "waits/holders.h"
-#include "waits/proc.h"
 #include "waits/snapshot.h"
+#include "waits/task.h"
 
 namespace riarc::waits {
 

@@ -1,5 +1,6 @@
 #include "waits/polled.h"
 
+#include <fmt/core.h>
 #include <poll.h>
 
 #include <algorithm>
@@ -17,6 +18,39 @@ void add_polled(PolledSet& set, int fd, unsigned events) {
   const bool writes = (events & (POLLOUT | POLLWRNORM)) != 0;
   if (!writes || (events & (POLLIN | POLLRDNORM)) != 0) set.entries.push_back({fd, WaitsFor::kRead});
   if (writes) set.entries.push_back({fd, WaitsFor::kWrite});
+}
+
+// A file stays in the set under its old number when that descriptor is closed and a copy lives on. So both of
+// these check that a number still leads to its file.
+PolledSet epoll_set_from_info(Task task, std::string_view info) {
+  PolledSet set{.complete = info.size() < kMaxProcFileBytes};
+  // A line goes on as in "5 events: 19 data: 5 pos:0 ino:61af sdev:7".
+  for (const std::string_view line : values_of(info, "tfd:")) {
+    const std::vector<std::string_view> words = split(line, " :");
+    const int fd = number_in<int>(line);
+    const std::optional<FileStatus> file = task.fd_status(fd);
+    if (words.size() > 8 && file && file->inode == number_in(words[8], 16)) {
+      add_polled(set, fd, number_in<unsigned>(words[2], 16));
+    } else {
+      set.complete = false;
+    }
+  }
+  return set;
+}
+
+PolledSet epoll_set_from_kernel(Task task, int epoll_fd) {
+  const Epolled epolled = task.kernel->epolled(task.tid, epoll_fd);
+  PolledSet set{.complete = epolled.complete};
+  for (const riarc_epolled& entry : epolled.entries) {
+    const int fd = static_cast<int>(entry.fd);
+    const OpenFile* file = task.kernel->file(task.tid, fd);
+    if (file != nullptr && file->file == entry.file) {
+      add_polled(set, fd, entry.events);
+    } else {
+      set.complete = false;
+    }
+  }
+  return set;
 }
 
 }  // namespace
@@ -59,20 +93,11 @@ PolledSet read_select_set(Task task, std::uint32_t count, std::uint64_t readable
 }
 
 PolledSet read_epoll_set(Task task, int epoll_fd) {
-  const std::optional<std::string> info = task.fd_info(epoll_fd);
-  if (!info) return {.complete = false};
-  PolledSet set{.complete = info->size() < kMaxProcFileBytes};
-  // A line goes on as in "5 events: 19 data: 5 pos:0 ino:61af sdev:7".
-  for (const std::string_view line : values_of(*info, "tfd:")) {
-    const std::vector<std::string_view> words = split(line, " :");
-    const int fd = number_in<int>(line);
-    // A file stays in the set under its old number when that descriptor is closed and a copy lives on.
-    const std::optional<FileStatus> file = file_status(task.fd_path(fd));
-    if (words.size() > 8 && file && file->inode == number_in(words[8], 16)) {
-      add_polled(set, fd, number_in<unsigned>(words[2], 16));
-    } else {
-      set.complete = false;
-    }
+  PolledSet set{.complete = false};
+  if (const std::optional<std::string> info = read_text(task.path(fmt::format("fdinfo/{}", epoll_fd)))) {
+    set = epoll_set_from_info(task, *info);
+  } else if (task.must_ask_kernel()) {
+    set = epoll_set_from_kernel(task, epoll_fd);
   }
   std::ranges::sort(set.entries, {},
                     [](const PolledSet::Entry& entry) { return std::pair(entry.fd, entry.direction); });

@@ -5,8 +5,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "waits/proc.h"
 #include "waits/snapshot.h"
+#include "waits/task.h"
 
 namespace riarc::waits {
 

@@ -2,7 +2,6 @@
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <fmt/core.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
@@ -37,18 +36,21 @@ std::string unescaped_name(std::string_view text) {
 
 }  // namespace
 
-std::optional<std::string> read_text(const std::string& path, std::size_t max_bytes) {
-  const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
-  if (!file) return std::nullopt;
+std::optional<std::string> read_all(int fd, std::size_t max_bytes) {
   std::string text;
   std::array<char, 4096> piece;
   while (text.size() < max_bytes) {
-    const ssize_t count = read(file.get(), piece.data(), std::min(piece.size(), max_bytes - text.size()));
+    const ssize_t count = read(fd, piece.data(), std::min(piece.size(), max_bytes - text.size()));
     if (count == 0) break;
     if (count < 0 && errno != EINTR) return std::nullopt;
     if (count > 0) text.append(piece.data(), count);
   }
   return text;
+}
+
+std::optional<std::string> read_text(const std::string& path, std::size_t max_bytes) {
+  const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+  return file ? read_all(file.get(), max_bytes) : std::nullopt;
 }
 
 std::optional<std::string> read_link(const std::string& path) {
@@ -108,20 +110,8 @@ std::optional<FileStatus> file_status(const std::string& path) {
                     static_cast<mode_t>(status.stx_mode & S_IFMT), status.stx_size};
 }
 
-std::string Task::path(std::string_view file) const {
-  return fmt::format("/proc/{}/task/{}/{}", pid, tid, file);
-}
-
-std::string Task::fd_path(int fd) const {
-  return path(fmt::format("fd/{}", fd));
-}
-
-std::optional<std::string> Task::fd_info(int fd) const {
-  return read_text(path(fmt::format("fdinfo/{}", fd)));
-}
-
-std::optional<TaskStatus> Task::status() const {
-  const std::optional<std::string> text = read_text(path("status"));
+std::optional<TaskStatus> read_status(const std::string& path) {
+  const std::optional<std::string> text = read_text(path);
   if (!text || value_of(*text, "State:").empty()) return std::nullopt;
   const auto number = [&](std::string_view key) { return number_in(value_of(*text, key)); };
   TaskStatus status{
@@ -139,14 +129,6 @@ std::optional<TaskStatus> Task::status() const {
   // A kernel without pid namespaces has no such line.
   if (status.pids.empty()) status.pids = {status.pid};
   return status;
-}
-
-std::string Task::memory(std::uint64_t address, std::size_t bytes) const {
-  const Descriptor file(open(path("mem").c_str(), O_RDONLY | O_CLOEXEC));
-  std::string content(bytes, '\0');
-  const ssize_t count = pread(file.get(), content.data(), bytes, static_cast<off_t>(address));
-  content.resize(std::max<ssize_t>(count, 0));
-  return content;
 }
 
 }  // namespace riarc::waits

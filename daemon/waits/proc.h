@@ -17,7 +17,8 @@ namespace riarc::waits {
 
 inline constexpr std::size_t kMaxProcFileBytes = std::size_t{16} << 20U;
 
-// Each of these three leaves the reason for a failure in errno.
+// Each of these four leaves the reason for a failure in errno.
+std::optional<std::string> read_all(int fd, std::size_t max_bytes);
 std::optional<std::string> read_text(const std::string& path, std::size_t max_bytes = kMaxProcFileBytes);
 std::optional<std::string> read_link(const std::string& path);
 // The entries of a folder whose names are numbers, in order.
@@ -69,17 +70,6 @@ struct TaskStatus {
   bool zombie() const { return exited() && threads <= 1; }
 };
 
-// One thread's folder in /proc.
-struct Task {
-  Pid pid = 0;
-  Pid tid = 0;
-
-  std::string path(std::string_view file) const;
-  std::string fd_path(int fd) const;
-  std::optional<std::string> fd_info(int fd) const;
-  std::optional<TaskStatus> status() const;
-  // Fewer bytes than asked for if the rest is not mapped.
-  std::string memory(std::uint64_t address, std::size_t bytes) const;
-};
+std::optional<TaskStatus> read_status(const std::string& path);
 
 }  // namespace riarc::waits

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "base/error.h"
+#include "waits/task.h"
 
 namespace riarc::waits {
 

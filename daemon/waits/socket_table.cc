@@ -65,7 +65,40 @@ Address unix_address(std::string_view name) {
       .path = abstract ? '@' + std::string(name.substr(1)) : std::string(name.substr(0, name.find('\0')))};
 }
 
+// A connection that is shut down in one direction can still be waited on in the other.
+Socket in_tcp_state(int state, Socket socket) {
+  socket.tcp = true;
+  socket.listening = state == TCP_LISTEN;
+  socket.shut_down = state == TCP_FIN_WAIT1 || state == TCP_FIN_WAIT2;
+  socket.connected = state == TCP_ESTABLISHED || state == TCP_CLOSE_WAIT || socket.shut_down;
+  return socket;
+}
+
+Socket socket_of(const OpenFile& file) {
+  const riarc_socket& seen = file.socket;
+  Socket socket{.inode = static_cast<std::uint32_t>(file.inode),
+                .datagrams = seen.type == SOCK_DGRAM,
+                .listening = seen.state == TCP_LISTEN,
+                .connected = seen.state == TCP_ESTABLISHED,
+                .peer_inode = seen.peer_inode,
+                .unread_bytes = seen.unread_bytes,
+                .unacknowledged_bytes = seen.unacknowledged_bytes,
+                .refused_by_peer = seen.refused_by_peer != 0};
+  if (seen.family == AF_UNIX) {
+    if (seen.name_bytes != 0)
+      socket.local = unix_address({seen.name, std::min<std::size_t>(seen.name_bytes, sizeof seen.name)});
+    return socket;
+  }
+  socket.local = inet_address(seen.family, seen.local_ip, seen.local_port);
+  socket.remote = inet_address(seen.family, seen.remote_ip, seen.remote_port);
+  return in_tcp_state(seen.state, std::move(socket));
+}
+
 }  // namespace
+
+SocketTable::SocketTable(const std::vector<const OpenFile*>& files) {
+  for (const OpenFile* file : files) keep(socket_of(*file));
+}
 
 SocketTable::SocketTable(const std::string& net_namespace) {
   int error = 0;
@@ -136,20 +169,14 @@ void SocketTable::add_unix(std::string_view message) {
 
 void SocketTable::add_tcp(std::string_view message) {
   const auto head = load<inet_diag_msg>(message);
-  const int state = head.idiag_state;
-  const bool shut_down = state == TCP_FIN_WAIT1 || state == TCP_FIN_WAIT2;
-  // A connection that is shut down in one direction can still be waited on in the other.
-  keep({.inode = head.idiag_inode,
-        .tcp = true,
-        .listening = state == TCP_LISTEN,
-        .connected = state == TCP_ESTABLISHED || state == TCP_CLOSE_WAIT || shut_down,
-        .shut_down = shut_down,
-        .local = inet_address(head.idiag_family, head.id.idiag_src, head.id.idiag_sport),
-        .remote = inet_address(head.idiag_family, head.id.idiag_dst, head.id.idiag_dport),
-        .unread_bytes = head.idiag_rqueue,
-        .unacknowledged_bytes = head.idiag_wqueue,
-        .refused_by_peer = head.idiag_timer == kWindowProbeTimer ||
-                           (head.idiag_timer == kRetransmitTimer && head.idiag_retrans > 0)});
+  keep(in_tcp_state(head.idiag_state,
+                    {.inode = head.idiag_inode,
+                     .local = inet_address(head.idiag_family, head.id.idiag_src, head.id.idiag_sport),
+                     .remote = inet_address(head.idiag_family, head.id.idiag_dst, head.id.idiag_dport),
+                     .unread_bytes = head.idiag_rqueue,
+                     .unacknowledged_bytes = head.idiag_wqueue,
+                     .refused_by_peer = head.idiag_timer == kWindowProbeTimer ||
+                                        (head.idiag_timer == kRetransmitTimer && head.idiag_retrans > 0)}));
 }
 
 void SocketTable::keep(Socket socket) {

@@ -1,4 +1,4 @@
-// The Unix and TCP sockets of one network namespace, from the kernel's sock_diag interface.
+// The Unix and TCP sockets of one network namespace, from the kernel's sock_diag interface or from eBPF.
 #pragma once
 
 #include <compare>
@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "event/address.h"
+#include "waits/kernel_facts.h"
 
 namespace riarc::waits {
 
@@ -36,6 +37,8 @@ class SocketTable {
 
   // `net_namespace` is the path of a namespace in /proc, or empty for riarc's own.
   explicit SocketTable(const std::string& net_namespace);
+  // This one lacks the ends that no process holds, such as those that are not accepted yet.
+  explicit SocketTable(const std::vector<const OpenFile*>& files);
 
   // Why the table may lack sockets, or empty.
   const std::string& failure() const { return failure_; }

@@ -26,8 +26,8 @@ void describe_pidfd(Source& source, Task task) {
 }  // namespace
 
 void SourceReader::add(Wait& wait, Task task, int fd, WaitsFor direction) {
-  Source source{.fd = fd, .waits_for = direction, .name = read_link(task.fd_path(fd)).value_or("")};
-  const FileStatus file = file_status(task.fd_path(fd)).value_or(FileStatus());
+  Source source{.fd = fd, .waits_for = direction, .name = task.fd_link(fd).value_or("")};
+  const FileStatus file = task.fd_status(fd).value_or(FileStatus());
   if (file.type == S_IFIFO) {
     describe_pipe(source, task, file);
   } else if (file.type == S_IFSOCK) {
@@ -74,14 +74,25 @@ void SourceReader::describe_pipe(Source& source, Task task, const FileStatus& fi
 }
 
 // A socket stays in the namespace where it was made, which need not be that of the process that holds it.
-const SocketTable* SourceReader::table_with(Task task, std::uint64_t inode) {
+const SocketTable* SourceReader::table_with(Task task, int fd, std::uint64_t inode) {
   const std::string own = read_link("/proc/thread-self/ns/net").value_or("");
   const std::string path = task.path("ns/net");
   for (const std::string& name : {read_link(path).value_or(own), own}) {
     const SocketTable& table = tables_.try_emplace(name, name == own ? "" : path).first->second;
     if (table.find(inode) != nullptr) return &table;
   }
-  return nullptr;
+  const OpenFile* file = kernel_.file(task.tid, fd);
+  if (file == nullptr || file->socket.family == 0) return nullptr;
+  const std::uint64_t network = file->socket.network;
+  if (!held_sockets_.contains(network)) held_sockets_.emplace(network, holders_.sockets_in(network));
+  const SocketTable& table = held_sockets_.at(network);
+  const Socket* socket = table.find(inode);
+  if (socket == nullptr) return nullptr;
+  const bool local =
+      !socket->tcp || socket->remote.ip == socket->local.ip || is_loopback_or_any(socket->remote.ip);
+  missed_an_end_ |=
+      socket->connected && local && socket->peer_inode == 0 && table.peer_of(*socket) == nullptr;
+  return &table;
 }
 
 void SourceReader::describe_socket(Source& source, Wait& wait, Task task, std::uint64_t inode) {
@@ -90,7 +101,7 @@ void SourceReader::describe_socket(Source& source, Wait& wait, Task task, std::u
   if (facts && wait.waits_for != WaitsFor::kPoll)
     wait.timed |= (source.waits_for == WaitsFor::kWrite ? facts->write_timeout : facts->read_timeout) != 0;
 
-  const SocketTable* table = table_with(task, inode);
+  const SocketTable* table = table_with(task, source.fd, inode);
   if (table == nullptr) return;
   const Socket& socket = *table->find(inode);
   source.object = socket.tcp ? Object::kTcp : Object::kUnix;
@@ -149,6 +160,8 @@ void SourceReader::describe_tcp(Source& source, const Socket& socket, const Sock
 }
 
 std::string SourceReader::failure() const {
+  // eBPF has then stood in for sock_diag.
+  if (kernel_.failure().empty()) return {};
   for (const auto& [name, table] : tables_) {
     if (!table.failure().empty()) return table.failure();
   }

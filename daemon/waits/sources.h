@@ -9,9 +9,9 @@
 
 #include "waits/holders.h"
 #include "waits/kernel_facts.h"
-#include "waits/proc.h"
 #include "waits/snapshot.h"
 #include "waits/socket_table.h"
+#include "waits/task.h"
 
 namespace riarc::waits {
 
@@ -28,6 +28,8 @@ class SourceReader {
 
   // Why some sockets could not be listed, or empty.
   std::string failure() const;
+  // Whether the other end of a local connection was sought among the sockets that processes hold, in vain.
+  bool missed_an_end() const { return missed_an_end_; }
   bool cut_short() const { return listed_ > kMaxListedHolders; }
 
  private:
@@ -36,12 +38,14 @@ class SourceReader {
   void describe_socket(Source& source, Wait& wait, Task task, std::uint64_t inode);
   static void describe_unix(Source& source, const Socket& socket, const Socket* peer);
   static void describe_tcp(Source& source, const Socket& socket, const Socket* peer);
-  const SocketTable* table_with(Task task, std::uint64_t inode);
+  const SocketTable* table_with(Task task, int fd, std::uint64_t inode);
 
   Holders& holders_;
   KernelFacts& kernel_;
   std::size_t listed_ = 0;
-  std::map<std::string, SocketTable> tables_;  // by the name of the network namespace
+  std::map<std::string, SocketTable> tables_;          // by the name of the network namespace
+  std::map<std::uint64_t, SocketTable> held_sockets_;  // for the namespaces that sock_diag does not show
+  bool missed_an_end_ = false;
 };
 
 }  // namespace riarc::waits

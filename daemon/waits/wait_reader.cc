@@ -59,6 +59,7 @@ bool is_private_memory(Task task, std::uint64_t address) {
 
 // A frozen thread is shown as asleep in its call, though it would not go on if the call could.
 bool is_frozen(Task task) {
+  if (task.kernel != nullptr && task.kernel->read(task.tid).value_or(riarc_facts{}).frozen != 0) return true;
   const std::string function = read_text(task.path("wchan")).value_or("");
   return function.starts_with("do_freezer_trap") || function.starts_with("get_signal") ||
          function.starts_with("__refrigerator");
@@ -120,14 +121,14 @@ Wait WaitReader::on_descriptor(const Sleeper& thread, WaitsFor direction) {
 Wait WaitReader::on_transfer(const Sleeper& thread, int from, int to) {
   Wait wait{.waits_for = WaitsFor::kWrite, .understood = true};
   sources_.add(wait, thread.task, from, WaitsFor::kRead);
-  const bool from_file = file_status(thread.task.fd_path(from)).value_or(FileStatus()).type == S_IFREG;
+  const bool from_file = thread.task.fd_status(from).value_or(FileStatus()).type == S_IFREG;
   if (from_file || wait.sources.front().queued_bytes > 0U) {
     wait.sources.clear();
   } else {
     wait.waits_for = WaitsFor::kRead;
   }
   // With nothing to read, the call may still be waiting for room first.
-  if (file_status(thread.task.fd_path(to)).value_or(FileStatus()).type != S_IFREG)
+  if (thread.task.fd_status(to).value_or(FileStatus()).type != S_IFREG)
     sources_.add(wait, thread.task, to, WaitsFor::kWrite);
   const auto has_room = [](const Source& sink) {
     return sink.capacity_bytes ? !sink.full : sink.queued_bytes == 0U;

@@ -24,7 +24,7 @@ class WaitReader {
   static constexpr std::size_t kMaxPolled = 65'536;
 
   WaitReader(const ProcessList& processes, KernelFacts& kernel)
-      : processes_(processes), holders_(processes), sources_(holders_, kernel) {}
+      : processes_(processes), holders_(processes, kernel), sources_(holders_, kernel) {}
 
   Wait read(Task task, const TaskStatus& status, const BlockedCall& call);
   const Holders& holders() const { return holders_; }

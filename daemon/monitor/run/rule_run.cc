@@ -209,6 +209,7 @@ void RuleRun::fail_obligation(Waiting& waiting, bool late) {
       for (std::size_t i = 0; i < state.parameters.size(); ++i) {
         verdict.bindings.push_back({state.parameters[i], show(waiting.arguments[i].value)});
       }
+      verdict.missed_deadline = late;
       verdict.rule_part = state.text;
       verdict.evidence.push_back(waiting.opened);
     });

@@ -14,6 +14,9 @@
 namespace riarc {
 
 class RequestCounts;
+namespace waits {
+struct Picture;
+}
 
 enum class Outcome : std::uint8_t { kPending, kSatisfied, kViolated, kInconclusive };
 
@@ -53,6 +56,9 @@ struct Verdict {
   std::string stop_cause;     // of a rule that is inconclusive only because checking stopped: why it did
   // The rule or its selector reads a private field, so the text, bindings and reason may give it away.
   bool reads_private = false;
+  bool missed_deadline = false;
+  // What the process was waiting for just after it missed the deadline. Only a live engine adds it.
+  std::shared_ptr<const waits::Picture> waits;
 
   std::uint64_t violations() const {
     return outcome == Outcome::kViolated ? std::max<std::uint64_t>(repeats, 1) : 0;

@@ -36,6 +36,7 @@ monitor lines for process name "cat" {
 Verdicts verdicts_in(const std::string& report) {
   Verdicts verdicts;
   for (json& line : json_lines(report)) {
+    line.erase("waits");  // only a live run can look at the processes
     if (line.erase("id") == 1) verdicts.push_back(line.dump());
   }
   std::ranges::sort(verdicts);

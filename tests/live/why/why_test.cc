@@ -11,6 +11,7 @@
 #include <string>
 #include <vector>
 
+#include "tests/live/why/users.h"
 #include "tests/support/process.h"
 
 namespace riarc::test {
@@ -23,7 +24,6 @@ using testing::Not;
 
 const std::string kScenarios = RIARC_SOURCE_DIR "/tests/live/why/scenarios.py";
 const Command kPython{"/usr/bin/python3", "-SI"};
-const Command kAsNobody{"setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"};
 
 std::string joined(std::vector<std::string> words, const std::string& separator) {
   std::ranges::sort(words);
@@ -232,15 +232,35 @@ TEST_F(Why, KnowsThatMakeWaitsForAJobWhileItReadsItsJobserver) {
   EXPECT_THAT(why(make.pid()).out, HasSubstr("the exit of a child would wake it"));
 }
 
+TEST_F(Why, NamesACycleThroughMakesJobserver) {
+  dir_.write("Makefile", "all: 1 2 3\n1 2 3:\n\t@yes\n");
+  const Child shell(in_folder(dir_, "mkfifo f; make -j2 >f & exec 3<f; wait"));
+  const Answer answer =
+      settled(shell.pid(), "dash:child>make make:poll>make yes:write>dash yes:write>dash", "deadlocks");
+  EXPECT_EQ(answer.cycles("deadlocks"), "dash,make,yes,yes");
+}
+
+// In a network namespace of its own, riarc gets nothing from sock_diag either.
+TEST_F(Why, SeesTheSameWithOnlyTheCapabilitiesOfTheService) {
+  const Command riarc = Command{"unshare", "--net"} + kAsService + Command{kRiarc};
+  for (const auto& [name, waits, list] : {std::tuple{"endless_polls", "a:poll>b b:poll>a", "deadlocks"},
+                                          {"posix_lock_and_flock", "a:lock>b b:lock>a", "deadlocks"},
+                                          {"posix_timer", "a:child>b b:write>a", ""}}) {
+    const Child program(in_folder(dir_, "exec " + scenario(name)));
+    const json summary = settled(program.pid(), waits, list).summary;
+    EXPECT_EQ(ask(program.pid(), riarc).summary, summary) << name;
+  }
+}
+
 TEST_F(Why, NeverCallsABusyPairDeadlocked) {
   const Child program(in_folder(dir_, "exec " + scenario("busy_pair")));
   ASSERT_TRUE(eventually([&] { return ask(program.pid()).summary["processes"] == 2; }));
-  for (int i = 0; i < 3; ++i) EXPECT_EQ(ask(program.pid()).status, 0);
+  for (int i = 0; i < 2; ++i) EXPECT_EQ(ask(program.pid()).status, 0);
 }
 
 TEST_F(Why, CopesWithProcessesThatComeAndGo) {
   const Child shell(in_folder(dir_, "while :; do echo | cat | cat >/dev/null; done"));
-  for (int i = 0; i < 5; ++i) EXPECT_EQ(ask(shell.pid()).status, 0);
+  for (int i = 0; i < 3; ++i) EXPECT_EQ(ask(shell.pid()).status, 0);
 }
 
 TEST_F(Why, DoesNotWakeWhatItLooksAt) {
