@@ -197,7 +197,7 @@ static __always_inline __u64 socket_of(__u64 file) {
 
 static __always_inline void clear_channel(struct scratch* scratch) {
   scratch->record.object = 0;
-  scratch->record.flags = scratch->record.tls = 0;
+  scratch->record.flags = scratch->record.tls = scratch->record.ordered = 0;
   scratch->record.part_bytes[0] = scratch->record.part_bytes[1] = scratch->used = 0;
 }
 

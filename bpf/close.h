@@ -3,6 +3,7 @@
 
 #include "backlog.h"
 #include "final_close.h"
+#include "order.h"
 #include "used_descriptor.h"
 
 // With any other flag, close_range fails or only marks the descriptors.
@@ -28,6 +29,7 @@ static long note_if_closing(__u32 fd, struct scratch** context) {
       is_only_a_path(scratch))
     return 0;
   expect_close_on_exec(scratch, fd);
+  if (scratch->kinds & RIARC_ORDER) note_closing_exec(scratch);
   if (scratch->count < MAX_CLOSING) remember_closing(scratch, scratch->count);
   return ++scratch->count > MAX_CLOSING;
 }
@@ -48,7 +50,10 @@ static long report_closing(__u32 index, struct scratch** context) {
   scratch->record.kind = RIARC_CLOSE;
   if (!(scratch->record.flags & (RIARC_FINAL | RIARC_FINAL_UNKNOWN)))
     scratch->record.flags = finality_after_exec(scratch);
+  scratch->order = (struct riarc_order){.flow = RIARC_ENDINGS};
+  append_order(scratch);
   emit_scratch(scratch);
+  scratch->record.ordered = false;
   --scratch->count;
   return 0;
 }

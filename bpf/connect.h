@@ -2,6 +2,7 @@
 #pragma once
 
 #include "failure.h"
+#include "order.h"
 
 // Whether the program will see EINTR, which depends on the handler of the signal that interrupted its call.
 // Otherwise the kernel makes the call again, or the signal ends the process.
@@ -79,7 +80,7 @@ static __always_inline void emit_connect(struct scratch* scratch, __u32 error) {
     scratch->record.flags = RIARC_SAME_HOST;
   scratch->record.kind = RIARC_CONNECT;
   scratch->record.amount = error;
-  if (wants(scratch->kinds, RIARC_CONNECT)) emit_scratch(scratch);
+  if (wants(scratch->kinds, RIARC_CONNECT)) emit_in_order(scratch);
 }
 
 // `returned` is the call's errno, or 0. `by_send` is for MSG_FASTOPEN, which only TCP heeds. Returns whether
@@ -145,5 +146,5 @@ __noinline int trace_connection(struct scratch* scratch, enum riarc_kind kind, _
   if (!describe_used(scratch, fd, RIARC_BIT(kind & 63))) return 0;
   scratch->record.kind = kind;
   scratch->record.amount = 0;
-  return emit_scratch(scratch);
+  return kind == RIARC_ACCEPT ? emit_in_order(scratch) : emit_scratch(scratch);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "channel.h"
+#include "order.h"
 #include "publish.h"
 #include "unix_names.h"
 #include "user_memory.h"
@@ -108,6 +109,7 @@ static long emit_segment(__u32 index, struct scratch** context) {
   scratch->record.amount = rest < scratch->segment_bytes ? rest : scratch->segment_bytes;
   scratch->used = scratch->record.part_bytes[0] + scratch->record.part_bytes[1];
   read_payload(scratch, offset, scratch->record.amount);
+  append_order(scratch);
   emit_scratch(scratch);
   return 0;
 }

@@ -206,6 +206,39 @@ struct {
   __type(value, struct call_note);
 } call_notes SEC(".maps");
 
+struct lane_key {
+  __u64 channel;
+  __u32 watch;
+  __u32 flow;
+};
+
+// The calls that are under way on one flow of a channel (order.h).
+struct lane {
+  __u64 callers;   // their number in 16 bits, and above that the sum of their processes
+  __u64 since_ns;  // none of them began before this
+};
+
+struct {
+  __uint(type, BPF_MAP_TYPE_LRU_HASH);
+  __uint(max_entries, 1 << 15);
+  __type(key, struct lane_key);
+  __type(value, struct lane);
+} lanes SEC(".maps");
+
+struct open_call {
+  __u64 process;
+  __u64 began_ns;
+  struct lane_key lanes[2];  // those that count it. The others have no flow
+};
+
+// By the thread's id in the first pid namespace.
+struct {
+  __uint(type, BPF_MAP_TYPE_LRU_HASH);
+  __uint(max_entries, 1 << 14);
+  __type(key, __u32);
+  __type(value, struct open_call);
+} open_calls SEC(".maps");
+
 // IPv4 is held in its mapped form.
 struct ip {
   __u32 words[4];
@@ -271,6 +304,8 @@ struct scratch {
   __u64 unix_path[UNIX_PATH_WORDS];
   struct wait wait;
   struct payload_walk walk;
+  struct lane_key lane;
+  struct riarc_order order;
   __u64 claimed;    // by a probe in a TLS library, which can be preempted
   __u32 host_bits;  // of the prefix that is being looked for
   __s32 found;

@@ -98,7 +98,8 @@ int on_call_entry(const __u64* context) {
     __sync_fetch_and_or(&slot->flags, RIARC_NOTES_CALLS);
   const bool noted = slot->flags & RIARC_NOTES_CALLS || may_need_note(AS(pt_regs, context[0]), task, call);
   const bool may_block = may_block_in_send(AS(pt_regs, context[0]), task, call, slot);
-  if (!noted && !may_block) return 0;
+  const bool ordered = is_ordered_call(call) && wants_order(slot);
+  if (!noted && !may_block && !ordered) return 0;
 
   struct scratch* scratch = enter_call(&section, SCRATCH_CALL_ENTRY, task, pid);
   if (!scratch) return 0;
@@ -109,6 +110,7 @@ int on_call_entry(const __u64* context) {
     if (file_type(file) == S_IFSOCK) begin_send(inode_of(file));
   }
   if (may_block) announce_long_send(scratch, call);
+  if (ordered) begin_ordered_call(scratch, call);
   scratch->check_descriptor = shared;
   if (call >= CALL_EXEC && (shared || wants(section.kinds, RIARC_CLOSE))) trace_close(scratch, call);
   leave(&section);
@@ -132,13 +134,15 @@ int on_call_exit(const __u64* context) {
   if (!slot) return 0;
   const bool noted =
       slot->flags & RIARC_NOTES_CALLS || may_skip_calls(task) || may_need_note(regs, task, call);
-  if (!noted && (result == -EAGAIN || (result >= 0 && (call == CALL_OPEN || call == CALL_OPEN_AT)))) return 0;
+  if (!noted && (result == -EAGAIN || (result >= 0 && (call == CALL_OPEN || call == CALL_OPEN_AT))))
+    return is_ordered_call(call) && wants_order(slot) ? end_ordered_call() : 0;
 
   struct scratch* scratch = enter_call(&section, SCRATCH_CALL_EXIT, task, pid);
   if (!scratch) return 0;
   call = read_arguments(regs, call, scratch->compat, scratch->args);
   if (call != CALL_NONE && (!noted || take_note(scratch))) trace_return(scratch, call, (int)result);
   if (scratch->note.running && is_send(call)) end_send(scratch->note.inodes[0]);
+  if (scratch->kinds & RIARC_ORDER) end_ordered_call();
   leave(&section);
   return 0;
 }

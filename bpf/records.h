@@ -162,11 +162,36 @@ struct riarc_record {
   __u16 part_bytes[2];
   __u8 kind;
   __u8 transport : 4;
-  __u8 tls : 4;
+  __u8 tls : 3;
+  __u8 ordered : 1;  // the record ends with a riarc_order
   __u8 flags;
   __u8 call;  // of a failure or a stall. Of a send or receive, the number of the send under way
 };
 RIARC_ASSERT_SIZE(struct riarc_record, 56);
+
+// What an event is a part of. The calls under way on one flow of one channel make a lane (order.h).
+enum riarc_flow {
+  RIARC_NO_FLOW,
+  RIARC_BYTES_FORWARD,  // the two directions of a stream
+  RIARC_BYTES_BACKWARD,
+  RIARC_MESSAGES_FORWARD,  // those of a connection that keeps messages apart
+  RIARC_MESSAGES_BACKWARD,
+  RIARC_DATAGRAMS,
+  RIARC_CONNECTIONS,  // a connect or an accept
+  RIARC_ENDINGS,      // a close by an exec, or an eof
+};
+
+// The members of Event with these names explain them.
+struct riarc_order {
+  __u64 began_ns;
+  __u64 caller_sum;
+  __u16 callers;
+  __u8 flow;
+  __u8 contended;
+  __u8 drained;
+  __u8 unused[3];
+};
+RIARC_ASSERT_SIZE(struct riarc_order, 24);
 
 enum riarc_slot_flag {
   RIARC_DORMANT = 1 << 0,    // a root before its exec
@@ -212,6 +237,8 @@ RIARC_ASSERT_SIZE(struct riarc_slot, 112);
 
 // In riarc_watch.kinds: the watch's payloads go to the decoders of protocols.
 #define RIARC_LONG_PAYLOADS RIARC_BIT(62)
+// Likewise: its events say what they may have overtaken.
+#define RIARC_ORDER RIARC_BIT(61)
 
 struct riarc_watch {
   __u64 kinds;  // a bit for each; 0 stops the watch

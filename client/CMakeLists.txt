@@ -20,7 +20,7 @@ add_library(
   riarc_views STATIC
   commands/pictures.cc commands/top.cc
   export/chrome.cc
-  graph/formats.cc graph/graph.cc graph/process_tree.cc graph/trace_summary.cc graph/traffic.cc
+  graph/formats.cc graph/graph.cc graph/messages.cc graph/process_tree.cc graph/trace_summary.cc graph/traffic.cc
   report/drawing.cc report/page.cc report/request_section.cc report/sample.cc report/verdict_section.cc
   top/poller.cc top/screen.cc top/terminal.cc)
 target_link_libraries(riarc_views PUBLIC riarc_cli PRIVATE PkgConfig::ncursesw)

@@ -195,7 +195,7 @@ void export_chrome(TraceSummary& summary, Output& output) {
                [&](const TrackedRequest& request) { requests.add(request); }});
   const std::vector<const RequestSpan*> spans = requests.by_importance();
   for (const RequestSpan* span : spans) writer.request(*span);
-  summary.traffic().each_message(summary.tree(), [&](const Message& message) { writer.message(message); });
+  summary.messages().each(summary.tree(), [&](const Message& message) { writer.message(message); });
   std::vector<std::string> warnings = summary.warnings();
   std::ranges::copy(summary.request_warnings(), std::back_inserter(warnings));
   if (spans.size() < requests.count()) {

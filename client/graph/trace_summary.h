@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "base/error.h"
+#include "client/graph/messages.h"
 #include "client/graph/process_tree.h"
 #include "client/graph/traffic.h"
 #include "client/requests/tracker.h"
@@ -42,6 +43,8 @@ class TraceSummary {
   const monitor::MonitorSet& monitors() const { return *monitors_; }
   const ProcessTree& tree() const { return tree_; }
   const Traffic& traffic() const { return traffic_; }
+  // Empty unless it pairs them.
+  const Messages& messages() const { return messages_; }
   // Sentences that are safe on a terminal. If the trace was damaged, one of them says so.
   const std::vector<std::string>& warnings() const { return warnings_; }
   // Sentences that say why requests may have been missed. They are not printed, as most traces are not made
@@ -57,6 +60,8 @@ class TraceSummary {
   source::TraceInfo info_;
   ProcessTree tree_;
   Traffic traffic_;
+  Messages messages_;
+  bool pairs_messages_;
   std::vector<std::string> warnings_;
   std::vector<std::string> request_warnings_;
   std::optional<Error> damage_;

@@ -40,19 +40,6 @@ bool reaches(const Address& target, const Address& bound) {
   return to == at || ((at == "0.0.0.0" || at == "::") && is_loopback(target.ip));
 }
 
-bool can_be_paired(const Stream& stream, const ProcessTree& tree) {
-  if (stream.ends_ambiguous || stream.senders.size() != 1 || stream.receivers.size() != 1) return false;
-  const EndUsage& sent = *stream.senders.front();
-  const EndUsage& received = *stream.receivers.front();
-  const ProcessInfo& sender = tree[sent.place];
-  const ProcessInfo& receiver = tree[received.place];
-  if (sender.has_gap || receiver.has_gap) return false;
-  if (sent.bytes == received.bytes) return true;
-  // Otherwise a datagram may have been dropped or cut, or bytes were under way when the trace began.
-  const bool reliable = stream.transport == Transport::kPipe || stream.transport == Transport::kTcp;
-  return reliable && received.bytes < sent.bytes && !sender.attached && !receiver.attached;
-}
-
 }  // namespace
 
 void Traffic::add(const Event& event, ProcessNumber place) {
@@ -75,7 +62,15 @@ void Traffic::add(const Event& event, ProcessNumber place) {
     key = {0, event.transport, bound ? kNoProcess : place, to_string(bound ? local : remote)};
   }
   Channel& channel = channels_[key];
-  const int side = end_rank(local) > end_rank(remote) ? 1 : 0;
+  int side = end_rank(local) > end_rank(remote) ? 1 : 0;
+  const Flow flow = event.flow();
+  if (known && local == remote && event.transport == Transport::kUnix && flow != Flow::kUnknown &&
+      flow != Flow::kDatagrams) {
+    if (!kTransferKinds.contains(event.kind)) return;
+    channel.two_ends = channel.nameless = true;
+    side = (flow == Flow::kBytesForward || flow == Flow::kMessagesForward) == (event.kind == Kind::kSend) ? 0
+                                                                                                          : 1;
+  }
   if (!channel.two_ends && (local != remote || !known)) {
     channel.two_ends = true;
     channel.ends[side].address = local;
@@ -95,9 +90,6 @@ void Traffic::add(const Event& event, ProcessNumber place) {
   ++share.messages;
   share.bytes += event.bytes;
   if (event.kind == Kind::kSend) ++sends_;
-  if (room_ == 0) return;
-  --room_;
-  share.transfers.push_back({event.time_ns, event.seq, event.bytes, event.tid});
 }
 
 void Traffic::count_share() {
@@ -123,7 +115,7 @@ bool Traffic::may_stay_inside(const Stream& stream, const Channel& channel) cons
                      stream.source.ip == stream.target.ip || is_loopback(unseen.ip);
   if (!local) return false;
   if (has_hidden_traffic_ || (stream.channel == 0 && !named)) return true;
-  if (!channel.two_ends) return channel.closed_twice;
+  if (!channel.two_ends || channel.nameless) return channel.closed_twice;
   // The connection may have waited in vain for a traced server to accept it.
   const auto [first, last] = listeners_.equal_range({unseen.port, unseen.path});
   return named && stream.transport != Transport::kUdp &&
@@ -206,24 +198,6 @@ void Traffic::split_pair(const End& both, Stream stream, const std::function<voi
   }
   stream.ends_ambiguous = !adds_up || receivers.size() > 1 || both.sent.contains(receivers.front()->place);
   tell(senders, receivers);
-}
-
-void Traffic::each_message(const ProcessTree& tree, const std::function<void(const Message&)>& visit) const {
-  each_stream([&](const Stream& stream) {
-    if (!can_be_paired(stream, tree)) return;
-    const EndUsage& from = *stream.senders.front();
-    const EndUsage& to = *stream.receivers.front();
-    auto receive = to.transfers.begin();
-    std::uint64_t sent_before = 0;
-    std::uint64_t received_before = 0;
-    for (const Transfer& send : from.transfers) {
-      for (; receive != to.transfers.end() && received_before + receive->bytes <= sent_before; ++receive)
-        received_before += receive->bytes;
-      if (receive == to.transfers.end()) return;
-      if (send.bytes != 0) visit({from.place, to.place, send, *receive});
-      sent_before += send.bytes;
-    }
-  });
 }
 
 }  // namespace riarc::cli

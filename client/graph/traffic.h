@@ -1,7 +1,6 @@
 // Joins the two ends of each pipe and connection of a trace.
 //
-// It never guesses: a stream lists every process that may have been its peer, and a send is paired with a
-// receive only where counting the bytes proves the pair.
+// It never guesses: a stream lists every process that may have been its peer.
 #pragma once
 
 #include <array>
@@ -16,20 +15,12 @@
 
 namespace riarc::cli {
 
-struct Transfer {
-  std::uint64_t time_ns = 0;
-  std::uint64_t seq = 0;
-  std::uint64_t bytes = 0;
-  Pid tid = 0;
-};
-
 // What one process sent, or received, at one end of a channel.
 struct EndUsage {
   ProcessNumber place = 0;
   int fd = -1;  // the latest
   std::uint64_t messages = 0;
   std::uint64_t bytes = 0;
-  std::vector<Transfer> transfers;  // the first ones, if they are kept
 };
 
 // One direction of a channel. An empty list means that no traced process was seen at that end.
@@ -45,28 +36,15 @@ struct Stream {
   std::vector<const EndUsage*> receivers;
 };
 
-// A send, and the receive that got its first byte.
-struct Message {
-  ProcessNumber from = 0;
-  ProcessNumber to = 0;
-  Transfer sent;
-  Transfer received;
-};
-
 class Traffic {
  public:
   static constexpr std::size_t kMaxShares = 4'000'000;
-  static constexpr std::size_t kMaxTransfers = 4'000'000;
 
-  // Only with `keep_transfers` can it pair messages.
-  explicit Traffic(bool keep_transfers) : room_(keep_transfers ? kMaxTransfers : 0) {}
-
-  // Throws Error past kMaxShares. Transfers past their limit are still counted.
+  // Throws Error past kMaxShares.
   void add(const Event& event, ProcessNumber place);
 
   // In an order that does not depend on how the processes' events were interleaved.
   void each_stream(const std::function<void(const Stream&)>& visit) const;
-  void each_message(const ProcessTree& tree, const std::function<void(const Message&)>& visit) const;
   std::uint64_t sends() const { return sends_; }
 
  private:
@@ -80,6 +58,7 @@ class Traffic {
     std::array<End, 2> ends;  // a pipe has only the first, and so has a socket whose ends look alike
     int server = -1;          // the end that was connected to
     bool two_ends = false;
+    bool nameless = false;  // a socket pair whose ends are told apart by the flows of its events
     bool same_host = false;
     // Closes of two descriptors, other than the standard ones, suggest that the tree has held both ends.
     int closed_fd = -1;
@@ -97,7 +76,6 @@ class Traffic {
   std::multimap<std::pair<std::uint16_t, std::string>, Address> listeners_;  // by port and path
   bool has_hidden_traffic_ = false;
   std::size_t shares_ = 0;
-  std::size_t room_;
   std::uint64_t sends_ = 0;
 };
 

@@ -19,6 +19,7 @@ class DrawingWriter {
                 const std::vector<const Verdict*>& verdicts, std::uint64_t start_ns)
       : tree_(summary.tree()),
         traffic_(summary.traffic()),
+        messages_(summary.messages()),
         sample_(sample),
         spans_(requests.by_importance()),
         request_count_(requests.count()),
@@ -154,11 +155,11 @@ class DrawingWriter {
     std::uint64_t paired = 0;
     std::uint64_t drawn = 0;
     json_.key("arrows").open('[');
-    traffic_.each_message(tree_, [&](const Message& message) {
+    messages_.each(tree_, [&](const Message& message) {
       ++paired;
       if (lane_of(message.to) < 0 || !marked_sends_.contains({message.from, message.sent.seq})) return;
       ++drawn;
-      json_.open('[').value(lane_of(message.from)).value(since_start(message.sent.time_ns));
+      json_.open('[').value(lane_of(message.from)).value(since_start(message.left_ns));
       json_.value(lane_of(message.to)).value(since_start(message.received.time_ns)).close(']');
     });
     json_.close(']');
@@ -166,7 +167,7 @@ class DrawingWriter {
     std::string note =
         fmt::format("{} of {} sends have an arrow.", grouped(drawn), grouped(traffic_.sends()));
     if (paired < traffic_.sends()) {
-      note += fmt::format(" For {} the receive is not known, as when an end is outside, shared or has a gap.",
+      note += fmt::format(" For {} the receive is not known, as when an end is outside or has a gap.",
                           grouped(traffic_.sends() - paired));
     }
     drawing_.left_out.push_back(note);
@@ -219,6 +220,7 @@ class DrawingWriter {
 
   const ProcessTree& tree_;
   const Traffic& traffic_;
+  const Messages& messages_;
   const EventSample& sample_;
   std::vector<const RequestSpan*> spans_;
   std::uint64_t request_count_;

@@ -37,8 +37,9 @@ std::string describe_channel(const Event& event) {
     if (remote.family != Address::Family::kNone) text += " remote=" + escape(to_string(remote));
   }
   if (!kPayloadKinds.contains(event.kind)) return text;
-  text += fmt::format(" bytes={}", event.bytes);
+  text += event.is_unfinished() ? " unfinished" : fmt::format(" bytes={}", event.bytes);
   if (!event.data.empty()) text += fmt::format(" {}{}", quote(event.data), event.truncated() ? "..." : "");
+  if (event.kind == Kind::kRecv && event.sender() != 0) text += fmt::format(" from pid {}", event.code);
   return text;
 }
 

@@ -59,6 +59,20 @@ inline constexpr std::uint32_t kMaxDecodedBytes = 8 << 20;
 struct Capture {
   KindSet kinds;
   std::uint32_t payload_bytes = 0;  // from the start of each send and receive, up to kMaxDecodedBytes
+  bool order = false;               // events say which calls they may have overtaken
+};
+
+// What an event is a part of, in a trace that was captured with `order`. The numbers are shared with the
+// probes and stored in recordings.
+enum class Flow : std::uint8_t {
+  kUnknown,
+  kBytesForward,  // the two directions of a stream
+  kBytesBackward,
+  kMessagesForward,  // those of a connection that keeps messages apart
+  kMessagesBackward,
+  kDatagrams,
+  kConnections,  // a connect or an accept
+  kEndings,      // a close by an exec, or an eof
 };
 
 // What an exec started: the paper's signature.
@@ -111,13 +125,16 @@ struct Event {
 
   bool core = false;       // exit
   bool discarded = false;  // reap: the kernel collected the child, because its parent ignores SIGCHLD
-  bool ongoing = false;    // gap: such events stay unseen from here on. response, cancel: it was not seen
+  bool ongoing = false;    // gap: such events stay unseen from here on. response, cancel: it was not seen.
+                           // send: its call has not returned. recv: its sender is not known
   bool sibling = false;    // fork: the child belongs to the caller's parent, as with CLONE_PARENT
   bool same_host = false;  // the remote address is one of the machine's own
   std::optional<bool> is_final;   // close: no other descriptor holds this end. Empty if that is not known
   bool full = false;              // send: it left no room for more. backlog: there is too little
   bool sparse = false;            // send, recv: `data` has holes (payload_parts.h)
   bool peer_closed = false;       // close: the other end had closed first
+  bool contended = false;         // recv: another receive was under way, which may have taken earlier bytes
+  bool drained = false;           // recv: nothing was left to read at `began_ns`, and no send was under way
   std::optional<bool> failed;     // response. Empty if what the answer says is not known
   Stalled what = Stalled::kNone;  // stall
   Role side = Role::kNone;  // cancel: who ended it. send, recv, stall: kServer if the socket was accepted
@@ -134,9 +151,15 @@ struct Event {
   int signal = 0;       // exit, kill, signal
 
   int fd = -1;
-  std::uint64_t channel = 0;    // below 2^53, so that JSON readers keep it exact; 0 if not known
-  std::uint64_t bytes = 0;      // response, cancel: the latency
-  std::uint64_t waited_ns = 0;  // 0 if not known
+  std::uint64_t channel = 0;      // below 2^53, so that JSON readers keep it exact; 0 if not known
+  std::uint64_t bytes = 0;        // response, cancel: the latency
+  std::uint64_t waited_ns = 0;    // 0 if not known
+  std::uint32_t flow_number = 0;  // a Flow
+  // recv, accept, eof: how many calls that may have caused it had not been reported yet, and the sum of their
+  // processes.
+  std::uint32_t callers = 0;
+  std::uint64_t caller_sum = 0;
+  std::uint64_t began_ns = 0;  // send, connect: when the call began. With `callers`: none began earlier
   // send, recv: the first bytes moved. gap, end: the reason. failure: the path. response: the error
   std::string data;
 
@@ -145,11 +168,20 @@ struct Event {
   std::shared_ptr<const Request> request;      // request, response, cancel: never null
 
   Subject subject() const { return {process, image}; }
-  bool truncated() const { return data.size() < bytes; }
+  bool truncated() const { return data.size() < bytes || is_unfinished(); }
   const std::string& reason() const { return data; }
   std::uint64_t latency_ns() const { return bytes; }
   // In a process with threads, a send has a number. A receive has that of the send that was under way, or 0.
   std::uint32_t send_number() const { return other_pid; }
+  Flow flow() const { return static_cast<Flow>(flow_number); }
+  // A tree's instance sets these two on a receive.
+  ProcessId sender() const { return child; }
+  void set_sender(ProcessId sender, Pid sender_pid) {
+    child = sender;
+    code = static_cast<int>(sender_pid);
+  }
+  // A send that is shown because its first bytes were received. Its size is not known yet.
+  bool is_unfinished() const { return kind == Kind::kSend && ongoing; }
   // A failure that has a path, and no channel.
   bool is_about_path() const { return call == Call::kExec || call == Call::kOpen; }
   // The process's last event.

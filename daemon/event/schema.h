@@ -210,6 +210,13 @@ inline bool is_unseen(const Event& event) {
   return event.ongoing;
 }
 
+inline bool is_unfinished(const Event& event) {
+  return event.is_unfinished();
+}
+inline bool is_finished(const Event& event) {
+  return !event.is_unfinished();
+}
+
 // In the order of JSON output. Fields of different kinds may share a member, and then share its key too.
 constexpr auto rows() {
   using enum Kind;
@@ -218,11 +225,14 @@ constexpr auto rows() {
   constexpr std::int64_t kMostId = kNumberLimit - 1;
   constexpr KindSet kGaps{kGap, kEnd};
   constexpr KindSet kAboutRequests = kRequestKinds | KindSet{kStall};
+  constexpr KindSet kEffects{kRecv, kAccept, kEof};
+  constexpr KindSet kInFlows = kEffects | KindSet{kSend, kConnect, kClose};
   constexpr FieldNumbers kOtherPid{.key = 12, .protobuf = 8, .protobuf_name = "other_pid"};
   return std::array{
       stored<&Event::process>("process", kEveryKind, kPublic, {.protobuf = 2}).between(1, kMostId),
       stored<&Event::pid>("pid", kEveryKind, kPublic, {.protobuf = 3}),
-      stored<&Event::tid>("tid", kEveryKind, kPublic, {.key = 0, .protobuf = 4}),
+      stored<&Event::tid, is_finished>("tid", kEveryKind, kPublic, {.key = 0, .protobuf = 4})
+          .unknown_if(is_unfinished),
       stored<&Event::seq>("seq", kEveryKind, kPublic, {.protobuf = 5}),
       stored<&Event::time_ns>("time_ns", kEveryKind, kPublic, {.protobuf = 6}),
 
@@ -289,10 +299,19 @@ constexpr auto rows() {
       optional<&Event::transport>("transport", kChannelKinds, kPublic, {.key = 2, .protobuf = 14}),
       optional<&Event::channel>("channel", kChannelKinds, kPublic, {.key = 20, .protobuf = 15})
           .unknown_if(should_have_channel),
-      optional<&Event::fd>("fd", kChannelKinds, kPublic, {.key = 18, .protobuf = 16}),
-      stored<&Event::bytes>("bytes", kPayloadKinds | KindSet{kStall}, kPublic, {.key = 22, .protobuf = 17}),
+      optional<&Event::fd>("fd", kChannelKinds, kPublic, {.key = 18, .protobuf = 16})
+          .unknown_if(is_unfinished),
+      stored<&Event::bytes, is_finished>("bytes", kPayloadKinds | KindSet{kStall}, kPublic,
+                                         {.key = 22, .protobuf = 17})
+          .unknown_if(is_unfinished),
       stored<&Event::data>("data", kPayloadKinds, kPrivate, {.key = 1, .protobuf = 18}),
       computed("truncated", kPayloadKinds, kPublic, kBool, payload_truncated),
+      optional<&Event::ongoing>("unfinished", {kSend}, kPublic, {.key = 4, .bit = 2, .protobuf = 51}),
+      optional<&Event::child>("sender", {kRecv}, kPublic, {.key = 10, .protobuf = 49})
+          .between(1, kMostId)
+          .unknown_if(is_unseen),
+      optional<&Event::code>("sender_pid", {kRecv}, kPublic, {.key = 14, .protobuf = 50})
+          .unknown_if(is_unseen),
       optional<&Addresses::local>("local", kChannelKinds, kPublic, {.key = 7, .protobuf = 19}),
       optional<&Addresses::remote>("remote", kChannelKinds, kPublic, {.key = 9, .protobuf = 20})
           .unknown_if(sender_unseen),
@@ -312,6 +331,14 @@ constexpr auto rows() {
       optional<&Event::sparse>("sparse", kPayloadKinds, kPublic, {.key = 4, .bit = 9}).for_replay(),
       optional<&Event::tls>("clear_text", {kSend, kRecv, kTlsSend}, kPublic, {.key = 50}).for_replay(),
       optional<&Event::peer_closed>("peer_closed", {kClose}, kPublic, {.key = 4, .bit = 8}).for_replay(),
+      optional<&Event::flow_number>("flow", kInFlows, kPublic, {.key = 52})
+          .between(0, static_cast<int>(Flow::kEndings))
+          .for_replay(),
+      optional<&Event::began_ns>("began_ns", kInFlows, kPublic, {.key = 54}).for_replay(),
+      optional<&Event::callers>("callers", kEffects, kPublic, {.key = 56}).for_replay(),
+      optional<&Event::caller_sum>("caller_sum", kEffects, kPublic, {.key = 58}).for_replay(),
+      optional<&Event::contended>("contended", {kRecv}, kPublic, {.key = 4, .bit = 10}).for_replay(),
+      optional<&Event::drained>("drained", {kRecv}, kPublic, {.key = 4, .bit = 11}).for_replay(),
 
       stored<&Event::lost>("lost", kGaps, kPublic, {.key = 8, .protobuf = 21}),
       stored<&Event::data>("reason", kGaps, kPublic, {.key = 1, .protobuf = 22}),

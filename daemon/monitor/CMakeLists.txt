@@ -8,6 +8,7 @@ add_library(riarc_monitor STATIC
   compile/token_reader.cc
   program/evaluate.cc program/expression.cc program/monitor_set.cc program/own_exec.cc program/regex.cc
   program/selector.cc program/value.cc
+  run/causal_order.cc run/causal_order_show.cc run/channel_ledger.cc run/order_queue.cc run/unread_sends.cc
   run/closed_channels.cc run/count_window.cc run/forgotten_states.cc run/held_events.cc
   run/open_gaps.cc run/image.cc run/instance.cc run/member.cc run/partition.cc run/rule_record.cc run/rule_run.cc
   run/rule_step.cc run/rule_step_count.cc run/rule_step_enter.cc run/rule_step_unseen.cc

@@ -16,6 +16,6 @@ add_dependencies(riarc_live_support riarc riarcd subject subject32)
 riarc_test(live_test LABEL live SOURCES attach_test.cc cases_test.cc load_test.cc loss_test.cc stalls_test.cc verdicts_test.cc
            LIBRARIES riarc_live_support)
 
-foreach(folder differential engine programs ready replay service software tls views why)
+foreach(folder differential engine programs ready order replay service software tls views why)
   add_subdirectory(${folder})
 endforeach()

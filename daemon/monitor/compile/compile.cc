@@ -30,6 +30,22 @@ Framing check_framing(const syntax::Name& format, Diagnostics& diagnostics) {
   return framing;
 }
 
+// A cause is put in its place by its effect, so that is captured too.
+void add_order_needs(CompiledMonitor& monitor) {
+  for (Rule& rule : monitor.rules) {
+    rule.needs_order &= monitor.tree;
+    if (!rule.needs_order) continue;
+    monitor.needs_order = true;
+    monitor.ordered_kinds |= rule.kinds & KindSet{Kind::kSend, Kind::kConnect};
+    if (rule.kinds.contains(Kind::kEof)) monitor.ordered_kinds |= rule.kinds & KindSet{Kind::kClose};
+    if (rule.reads_sender || rule.kinds.intersects(kRequestKinds)) monitor.ordered_kinds |= {Kind::kSend};
+  }
+  if (monitor.ordered_kinds.contains(Kind::kConnect)) monitor.kinds |= {Kind::kAccept};
+  if (!monitor.ordered_kinds.contains(Kind::kSend)) return;
+  monitor.kinds |= kTransferKinds | KindSet{Kind::kEof, Kind::kConnect, Kind::kAccept};
+  monitor.captured_bytes = std::max(monitor.captured_bytes, kComparedBytes);
+}
+
 void set_needs(CompiledMonitor& monitor, PayloadNeed need, std::optional<std::uint32_t> stated) {
   if (!monitor.kinds.intersects(kTransferKinds)) monitor.framing.reset();
   monitor.plaintext &= monitor.kinds.intersects(kTransferKinds);
@@ -119,12 +135,14 @@ class MonitorSetBuilder {
     monitor.plaintext = source.plaintext;
     monitor.optional_kinds = check_optional(source.optional, diagnostics);
     set_needs(monitor, add_rules(source, monitor, diagnostics), source.payload);
+    add_order_needs(monitor);
 
     const KindSet captured = (monitor.kinds & kProbeKinds) - kClearTextKinds;
     // The failures that show a peer to have gone are captured along with requests, unasked.
     if (monitor.kinds.contains(Kind::kRequest)) monitor.kinds |= {Kind::kFailure};
     set_.capture_.kinds |= captured;
     set_.capture_.payload_bytes = std::max(set_.capture_.payload_bytes, monitor.captured_bytes);
+    set_.capture_.order |= monitor.needs_order;
     set_.required_kinds_ |= captured - monitor.optional_kinds;
     MonitorInfo& info = set_.info_.emplace_back(MonitorInfo{monitor.name, file, source.scope});
     info.definition = fmt::format("{} {} {} {}", monitor.name, source.scope,

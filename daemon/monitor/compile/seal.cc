@@ -32,6 +32,7 @@ void note_parts(Rule& rule, const Expr& expr, std::vector<const Expr*>& lookups)
   rule.reads_programs |= expr.whose != Whose::kEvent;
   // A stall has such fields only if requests are decoded.
   if (expr.field != nullptr && expr.field->decoded) rule.reads_requests = true;
+  if (expr.field != nullptr && expr.field->kinds == KindSet{Kind::kRecv}) rule.reads_sender = true;
   if (expr.op == Op::kActive) lookups.push_back(&expr);
   for (const ExprPtr& operand : expr.operands) note_parts(rule, *operand, lookups);
 }
@@ -170,6 +171,31 @@ std::uint64_t states_by_channel(Rule& rule) {
   return kept ? leading : 0;
 }
 
+// A request and its answer are events of one end of a connection, so no other process comes between them.
+bool is_tied_by_id(const Case& action) {
+  const auto is_id = [](const ExprPtr& side) {
+    return side->field != nullptr && side->field->is_held_in(&Request::id);
+  };
+  return std::ranges::any_of(action.checks, [&](const ExprPtr& check) {
+    return check->op == Op::kEqual && !check->negated && std::ranges::any_of(check->operands, is_id);
+  });
+}
+
+// Only a rule that remembers events can tell their order, and only some kinds are reported late.
+bool needs_order(const Rule& rule) {
+  bool remembers = false;
+  bool tied = !rule.looks_up;
+  for (const State& state : rule.states) {
+    if (state.always) continue;
+    remembers = true;
+    for_each_case(state, [&](Kind /*kind*/, const Case& action) { tied &= is_tied_by_id(action); });
+  }
+  const bool reads_late_kinds = rule.kinds.intersects({Kind::kSend, Kind::kConnect}) ||
+                                (rule.kinds.contains(Kind::kClose) && rule.kinds.contains(Kind::kEof)) ||
+                                (rule.kinds.intersects(kRequestKinds) && !tied);
+  return rule.reads_sender || (remembers && reads_late_kinds);
+}
+
 void note_exercises(Rule& rule, State& always) {
   bool opens_states = false;
   for (const Kind kind : kEveryKind) {
@@ -223,6 +249,7 @@ void seal(Rule& rule, PayloadNeed& need) {
     if (!rule.states[id].obligation) find_owners(rule, id, lookups);
   }
   rule.by_channel = states_by_channel(rule);
+  rule.needs_order = needs_order(rule);
 }
 
 }  // namespace riarc::monitor

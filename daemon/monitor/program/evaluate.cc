@@ -70,7 +70,9 @@ Value read_program(const Expr& expr, Bindings& bindings) {
 Value read_payload(const Bindings& bindings) {
   const std::string_view data = bindings.event->data;
   return Value::of_text(data.substr(0, bindings.payload_bytes),
-                        std::max<std::uint64_t>(bindings.event->bytes, data.size()));
+                        bindings.event->is_unfinished()
+                            ? Value::kUnknownSize
+                            : std::max<std::uint64_t>(bindings.event->bytes, data.size()));
 }
 
 Value calculate(Op op, Int a, Int b) {

@@ -24,6 +24,9 @@ inline constexpr std::size_t kMaxAlternatives = 64;
 // For each state. A case that would need a further index visits every waiting copy instead.
 inline constexpr std::size_t kMaxIndexes = 16;
 
+// How much of a receive is compared with a send, to match them. A trace has this much by default.
+inline constexpr std::uint32_t kComparedBytes = 32;
+
 // No rule can match an end, so its number is free to stand for `start`.
 inline constexpr Kind kStart = Kind::kEnd;
 
@@ -147,6 +150,8 @@ struct Rule {
   bool looks_up = false;              // some condition is a state lookup
   bool reads_programs = false;        // it reads a field of `self` or `parent`
   bool reads_requests = false;        // it reads a field that a protocol's decoder gives
+  bool reads_sender = false;          // it reads who sent a receive
+  bool needs_order = false;           // in a tree, its verdict may change if an effect comes before its cause
   bool orders_witnesses = false;      // some state ends witnesses
   bool drops_by_channel = false;      // some state has such an owner
   bool drops_by_process = false;
@@ -166,6 +171,8 @@ struct CompiledMonitor {
   KindSet optional_kinds;            // of those, the ones that a recording need not have
   std::uint32_t payload_bytes = 0;   // what its rules can read
   std::uint32_t captured_bytes = 0;  // what its decoders can
+  bool needs_order = false;          // it is a tree's, and some rule does
+  KindSet ordered_kinds;             // the causes that those rules read
   bool timed = false;
   bool drops_by_channel = false;
   bool by_channel = false;  // some rule is

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "base/text.h"
+#include "monitor/run/causal_order.h"
 
 namespace riarc::monitor {
 namespace {
@@ -20,7 +21,7 @@ class Instance::DecoderOutput : public decode::Output {
       : instance_(instance), image_(image), uncertainty_(uncertainty) {}
 
   void decoded(const Event& event) override {
-    if (event.kind == Kind::kResponse || event.kind == Kind::kCancel)
+    if (instance_.counts_requests_ && (event.kind == Kind::kResponse || event.kind == Kind::kCancel))
       instance_.unpublished_requests_.add(event);
     instance_.step({event.kind, event, event, image_, uncertainty_});
   }
@@ -39,11 +40,49 @@ class Instance::DecoderOutput : public decode::Output {
   const UncertaintyPtr& uncertainty_;
 };
 
+class Instance::Ordering : public CausalOrder::Output {
+ public:
+  explicit Ordering(Instance& instance)
+      : order({instance.context_.monitor.ordered_kinds, instance.context_.monitor.decodes,
+               std::ranges::any_of(instance.context_.monitor.rules, &Rule::reads_sender)},
+              *this),
+        instance_(instance) {}
+
+  void show(const HeldEvents::Input& input, std::uint64_t time_ns,
+            const std::vector<SendId>& /*begun*/) override {
+    instance_.expire(time_ns);
+    instance_.apply(input.event, input.image, input.uncertainty, input.change);
+  }
+  void miss(Kind kind, const UncertaintyPtr& why, std::uint64_t time_ns) override {
+    instance_.expire(time_ns);
+    instance_.context_.now_ns = std::max(instance_.context_.now_ns, time_ns);
+    instance_.miss(kind == Kind::kSend ? kDecodedKinds | KindSet{kind} : KindSet{kind}, why);
+  }
+
+  CausalOrder order;
+
+ private:
+  Instance& instance_;
+};
+
 Instance::Instance(const CompiledMonitor& monitor, VerdictSink& sink, ImagePtr first)
+    : Instance(monitor, sink, std::move(first),
+               monitor.needs_order && std::ranges::all_of(monitor.rules, &Rule::needs_order)) {
+  if (!monitor.needs_order || ordering_) return;
+  ordered_.reset(new Instance(monitor, sink, context_.first, true));
+  ordered_->counts_requests_ = false;
+}
+
+Instance::Instance(const CompiledMonitor& monitor, VerdictSink& sink, ImagePtr first, bool ordered)
     : context_{monitor, sink, std::move(first)} {
   rules_.reserve(monitor.rules.size());
-  for (const Rule& rule : monitor.rules) rules_.emplace_back(context_, rule);
+  for (const Rule& rule : monitor.rules) {
+    if (rule.needs_order == ordered) rules_.emplace_back(context_, rule);
+  }
+  if (ordered) ordering_ = std::make_unique<Ordering>(*this);
 }
+
+Instance::~Instance() = default;
 
 template <typename Work>
 void Instance::guarded(Work work) {
@@ -57,6 +96,8 @@ void Instance::guarded(Work work) {
 
 void Instance::begin(const Event& cause, const UncertaintyPtr& uncertainty, bool partial) {
   const Image& image = *context_.first;
+  if (ordered_) ordered_->begin(cause, uncertainty, partial);
+  if (ordering_) ordering_->order.join(image.process, image.pid, context_.first, uncertainty);
   context_.now_ns = std::max(cause.time_ns, image.born_ns);
   if (partial) assume_unseen_events(uncertainty);
   for (RuleRun& rule : rules_) rule.mark_uncertain(uncertainty);
@@ -80,13 +121,21 @@ void Instance::begin(const Event& cause, const UncertaintyPtr& uncertainty, bool
   });
 }
 
+void Instance::join(const ImagePtr& image, const UncertaintyPtr& uncertainty) {
+  ++members_;
+  if (ordered_) ordered_->join(image, uncertainty);
+  if (ordering_) ordering_->order.join(image->process, image->pid, image, uncertainty);
+}
+
 void Instance::assume_unseen_events(const UncertaintyPtr& why) {
+  if (ordering_) ordering_->order.assume_unseen_events();
   open_gaps().open_permanently(why);
   miss(kRuleKinds, why);
 }
 
 void Instance::offer_traffic(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty) {
-  if (members_ > 1 || !held_.empty() || context_.open_gaps) return offer(event, image, uncertainty, {});
+  if (members_ > 1 || !held_.empty() || context_.open_gaps || context_.monitor.needs_order)
+    return offer(event, image, uncertainty, {});
   guarded([&] {
     const std::uint64_t time_ns = std::max(event.time_ns, image->born_ns);
     if (deadline_ns_ < time_ns) expire(time_ns);
@@ -101,19 +150,23 @@ void Instance::offer_traffic(const Event& event, const ImagePtr& image, const Un
 
 void Instance::offer(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty,
                      const Change& change) {
+  if (ordered_) ordered_->offer(event, image, uncertainty, change);
   guarded([&] {
     const Order order{std::max(event.time_ns, image->born_ns), image->depth, event.process, ++arrivals_};
     const bool wanted = (context_.monitor.kinds | kAlwaysSeen).contains(event.kind);
     if (members_ > 1) {
-      if (wanted) hold(order, {event, image, uncertainty, change});
+      if (wanted) held_.add(order, cut({event, image, uncertainty, change}));
     } else {
       // Whatever is still to come follows from this process, so it is later than this event.
       if (!held_.empty()) release(order);
-      expire(std::get<0>(order));
-      if (wanted) apply(event, image, uncertainty, change);
+      if (wanted && ordering_)
+        ordering_->order.add(cut({event, image, uncertainty, change}), std::get<0>(order));
+      pass_time(std::get<0>(order));
+      if (wanted && !ordering_) apply(event, image, uncertainty, change);
     }
     if (!change.leaves || --members_ > 0) return;
     release({kNever, kNever, kNever, kNever});
+    if (ordering_) ordering_->order.advance(kNever);
     publish_requests();
     for (RuleRun& rule : rules_) rule.finish();
     rules_.clear();
@@ -121,28 +174,34 @@ void Instance::offer(const Event& event, const ImagePtr& image, const Uncertaint
 }
 
 void Instance::advance(std::uint64_t time_ns) {
+  if (ordered_) ordered_->advance(time_ns);
   guarded([&] {
     release({time_ns, 0, 0, 0});
-    expire(time_ns);
+    pass_time(time_ns);
   });
 }
 
 std::uint64_t Instance::wake_time_ns() const {
-  const std::uint64_t next =
-      held_.empty() ? deadline_ns_ : std::min(deadline_ns_, std::get<0>(held_.first()));
-  return rules_.empty() || next == kNever ? kNever : next + 1;
+  std::uint64_t next =
+      ordering_ && ordering_->order.waits() ? ordering_->order.waits_until_ns() : deadline_ns_;
+  if (!held_.empty()) next = std::min(next, std::get<0>(held_.first()));
+  next = rules_.empty() || next == kNever ? kNever : next + 1;
+  return ordered_ ? std::min(next, ordered_->wake_time_ns()) : next;
 }
 
 void Instance::abort(const Uncertainty& why, std::uint64_t time_ns) {
+  if (ordered_) ordered_->abort(why, time_ns);
   context_.now_ns = std::max(context_.now_ns, time_ns);
   publish_requests();
   held_ = {};
+  ordering_.reset();
   decoders_.reset();
   closed_channels_.reset();
   for (RuleRun& rule : std::exchange(rules_, {})) rule.give_up(why);
 }
 
 void Instance::publish_counts() {
+  if (ordered_) ordered_->publish_counts();
   std::ranges::for_each(rules_, &RuleRun::publish_counts);
   publish_requests();
 }
@@ -157,30 +216,46 @@ void Instance::add_pending(std::vector<Verdict>& verdicts) const {
   for (const RuleRun& rule : rules_) {
     if (std::optional<Verdict> verdict = rule.pending()) verdicts.push_back(std::move(*verdict));
   }
+  if (ordered_) ordered_->add_pending(verdicts);
 }
 
 std::size_t Instance::obligations() const {
-  std::size_t count = 0;
+  std::size_t count = ordered_ ? ordered_->obligations() : 0;
   for (const RuleRun& rule : rules_) count += rule.obligations();
   return count;
 }
 
-void Instance::hold(const Order& order, HeldEvents::Input input) {
+HeldEvents::Input Instance::cut(HeldEvents::Input input) const {
   std::string& data = input.event.data;
   if (kPayloadKinds.contains(input.event.kind) && data.size() > context_.monitor.captured_bytes) {
     input.event.bytes = std::max<std::uint64_t>(input.event.bytes, data.size());
     data.resize(context_.monitor.captured_bytes);
     data.shrink_to_fit();
   }
-  held_.add(order, std::move(input));
+  return input;
 }
 
 void Instance::release(const Order& before) {
   while (!held_.empty() && held_.first() < before) {
-    expire(std::get<0>(held_.first()));
+    const std::uint64_t time_ns = std::get<0>(held_.first());
     const auto input = held_.take_first();
-    apply(input->event, input->image, input->uncertainty, input->change);
+    if (ordering_) {
+      ordering_->order.add(std::move(*input), time_ns);
+    } else {
+      expire(time_ns);
+      apply(input->event, input->image, input->uncertainty, input->change);
+    }
   }
+}
+
+// Every event earlier than `time_ns` has been released.
+void Instance::pass_time(std::uint64_t time_ns) {
+  if (ordering_) {
+    CausalOrder& order = ordering_->order;
+    order.advance(time_ns);
+    if (order.waits()) time_ns = order.waits_since_ns();
+  }
+  expire(time_ns);
 }
 
 void Instance::expire(std::uint64_t time_ns) {
@@ -254,6 +329,7 @@ void Instance::arrive_late(const Event& attach, decode::Output& output) {
                   attach.pid),
       attach);
   if (!context_.late) context_.late = why;
+  if (ordering_) ordering_->order.arrive_late();
   context_.late_ns = context_.now_ns;
   std::ranges::for_each(rules_, &RuleRun::note_late_member);
   if (context_.monitor.decodes) decoders().lose(attach.process, kTransferKinds, false, why, output);

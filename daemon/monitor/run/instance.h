@@ -1,8 +1,10 @@
 // One monitor watching one process, or one tree.
 //
 // Its rules see events in the order of (time, depth in the tree, process, sequence). With several members, an
-// event is held until nothing can come before it. A failure inside ends this instance's rules and nothing
-// else.
+// event is held until nothing can come before it. Rules that need causes before their
+// effects get them through a CausalOrder, which can delay them. So if the monitor has other rules too, those
+// that need it run in a second instance inside this one. A failure inside ends this instance's rules and
+// nothing else.
 #pragma once
 
 #include <boost/intrusive/list_hook.hpp>
@@ -23,12 +25,13 @@ namespace riarc::monitor {
 class Instance {
  public:
   Instance(const CompiledMonitor& monitor, VerdictSink& sink, ImagePtr first);
+  ~Instance();
 
   // Shows the rules `start`. `uncertainty` is set if the monitor may not really have selected the process.
   // `partial`: for that reason, it may be only a part of the real instance.
   void begin(const Event& cause, const UncertaintyPtr& uncertainty, bool partial);
   // After the fork that makes the new member.
-  void join() { ++members_; }
+  void join(const ImagePtr& image, const UncertaintyPtr& uncertainty);
   // `uncertainty` is set if the process may not be a member. The instance finishes when its last member
   // leaves.
   void offer(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty,
@@ -57,11 +60,17 @@ class Instance {
  private:
   using Order = HeldEvents::Order;
   class DecoderOutput;
+  class Ordering;
+
+  // With only the rules that need the order, or only the others.
+  Instance(const CompiledMonitor& monitor, VerdictSink& sink, ImagePtr first, bool ordered);
 
   template <typename Work>
   void guarded(Work work);
-  void hold(const Order& order, HeldEvents::Input input);
+  // Leaves no more of the payload than the monitor reads.
+  HeldEvents::Input cut(HeldEvents::Input input) const;
   void release(const Order& before);
+  void pass_time(std::uint64_t time_ns);
   void expire(std::uint64_t time_ns);
   void apply(const Event& event, const ImagePtr& image, const UncertaintyPtr& uncertainty,
              const Change& change);
@@ -83,6 +92,9 @@ class Instance {
   InstanceContext context_;
   std::vector<RuleRun> rules_;  // none once it is over
   HeldEvents held_;
+  std::unique_ptr<Ordering> ordering_;          // null unless its rules need the order
+  std::unique_ptr<Instance> ordered_;           // null unless only some of the monitor's rules do
+  bool counts_requests_ = true;                 // false if the instance around it does
   std::unique_ptr<decode::Decoders> decoders_;  // null until the first event, and if the monitor needs none
   std::unique_ptr<ClosedChannels> closed_channels_;  // likewise
   RequestCounts unpublished_requests_;

@@ -148,7 +148,7 @@ class Partition::Members {
       const bool was_uncertain = membership.uncertainty != nullptr;
       if (forked && membership.instance && !membership.keeps(monitor_of(membership), event, *child.image))
         membership.instance = nullptr;
-      if (membership.instance) membership.instance->join();
+      if (membership.instance) membership.instance->join(child.image, membership.uncertainty);
       if (membership.instance && membership.uncertainty && !was_uncertain) {
         offer(membership, nothing_lost(event, *child.image), child.image,
               {.uncertainty = membership.uncertainty});

@@ -249,7 +249,11 @@ const UncertaintyPtr& RuleRun::Pass::why_unknown() {
   Event event;
   copy_evidence(event);
   std::string reason = "a condition needs a value that was not captured in full";
-  if (kTransferKinds.contains(event.kind) && event.truncated() && bindings_.payload_bytes > 0) {
+  if (event.is_unfinished()) {
+    reason = "a condition needs more of a send than had been received while its call was blocked";
+  } else if (event.kind == Kind::kRecv && event.ongoing && rule_.reads_sender) {
+    reason = "a condition needs the sender of a receive, whose bytes cannot be matched with one send";
+  } else if (kTransferKinds.contains(event.kind) && event.truncated() && bindings_.payload_bytes > 0) {
     reason = fmt::format("a condition needs more than the {} bytes that were captured of a {} of {}",
                          event.data.size(), to_string(event.kind), event.bytes);
   } else if (event.kind == Kind::kClose && !event.is_final) {

@@ -34,7 +34,8 @@ KindSet probe_kinds(const Capture& capture) {
 }
 
 std::uint64_t shared_kinds(const Capture& capture) {
-  return probe_kinds(capture).bits() | (capture.payload_bytes > kMaxPayloadBytes ? RIARC_LONG_PAYLOADS : 0);
+  return probe_kinds(capture).bits() | (capture.payload_bytes > kMaxPayloadBytes ? RIARC_LONG_PAYLOADS : 0) |
+         (capture.order ? RIARC_ORDER : 0);
 }
 
 std::uint64_t thread_time_ns() {

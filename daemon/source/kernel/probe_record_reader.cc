@@ -34,7 +34,9 @@ static_assert(
              std::cmp_equal(std::popcount(agreed.bits()), kProbeNumbers.size());
     }(),
     "each kind that comes from a probe needs the same number in bpf/records.h");
-static_assert(!kEveryKind.intersects(KindSet::from_bits(RIARC_LOST_TABLE_FULL | RIARC_LONG_PAYLOADS)));
+static_assert(!kEveryKind.intersects(KindSet::from_bits(RIARC_LOST_TABLE_FULL | RIARC_LONG_PAYLOADS |
+                                                        RIARC_ORDER)));
+static_assert(RIARC_ENDINGS == static_cast<int>(Flow::kEndings));
 static_assert(RIARC_UDP == static_cast<int>(Transport::kUdp));
 static_assert(RIARC_TLS_BUFFERED == static_cast<int>(TlsText::kBuffered));
 static_assert(RIARC_CALL_OPEN == static_cast<int>(Call::kOpen));
@@ -135,6 +137,20 @@ Role side_of(const riarc_record& record) {
   return (record.flags & RIARC_CONNECTED) != 0 ? Role::kClient : Role::kNone;
 }
 
+// Takes it from the end of the record.
+void decode_order(std::string_view& tail, Event& event) {
+  riarc_order order{};
+  if (tail.size() < sizeof order) return;
+  std::memcpy(&order, &tail[tail.size() - sizeof order], sizeof order);
+  tail.remove_suffix(sizeof order);
+  event.flow_number = order.flow;
+  event.began_ns = order.began_ns;
+  event.callers = order.callers;
+  event.caller_sum = order.caller_sum;
+  event.contended = order.contended != 0;
+  event.drained = order.drained != 0;
+}
+
 // Datagrams have no connection, so the channel stands for the two names.
 std::uint64_t unix_flow_channel(const Addresses& ends) {
   const auto& [first, second] = std::minmax(ends.local.path, ends.remote.path);
@@ -172,6 +188,7 @@ void ProbeRecordReader::decode_channel(const riarc_record& record, std::string_v
   if (kPayloadKinds.contains(event.kind)) event.bytes = record.amount;
   event.same_host = (record.flags & RIARC_SAME_HOST) != 0 && kSameHostKinds.contains(event.kind);
   event.channel = record.object;
+  if (record.ordered != 0) decode_order(tail, event);
   if ((record.flags & RIARC_WAITED) != 0 && tail.size() >= sizeof event.waited_ns) {
     std::memcpy(&event.waited_ns, &tail[tail.size() - sizeof event.waited_ns], sizeof event.waited_ns);
     tail.remove_suffix(sizeof event.waited_ns);

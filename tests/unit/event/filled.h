@@ -24,7 +24,8 @@ Owner filled_members(Kind kind) {
       member = std::min(static_cast<typename Stored::Type>(4), last_value(member));
     } else {
       // Another number for each field, so that two which are mixed up show.
-      member = static_cast<typename Stored::Type>(20L + Stored::kRow.numbers.protobuf);
+      const std::int64_t most = Stored::kRow.most != 0 ? Stored::kRow.most : 1;
+      member = static_cast<typename Stored::Type>(std::min(20L + Stored::kRow.numbers.protobuf, most));
     }
   });
   return owner;

@@ -75,8 +75,21 @@ TEST_P(CaseFile, Holds) {
 
 INSTANTIATE_TEST_SUITE_P(Monitor, CaseFile,
                          testing::Values("rules", "scopes", "conditions", "gaps", "late", "messages",
-                                         "windows", "parameters", "faults", "mistakes", "requests"),
+                                         "windows", "parameters", "faults", "mistakes", "requests", "order"),
                          [](const auto& file) { return file.param; });
+
+TEST(Order, IsCapturedOnlyForRulesThatNeedIt) {
+  const auto needs_order = [](const std::string& text) { return compile(text)->capture().order; };
+  EXPECT_TRUE(needs_order("monitor m for tree root { rule r: never recv(sender == 1) }"));
+  EXPECT_TRUE(
+      needs_order("monitor m for tree root { rule r: request(role == \"server\") requires request }"));
+  EXPECT_FALSE(needs_order("monitor m for process any { rule r: recv requires send }"));
+  EXPECT_FALSE(needs_order("monitor m for tree root { rule r: at most 3 send per 1s }"));
+  for (const auto& file : std::filesystem::directory_iterator(RIARC_SOURCE_DIR "/packaging/monitors")) {
+    if (file.path().extension() != ".riarc") continue;
+    EXPECT_FALSE(needs_order(read_source(file.path()))) << file.path();
+  }
+}
 
 TEST(Reference, EachRecipeIsKeptByOneTraceAndBrokenByAnother) {
   const std::string page = read_source("docs/language.md");

@@ -134,7 +134,7 @@ TEST_F(Endless, AWindowCountsWhatIsNotDueAndFailsWhatIsLate) {
   const std::string rule = "after recv(channel: c) expect send(channel == c) within 100ms";
   start(rule, "0 1 exec /a", "tree root");
   at(1, "fork 2");
-  at(150, "recv 1", 2);
+  at(150, "recv 1 flow=1", 2);
   end_window(200);
   runner_->observe("201 2 recv 2");
   end_window(400, 2);

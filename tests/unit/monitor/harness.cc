@@ -57,6 +57,17 @@ void set_argument(Event& event, const std::string& word) {
     event.other_pid = static_cast<Pid>(std::stoul(value));
   } else if (word.starts_with("text=")) {
     event.tls = parse_value<TlsText>(value).value();
+  } else if (word.starts_with("flow=")) {
+    event.flow_number = static_cast<std::uint32_t>(std::stoul(value));
+  } else if (word.starts_with("began=")) {
+    event.began_ns = std::stoull(value) * kMsNs;
+  } else if (word.starts_with("caller=")) {
+    ++event.callers;
+    event.caller_sum += std::stoull(value);
+  } else if (word == "contended") {
+    event.contended = true;
+  } else if (word == "drained") {
+    event.drained = true;
   } else if (word == "full") {
     event.full = true;
   } else if (word == "final" || word == "shared") {

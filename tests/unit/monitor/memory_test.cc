@@ -124,8 +124,9 @@ TEST_F(Memory, AnObligationOutlivesItsConnection) {
 
 TEST_F(Memory, WhatWaitsOnAProcessEndsWithIt) {
   start("after recv(process: p) never send(process == p)", "tree root");
-  for (const char* line : {"1 1 fork 2", "2 2 recv 1", "3 1 recv 1", "4 2 exit"}) runner_->observe(line);
-  runner_->advance(5 * kMsNs);
+  for (const char* line : {"1 1 fork 2", "2 2 recv 1 flow=1", "3 1 recv 1 flow=1", "4 2 exit"})
+    runner_->observe(line);
+  runner_->advance(50 * kMsNs);
   EXPECT_EQ(waiting(), 1);
 }
 

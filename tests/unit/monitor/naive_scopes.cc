@@ -152,6 +152,10 @@ Trace random_trace(Random& random) {
     }
     trace.push_back(parse_event(fmt::format("{} {} {}", time_ms, pid, what)));
     trace.back().tid = static_cast<Pid>(below(random, 3));
+    // No call takes any time, so the order of time is also that of cause.
+    trace.back().flow_number =
+        static_cast<std::uint32_t>(trace.back().kind == Kind::kClose ? Flow::kUnknown : Flow::kBytesForward);
+    trace.back().began_ns = trace.back().time_ns + 1;
   }
   return completed(std::move(trace));
 }

@@ -121,16 +121,17 @@ void record(const std::string& path, const std::vector<Event>& events, Capture c
 std::string spell(const Event& event) {
   // This stops compiling when Event gains a member, which recordings and JSON Lines then have to keep too.
   const auto& [process, seq, time_ns, pid, tid, image, kind, transport, core, discarded, ongoing, sibling,
-               same_host, is_final, full, sparse, peer_closed, failed, what, side, tls, call, error,
-               lost_kinds, lost, child, other_pid, code, signal, fd, channel, bytes, waited_ns, data,
-               addresses, program, request] = event;
+               same_host, is_final, full, sparse, peer_closed, contended, drained, failed, what, side, tls,
+               call, error, lost_kinds, lost, child, other_pid, code, signal, fd, channel, bytes, waited_ns,
+               flow_number, callers, caller_sum, began_ns, data, addresses, program, request] = event;
   std::string text = fmt::format(
       "{}", std::tuple(to_string(kind), process, seq, time_ns, pid, tid, image, to_string(transport), core,
                        discarded, ongoing, sibling, same_host, is_final ? int{*is_final} : -1,
                        to_string(call), to_string(error), lost_kinds.bits(), lost, child, other_pid, code,
                        signal, fd, channel, bytes, escape(data)));
   text += fmt::format("{}", std::tuple(full, sparse, peer_closed, failed.has_value(), to_string(what),
-                                       to_string(side), waited_ns, request != nullptr));
+                                       to_string(side), waited_ns, contended, drained, flow_number, callers,
+                                       caller_sum, began_ns, request != nullptr));
   if (addresses) text += fmt::format(" {} {}", to_string(addresses->local), to_string(addresses->remote));
   if (!program) return text;
   const auto& [path, file, name, argv, uid, path_truncated, argv_truncated] = *program;

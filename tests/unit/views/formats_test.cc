@@ -131,7 +131,7 @@ TEST_F(Formats, AFlowLeadsToTheReceiveOfTheFirstByte) {
   EXPECT_THAT(flows(R"(
       1 fork child_pid=2 time_ns=5
       1 send transport=pipe channel=5 bytes=2 time_ns=1010
-      1 send transport=pipe channel=5 bytes=4 time_ns=1020 tid=9
+      1 send transport=pipe channel=5 bytes=4 time_ns=1020 tid=9 flow=1 began_ns=1015
       1 send transport=pipe channel=5 bytes=1 time_ns=1060
       1 send transport=pipe channel=5 bytes=1 time_ns=1070
       2 recv transport=pipe channel=5 bytes=3 time_ns=1030
@@ -145,10 +145,11 @@ TEST_F(Formats, NoFlowIsGuessed) {
   const std::string pair =
       "1 send transport=pipe channel=5 bytes=2\n2 recv transport=pipe channel=5 bytes=1\n";
   EXPECT_EQ(flows(pair).size(), 1U);
+  EXPECT_EQ(flows(pair + "3 recv transport=pipe channel=5 bytes=1").size(), 1U);
   for (const std::string& trace :
        {"1 gap\n" + pair, "2 attach name=old\n" + pair, pair + "3 send transport=pipe channel=5 bytes=1",
-        pair + "3 recv transport=pipe channel=5 bytes=1", pair + "2 recv transport=pipe channel=5 bytes=5",
-        std::string("1 send transport=udp channel=5 bytes=2\n2 recv transport=udp channel=5 bytes=1")}) {
+        std::string("1 send transport=pipe channel=5 bytes=2\n2 recv transport=pipe channel=5 bytes=5"),
+        std::string("1 send transport=udp channel=5 bytes=1\n2 recv transport=udp channel=5 bytes=2")}) {
     EXPECT_THAT(flows(trace), testing::IsEmpty()) << trace;
   }
 }
