@@ -200,6 +200,10 @@ __noinline int note_order(struct scratch* scratch) {
   return 0;
 }
 
+static __always_inline void note_order_if_asked(struct scratch* scratch) {
+  if (scratch->kinds & RIARC_ORDER) note_order(scratch);
+}
+
 // Must be the last thing that is added to the record.
 static __always_inline void append_order(struct scratch* scratch) {
   if (!(scratch->kinds & RIARC_ORDER)) return;
@@ -215,7 +219,7 @@ static __always_inline void append_order(struct scratch* scratch) {
 __noinline int emit_in_order(struct scratch* scratch) {
   if (!scratch) return 0;
   const __u32 used = scratch->used;
-  if (scratch->kinds & RIARC_ORDER) note_order(scratch);
+  note_order_if_asked(scratch);
   append_order(scratch);
   emit_scratch_inline(scratch);
   scratch->used = used;

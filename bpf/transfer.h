@@ -32,6 +32,11 @@ static __always_inline __u32 bytes_taken_with_trunc(struct scratch* scratch, __u
   return bytes < room ? bytes : room;
 }
 
+static __always_inline void append_after_payload(struct scratch* scratch) {
+  if (scratch->waited_ns) append_waited(scratch);
+  append_order(scratch);
+}
+
 // One message of `bytes`, described by the scratch's buffer, address and flags.
 __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
   if (!scratch) return 0;
@@ -55,7 +60,7 @@ __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
   if (kind < 0 || !wants(scratch->kinds, kind)) return 0;
   if (receiving && scratch->call_flags & MSG_TRUNC) bytes = bytes_taken_with_trunc(scratch, bytes);
   scratch->record.kind = kind;
-  if (scratch->kinds & RIARC_ORDER) note_order(scratch);
+  note_order_if_asked(scratch);
   if (scratch->facts.socket_type == SOCK_DGRAM && kind != RIARC_EOF) {
     const bool corked = receiving ? read_sender(scratch) : read_destination(scratch);
     if (scratch->record.transport == RIARC_UDP && !corked && emit_segments(scratch, bytes)) return 0;
@@ -64,8 +69,7 @@ __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
   if (reads_tls(scratch->kinds) && kind != RIARC_EOF) scratch->record.tls = note_ciphertext(scratch);
   if (scratch->kinds & RIARC_LONG_PAYLOADS && scratch->record.tls != RIARC_TLS_READ)
     capture_long_payload(scratch, bytes);
-  if (scratch->waited_ns) append_waited(scratch);
-  append_order(scratch);
+  append_after_payload(scratch);
   scratch->record.amount = bytes;
   return emit_scratch_inline(scratch);
 }

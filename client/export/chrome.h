@@ -9,7 +9,7 @@
 
 namespace riarc::cli {
 
-// Calls summary.run(). The summary must have been made with `pair_messages`.
+// Calls summary.run().
 void export_chrome(TraceSummary& summary, Output& output);
 
 }  // namespace riarc::cli

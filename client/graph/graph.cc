@@ -1,7 +1,9 @@
 #include "client/graph/graph.h"
 
 #include <algorithm>
+#include <limits>
 #include <map>
+#include <optional>
 #include <set>
 #include <utility>
 
@@ -15,7 +17,8 @@ constexpr std::size_t kNamedCandidates = 3;
 
 class GraphBuilder {
  public:
-  GraphBuilder(const ProcessTree& tree, bool fold) : fold_(fold), node_of_(tree.processes().size()) {
+  GraphBuilder(const ProcessTree& tree, const Messages& messages, bool fold)
+      : tree_(tree), messages_(messages), fold_(fold), node_of_(tree.processes().size()) {
     std::map<std::tuple<std::size_t, std::string_view, std::string_view>, std::size_t> alike;
     for (const ProcessNumber place : tree.family_order()) {
       const ProcessInfo& info = tree[place];
@@ -36,6 +39,7 @@ class GraphBuilder {
     for (const EndUsage* share : stream.receivers) targets.insert(node_of_[share->place]);
     std::size_t middle = 0;
     const bool certain = !stream.senders.empty() && targets.size() == 1 && !stream.ends_ambiguous;
+    if (!certain && targets.size() > 1 && connect_by_messages(stream)) return;
     if (certain) {
       middle = *targets.begin();
     } else if (stream.senders.empty() || targets.empty()) {
@@ -122,6 +126,46 @@ class GraphBuilder {
     edge.bytes += share.bytes;
   }
 
+  // By channel, sender and receiver. It is worked out only for a trace that has several readers at one end.
+  using Deliveries = std::map<std::tuple<std::uint64_t, ProcessNumber, ProcessNumber>, EndUsage>;
+  const Deliveries& deliveries() {
+    if (deliveries_) return *deliveries_;
+    Deliveries& found = deliveries_.emplace();
+    messages_.each(tree_, [&](const Message& message) {
+      EndUsage& delivered = found[{message.channel, message.from, message.to}];
+      ++delivered.messages;
+      delivered.bytes += message.sent.bytes;
+    });
+    return found;
+  }
+
+  // False unless the paired messages account for all that each process sent and received.
+  bool connect_by_messages(const Stream& stream) {
+    std::vector<const Deliveries::value_type*> parts;
+    std::map<ProcessNumber, std::uint64_t> received;
+    for (const EndUsage* sender : stream.senders) {
+      std::uint64_t sent = 0;
+      const auto last = deliveries().upper_bound(
+          {stream.channel, sender->place, std::numeric_limits<ProcessNumber>::max()});
+      for (auto part = deliveries().lower_bound({stream.channel, sender->place, 0}); part != last; ++part) {
+        parts.push_back(&*part);
+        sent += part->second.messages;
+        received[std::get<2>(part->first)] += part->second.bytes;
+      }
+      if (sent != sender->messages) return false;
+    }
+    const auto adds_up = [&](const EndUsage* share) { return received[share->place] == share->bytes; };
+    if (parts.empty() || !std::ranges::all_of(stream.receivers, adds_up) ||
+        received.size() != stream.receivers.size())
+      return false;
+    for (const auto* part : parts)
+      connect(node_of_[std::get<1>(part->first)], node_of_[std::get<2>(part->first)], stream, part->second);
+    return true;
+  }
+
+  const ProcessTree& tree_;
+  const Messages& messages_;
+  std::optional<Deliveries> deliveries_;
   bool fold_;
   Graph graph_;
   std::vector<std::size_t> node_of_;
@@ -141,8 +185,8 @@ std::string Edge::through() const {
                      address.empty() ? "" : " ", address);
 }
 
-Graph build_graph(const ProcessTree& tree, const Traffic& traffic, bool fold) {
-  GraphBuilder builder(tree, fold);
+Graph build_graph(const ProcessTree& tree, const Traffic& traffic, const Messages& messages, bool fold) {
+  GraphBuilder builder(tree, messages, fold);
   traffic.each_stream([&](const Stream& stream) { builder.add(stream); });
   return std::move(builder).finish();
 }

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "client/graph/messages.h"
 #include "client/graph/process_tree.h"
 #include "client/graph/traffic.h"
 #include "client/view/json.h"
@@ -55,7 +56,7 @@ struct Graph {
 
 // Folding makes one node of the processes that run the same program under the same node, and one of the
 // outside clients from each host.
-Graph build_graph(const ProcessTree& tree, const Traffic& traffic, bool fold);
+Graph build_graph(const ProcessTree& tree, const Traffic& traffic, const Messages& messages, bool fold);
 
 std::string_view to_string(Node::Type type);
 // "999 B", "1.5 KiB"

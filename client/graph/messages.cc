@@ -52,8 +52,8 @@ class MessagePairer final : public monitor::CausalOrder::Output {
   void pair(const Event& send, const Event& recv) const {
     const std::uint64_t left_ns =
         send.time_ns > recv.time_ns && send.began_ns != 0 ? send.began_ns : send.time_ns;
-    visit_({tree_.find(send.process), tree_.find(recv.process), transfer_of(send), transfer_of(recv),
-            std::min(left_ns, recv.time_ns)});
+    visit_({tree_.find(send.process), tree_.find(recv.process), send.channel, transfer_of(send),
+            transfer_of(recv), std::min(left_ns, recv.time_ns)});
   }
 
   std::vector<const Event*> events_;

@@ -20,6 +20,7 @@ struct Transfer {
 struct Message {
   ProcessNumber from = 0;
   ProcessNumber to = 0;
+  std::uint64_t channel = 0;
   Transfer sent;
   Transfer received;
   // When the send returned, or if the receive came before that, when it began. Never later than the receive.

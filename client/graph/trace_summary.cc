@@ -61,9 +61,8 @@ class SummaryObserver final : public WatchObserver {
 
 }  // namespace
 
-TraceSummary::TraceSummary(const std::string& path, const std::vector<std::string>& monitor_files,
-                           bool pair_messages)
-    : monitors_(load_monitors(monitor_files)), pairs_messages_(pair_messages) {
+TraceSummary::TraceSummary(const std::string& path, const std::vector<std::string>& monitor_files)
+    : monitors_(load_monitors(monitor_files)) {
   print_to_stderr(monitors_->warnings());
   try {
     trace_ = std::make_shared<Trace>(path, [this](double share) { bar_.show(share); });
@@ -83,7 +82,7 @@ void TraceSummary::run(const SummaryHooks& hooks) {
     if (kStallKinds.contains(event.kind)) return;
     const ProcessNumber place = tree_.add(event);
     traffic_.add(event, place);
-    if (pairs_messages_) messages_.add(event);
+    messages_.add(event);
     hooks.event(event, place);
   };
   monitors_->monitors().empty() ? trace_->read(take) : replay(take, hooks);

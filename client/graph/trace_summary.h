@@ -31,7 +31,7 @@ struct SummaryHooks {
 class TraceSummary {
  public:
   // Loads the monitors and opens the trace. Throws Error.
-  TraceSummary(const std::string& path, const std::vector<std::string>& monitor_files, bool pair_messages);
+  TraceSummary(const std::string& path, const std::vector<std::string>& monitor_files);
 
   // Reads the trace, and may be called only once. Throws Error past a limit of ProcessTree or Traffic, and
   // passes on what the hooks throw.
@@ -43,7 +43,6 @@ class TraceSummary {
   const monitor::MonitorSet& monitors() const { return *monitors_; }
   const ProcessTree& tree() const { return tree_; }
   const Traffic& traffic() const { return traffic_; }
-  // Empty unless it pairs them.
   const Messages& messages() const { return messages_; }
   // Sentences that are safe on a terminal. If the trace was damaged, one of them says so.
   const std::vector<std::string>& warnings() const { return warnings_; }
@@ -61,7 +60,6 @@ class TraceSummary {
   ProcessTree tree_;
   Traffic traffic_;
   Messages messages_;
-  bool pairs_messages_;
   std::vector<std::string> warnings_;
   std::vector<std::string> request_warnings_;
   std::optional<Error> damage_;

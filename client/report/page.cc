@@ -114,9 +114,10 @@ std::string report_page(TraceSummary& summary, const std::string& source) {
     }
   }
 
-  Graph graph = build_graph(tree, summary.traffic(), false);
+  Graph graph = build_graph(tree, summary.traffic(), summary.messages(), false);
   const std::size_t unfolded_nodes = graph.nodes.size();
-  if (unfolded_nodes > kMaxUnfoldedNodes) graph = build_graph(tree, summary.traffic(), true);
+  if (unfolded_nodes > kMaxUnfoldedNodes)
+    graph = build_graph(tree, summary.traffic(), summary.messages(), true);
   const Extent extent = extent_of(tree);
   Drawing drawing = make_drawing(summary, sample, requests, cards, graph, extent.start_ns);
   if (tree.processes().empty()) drawing.left_out.emplace_back("The trace holds no event.");

@@ -11,7 +11,7 @@
 
 namespace riarc::cli {
 
-// Calls summary.run(). The summary must have been made with `pair_messages`. `source` names the trace.
+// Calls summary.run(). `source` names the trace.
 std::string report_page(TraceSummary& summary, const std::string& source);
 
 }  // namespace riarc::cli

@@ -89,42 +89,47 @@ void CausalOrder::release() {
   }
 }
 
-// How long an event waits for its causes. 0 if they have all been shown, and UINT64_MAX for as long as there
-// is room. That is for a trace without flows, in which only the end shows that no blocked call was the cause.
-// Such events are live only in a late instance, just after a reload.
+// How long an event waits for its causes. 0 if they have all been shown.
 std::uint64_t CausalOrder::patience_ns(const Entry& effect) {
   const Event& event = effect.input.event;
-  const bool has_flow = event.flow() != Flow::kUnknown;
-  const std::uint64_t without_flow = !may_be_local(event) ? 0 : late_ ? kMaxOrderWaitNs : UINT64_MAX;
-  const bool has_callers = event.callers > 1 || (event.callers == 1 && members_.contains(event.caller_sum));
-  const std::uint64_t usual = has_callers ? kMaxOrderWaitNs : 0;
-  if (event.kind == Kind::kEof)
-    return !options_.kinds.contains(Kind::kClose) ? 0 : has_flow ? usual : kMaxOrderWaitNs;
-  if (event.kind == Kind::kAccept) {
-    if (!options_.kinds.contains(Kind::kConnect) || ledger_.has_connect(event.channel)) return 0;
-    return has_flow ? usual : std::min<std::uint64_t>(without_flow, kSecondNs);
+  const bool is_read = (event.kind == Kind::kEof && options_.kinds.contains(Kind::kClose)) ||
+                       (event.kind == Kind::kAccept && options_.kinds.contains(Kind::kConnect) &&
+                        !ledger_.has_connect(event.channel)) ||
+                       (kReceiveKinds.contains(event.kind) && options_.kinds.contains(Kind::kSend));
+  if (!is_read) return 0;
+  if (event.kind == Kind::kTlsRecv) {
+    const bool lacks_bytes =
+        ledger_.is_internal(event.channel) && !ledger_.direction_of(event).unread.covers(event);
+    return lacks_bytes ? kMaxOrderWaitNs : 0;
   }
-  if (!kReceiveKinds.contains(event.kind) || !options_.kinds.contains(Kind::kSend)) return 0;
-  if (event.kind == Kind::kTlsRecv)
-    return ledger_.is_internal(event.channel) && !ledger_.direction_of(event).unread.covers(event)
-               ? kMaxOrderWaitNs
-               : 0;
-  if (event.channel == 0) return has_flow ? usual : kMaxOrderWaitNs;
+  return event.flow() != Flow::kUnknown ? patience_with_flow_ns(event) : patience_without_flow_ns(event);
+}
 
+std::uint64_t CausalOrder::patience_with_flow_ns(const Event& event) {
+  const bool has_callers = event.callers > 1 || (event.callers == 1 && members_.contains(event.caller_sum));
+  if (event.kind != Kind::kRecv || event.channel == 0) return has_callers ? kMaxOrderWaitNs : 0;
   const UnreadSends& unread = ledger_.direction_of(event).unread;
-  if (!has_flow) {
-    if (ledger_.leads_outside(event.channel) && event.transport == Transport::kTcp) return 0;
-    if (!unread.exact() || event.transport == Transport::kUdp)
-      return unread.confirms(event) ? 0 : std::min(without_flow, kMaxOrderWaitNs);
-    return unread.covers(event) ? 0 : without_flow;
-  }
   if (!has_callers) return unread.covers(event) || unread.had_outsider() ? 0 : kStrayWaitNs;
   if (event.callers == 1 && unread.unfinished() == event.caller_sum) return 0;
   // A call is counted for a moment after its event has been given a time.
   if (event.callers == 1 && unread.has_reported(event.caller_sum, event.began_ns) && unread.covers(event))
     return 0;
   const bool keeps_order = unread.exact() && !event.contended && event.flow() != Flow::kDatagrams;
-  return keeps_order && unread.covers(event, event.began_ns) ? 0 : usual;
+  return keeps_order && unread.covers(event, event.began_ns) ? 0 : kMaxOrderWaitNs;
+}
+
+// Only the end of such a trace shows that no blocked send was the cause, so a receive waits for as long as
+// there is room. These events are live only in a late instance, just after a reload.
+std::uint64_t CausalOrder::patience_without_flow_ns(const Event& event) {
+  if (!may_be_local(event)) return 0;
+  if (event.kind == Kind::kAccept) return late_ ? kMaxOrderWaitNs : kSecondNs;
+  if (event.kind == Kind::kEof || event.channel == 0) return kMaxOrderWaitNs;
+  if (ledger_.leads_outside(event.channel) && event.transport == Transport::kTcp) return 0;
+  const UnreadSends& unread = ledger_.direction_of(event).unread;
+  if (!unread.exact() || event.transport == Transport::kUdp)
+    return unread.confirms(event) ? 0 : kMaxOrderWaitNs;
+  if (unread.covers(event)) return 0;
+  return late_ ? kMaxOrderWaitNs : UINT64_MAX;
 }
 
 // Takes the calls that have been reported from those that were under way.

@@ -89,6 +89,8 @@ class CausalOrder {
   bool look_for_rival(Entry& receive);
   bool is_wait_over() const;
   std::uint64_t patience_ns(const Entry& effect);
+  std::uint64_t patience_with_flow_ns(const Event& event);
+  std::uint64_t patience_without_flow_ns(const Event& event);
   void drop_unrelated_causes(const Event& effect);
   bool is_explained(const Entry& effect);
   void count_callers(Entry& effect);

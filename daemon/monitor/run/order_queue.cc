@@ -49,7 +49,9 @@ OrderQueue::Entry OrderQueue::pop() {
 }
 
 void OrderQueue::take_closes_as_causes(ProcessId process, std::uint64_t from_ns) {
-  for (auto place = entries_.end(); place != entries_.begin() && (--place)->time_ns >= from_ns;) {
+  for (auto place = entries_.end(); place != entries_.begin();) {
+    --place;
+    if (place->time_ns < from_ns) return;
     const Event& event = place->input.event;
     if (event.kind != Kind::kClose || event.process != process || std::exchange(place->is_cause, true))
       continue;

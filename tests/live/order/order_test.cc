@@ -13,6 +13,8 @@ namespace {
 using nlohmann::json;
 using Verdicts = std::multimap<std::string, json>;  // by rule
 
+const std::string kMesh = RIARC_BINARY_DIR "/tests/bin/mesh";
+
 std::string setting(const char* name, const char* usual) {
   const char* value = std::getenv(name);
   return value != nullptr ? value : usual;
@@ -64,7 +66,7 @@ TEST_F(Order, NoNumberedMessageIsReceivedBeforeItIsSent) {
     rule sender:    never recv(not sender_pid == u32le(data, 4))
     rule connected: accept(channel: c) requires connect(channel == c)
     rule ended:     reap(child: c) requires exit(process == c))",
-                                  {"sh", "-c", R"("$0" "$1" "$2" >"$3")", RIARC_BINARY_DIR "/tests/bin/mesh",
+                                  {"sh", "-c", R"("$0" "$1" "$2" >"$3")", kMesh,
                                    setting("RIARC_ORDER_SEED", "1"), messages, dir_.path("count")});
   const std::uint64_t sent = std::stoull(read_file(dir_.path("count")));
   EXPECT_GE(sent, std::stoull(messages));
@@ -97,9 +99,10 @@ TEST_F(Order, AWriteThatIsStillBlockedHoldsUpNoDeadline) {
       dir_.write("m.riarc", "monitor m for tree root {" + kSentFirst +
                                 "rule due: after recv expect send(process == 0) within 1ms }");
   // The reader takes one byte, and then waits for the end of riarc's input.
-  Child riarc({kRiarc, "run", "-m", rules, "--json", "--all", "--", "sh", "-c",
-               "exec 3<&0; dd if=/dev/zero bs=1M count=1 status=none | { dd bs=1 count=1 of=/dev/null "
-               "status=none; cat <&3; }"});
+  const std::string script =
+      "exec 3<&0; dd if=/dev/zero bs=1M count=1 status=none | { dd bs=1 count=1 of=/dev/null "
+      "status=none; cat <&3; }";
+  Child riarc({kRiarc, "run", "-m", rules, "--json", "--all", "--", "sh", "-c", script});
   ASSERT_TRUE(eventually([&] { return (riarc.out() + riarc.err()).find("violated") != std::string::npos; }));
   const Result result = riarc.wait();
   const Verdicts verdicts = verdicts_by_rule(result.out + result.err);
