@@ -89,6 +89,7 @@ __noinline int end_wait(struct scratch* scratch, __u32 bytes) {
   const __u64 key = wait_key(receiving ? WAIT_UNREAD : WAIT_FOR_ROOM, scratch->facts.inode);
   const struct wait* wait = bpf_map_lookup_elem(&waits, &key);
   if (!wait) return 0;
+  scratch->ends_wait = wait->process != 0;
   if (receiving && bytes <= wait->bytes && READ_ONCE(control.scan) - wait->scan <= 1)
     scratch->waited_ns = bpf_ktime_get_ns() - wait->since_ns;
   bpf_map_delete_elem(&waits, &key);

@@ -324,6 +324,7 @@ struct scratch {
   __u8 direction;
   __u8 socket_call;       // as against read and write, which treat a length of 0 differently
   __u8 corked;            // as in the note, but before the message at hand
+  __u8 ends_wait;         // one that an event has told of
   __u8 check_descriptor;  // another thread may have closed it during the call
   struct call_note note;  // `running` is false if there is none
   struct route_key route_key;

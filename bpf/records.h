@@ -78,9 +78,10 @@ enum riarc_transport { RIARC_NO_TRANSPORT, RIARC_PIPE, RIARC_UNIX, RIARC_TCP, RI
 // What a send or a receive has to do with TLS, in a watch that reads it.
 enum riarc_tls_text {
   RIARC_NO_TLS,
-  RIARC_TLS_UNREAD,    // it looks encrypted, and no probed library is known to use its socket
-  RIARC_TLS_READ,      // one does
-  RIARC_TLS_BUFFERED,  // clear text that the library has taken, but not sent yet
+  RIARC_TLS_UNREAD,         // it looks encrypted, and no probed library is known to use its socket
+  RIARC_TLS_READ,           // one does
+  RIARC_TLS_BUFFERED,       // clear text that the library has taken, but not sent yet
+  RIARC_TLS_REDUNDANT = 5,  // as READ, and its clear text will say all that a decoder needs
 };
 
 // The call that a failure is about.
@@ -237,6 +238,8 @@ RIARC_ASSERT_SIZE(struct riarc_slot, 112);
 
 // In riarc_watch.kinds: the watch's payloads go to the decoders of protocols.
 #define RIARC_LONG_PAYLOADS RIARC_BIT(62)
+// Likewise: of the encrypted calls whose clear text is read, it wants only what the decoders need.
+#define RIARC_LITTLE_CIPHERTEXT RIARC_BIT(60)
 // Likewise: its events say what they may have overtaken.
 #define RIARC_ORDER RIARC_BIT(61)
 

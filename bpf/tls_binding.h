@@ -11,7 +11,7 @@
 #pragma once
 
 #include "arch.h"
-#include "channel.h"
+#include "backlog.h"
 #include "pieces.h"
 
 enum {
@@ -67,6 +67,7 @@ __noinline int bind_session(struct scratch* scratch, __u64 address, __u32 inode,
   struct tls_session* session = scratch ? find_or_add_session(scratch, address) : NULL;
   if (!session) return false;
   session->inode = inode;
+  session->has_text = false;
   session->fd = fd;
   const struct tls_key key = {scratch->record.process, address};
   return bpf_map_update_elem(&tls_sockets, &inode, &key, BPF_ANY) == 0;
@@ -104,14 +105,30 @@ static __always_inline bool is_in_probed_function(const struct scratch* scratch)
   return caller && caller->inside;
 }
 
-// The library has a way to move clear text that passes none of the probes.
-static __always_inline bool goes_round_probes(const struct scratch* scratch,
-                                              const struct tls_session* session) {
-  const bool explained =
-      scratch->direction == RIARC_SEND &&
-      (session->buffers || scratch->tail[AT_MOST(names_bytes(scratch), 2ULL * MAX_SOCKADDR)] == TLS_ALERT ||
-       record_length(scratch) == TLS_HIDDEN_ALERT_BYTES);
-  return session->own_io && !explained && !is_in_probed_function(scratch);
+static __always_inline bool may_be_alert(const struct scratch* scratch) {
+  return scratch->tail[AT_MOST(names_bytes(scratch), 2ULL * MAX_SOCKADDR)] == TLS_ALERT ||
+         record_length(scratch) == TLS_HIDDEN_ALERT_BYTES;
+}
+
+// For a call on the session's socket.
+static __always_inline enum riarc_tls_text judge_call(const struct scratch* scratch,
+                                                      const struct tls_session* session) {
+  if (!session->own_io) return RIARC_TLS_READ;
+  const bool sending = scratch->direction == RIARC_SEND;
+  if (sending && (session->buffers || may_be_alert(scratch))) return RIARC_TLS_READ;
+  // The library has a way to move clear text that passes none of the probes.
+  if (!is_in_probed_function(scratch)) return RIARC_TLS_UNREAD;
+  // A request's clock needs the calls that begin or end a wait.
+  const bool about_waiting = scratch->record.flags & RIARC_FULL || scratch->ends_wait;
+  return session->has_text && !about_waiting && !may_be_alert(scratch) ? RIARC_TLS_REDUNDANT : RIARC_TLS_READ;
+}
+
+// Cuts the payload to what the watch wants. False if it does not want the event.
+static __always_inline bool keep_ciphertext(struct scratch* scratch, enum riarc_tls_text text) {
+  if (!(scratch->kinds & RIARC_LITTLE_CIPHERTEXT)) return true;
+  const __u32 most = names_bytes(scratch) + TLS_RANDOM_OFFSET;
+  if (scratch->used > most) scratch->used = most;
+  return text != RIARC_TLS_REDUNDANT;
 }
 
 // Leaves what a session will need to find this socket by itself.
@@ -155,7 +172,7 @@ __noinline int note_ciphertext(struct scratch* scratch) {
   }
   session->fd = scratch->record.other;
   if (scratch->direction == RIARC_SEND) ++session->sends;
-  if (!session->dropped && !goes_round_probes(scratch, session)) return RIARC_TLS_READ;
+  if (!session->dropped) return judge_call(scratch, session);
   session->dropped = false;
   return RIARC_TLS_UNREAD;
 }

@@ -31,6 +31,11 @@ __noinline int emit_clear_text(struct scratch* scratch, __u64 address, __u32 byt
   scratch->record.tls = sending && !sent ? RIARC_TLS_BUFFERED : RIARC_NO_TLS;
   scratch->record.call = session->sending ? session->send_number : 0;
   scratch->record.amount = bytes;
+  session->has_text = true;
+  if (!sending && session->own_io && is_plain_tcp(scratch)) {
+    scratch->waited_ns = tcp_data_age_ns(scratch->facts.socket);
+    append_waited(scratch);
+  }
   return emit_scratch(scratch);
 }
 

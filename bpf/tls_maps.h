@@ -23,7 +23,8 @@ struct tls_session {
   __u8 sending;      // that write has not been reported yet
   __u8 own_io;       // its library uses the socket itself, within the probed functions
   __u8 buffers;      // a write has returned with its bytes not sent
-  __u8 unused[2];
+  __u8 has_text;     // some has been reported, so the handshake is over
+  __u8 unused;
 };
 
 struct {

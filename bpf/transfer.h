@@ -37,6 +37,16 @@ static __always_inline void append_after_payload(struct scratch* scratch) {
   append_order(scratch);
 }
 
+// After the payload's first piece. False if the watch has no use for the event.
+static __always_inline bool read_rest(struct scratch* scratch, __u32 bytes) {
+  if (reads_tls(scratch->kinds) && scratch->record.kind != RIARC_EOF) {
+    const int text = scratch->record.tls = note_ciphertext(scratch);
+    if (text >= RIARC_TLS_READ) return keep_ciphertext(scratch, text);
+  }
+  if (scratch->kinds & RIARC_LONG_PAYLOADS) capture_long_payload(scratch, bytes);
+  return true;
+}
+
 // One message of `bytes`, described by the scratch's buffer, address and flags.
 __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
   if (!scratch) return 0;
@@ -55,7 +65,7 @@ __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
   if (found != A_CHANNEL) return 0;
 
   const int kind = bytes == 0 ? kind_of_empty(scratch) : scratch->direction;
-  scratch->waited_ns = scratch->record.call = 0;
+  scratch->waited_ns = scratch->record.call = scratch->ends_wait = 0;
   if (stalls && kind == scratch->direction) note_transfer(scratch, bytes);
   if (kind < 0 || !wants(scratch->kinds, kind)) return 0;
   if (receiving && scratch->call_flags & MSG_TRUNC) bytes = bytes_taken_with_trunc(scratch, bytes);
@@ -66,9 +76,7 @@ __noinline int transfer(struct scratch* scratch, __u32 fd, __u32 bytes) {
     if (scratch->record.transport == RIARC_UDP && !corked && emit_segments(scratch, bytes)) return 0;
   }
   read_payload(scratch, 0, bytes);
-  if (reads_tls(scratch->kinds) && kind != RIARC_EOF) scratch->record.tls = note_ciphertext(scratch);
-  if (scratch->kinds & RIARC_LONG_PAYLOADS && scratch->record.tls != RIARC_TLS_READ)
-    capture_long_payload(scratch, bytes);
+  if (!read_rest(scratch, bytes)) return 0;
   append_after_payload(scratch);
   scratch->record.amount = bytes;
   return emit_scratch_inline(scratch);

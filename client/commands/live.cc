@@ -293,6 +293,7 @@ int trace_command(const LiveOptions& live, const TraceOptions& options) {
       live.report.json && live.report.with.intersects(kRequestKinds | kClearTextKinds);
   const std::uint32_t payload_bytes = options.payload_bytes.value_or(keeps_requests ? kMaxPayloadBytes : 32);
   Capture capture = capture_with(kDefaultKinds | live.report.with, payload_bytes);
+  capture.ciphertext = true;
   capture.order = live.report.json;
   return LiveRun(live, {.placement = options.placement, .capture = capture, .observe_events = true},
                  {.shown_bytes = payload_bytes})

@@ -85,6 +85,8 @@ TlsLayer::Stream* TlsLayer::find(const Event& event, bool add) {
 }
 
 bool TlsLayer::feed(const Event& event, Output& output) {
+  // Whether these are in the trace depends on the other monitors.
+  if (event.tls == TlsText::kRedundant) return replaces_transfers_;
   const bool is_clear = kClearTextKinds.contains(event.kind);
   const bool is_marked = event.tls == TlsText::kRead || event.tls == TlsText::kUnread;
   if (!is_clear && !is_marked && streams_.empty()) return inner_->feed(event, output);
@@ -144,7 +146,8 @@ void TlsLayer::clear_text(Stream* stream, const Event& event, Output& output) {
     }
     // What is read may be the answer to them.
     pass_unsent(*stream, &event, true, output);
-    if (text.kind == Kind::kRecv) text.waited_ns = std::exchange(stream->waited_ns, 0);
+    if (text.kind == Kind::kRecv)
+      text.waited_ns = std::max(text.waited_ns, std::exchange(stream->waited_ns, 0));
   }
   inner_->feed(text, output);
 }

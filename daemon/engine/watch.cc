@@ -43,7 +43,8 @@ Watch::Watch(WatchId watch_id, WatchSpec watch_spec) : id(watch_id), spec(comple
 Capture Watch::capture(const monitor::MonitorSet* monitors) const {
   const Capture read = monitors != nullptr ? monitors->capture() : Capture{};
   return {spec.capture.kinds | read.kinds, std::max(spec.capture.payload_bytes, read.payload_bytes),
-          spec.capture.order || read.order || spec.recorder != nullptr};
+          spec.capture.order || read.order || spec.recorder != nullptr,
+          spec.capture.ciphertext || read.ciphertext || spec.recorder != nullptr};
 }
 
 bool Watch::hold() {

@@ -60,6 +60,7 @@ struct Capture {
   KindSet kinds;
   std::uint32_t payload_bytes = 0;  // from the start of each send and receive, up to kMaxDecodedBytes
   bool order = false;               // events say which calls they may have overtaken
+  bool ciphertext = false;  // all encrypted calls with their payloads, even where the clear text is read
 };
 
 // What an event is a part of, in a trace that was captured with `order`. The numbers are shared with the

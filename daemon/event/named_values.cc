@@ -40,7 +40,8 @@ std::span<const std::string_view> value_names(Stalled /*type*/) {
 }
 
 std::span<const std::string_view> value_names(TlsText /*type*/) {
-  static constexpr auto kNames = std::to_array<std::string_view>({"unread", "read", "buffered", "clear"});
+  static constexpr auto kNames =
+      std::to_array<std::string_view>({"unread", "read", "buffered", "clear", "redundant"});
   static_assert(kNames.size() == static_cast<std::size_t>(last_value(TlsText{})));
   return kNames;
 }

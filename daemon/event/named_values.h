@@ -23,7 +23,9 @@ enum class Stalled : std::uint8_t { kNone, kUnread, kBlocked };
 // Where TLS is being read: whether the clear text of encrypted bytes is in the trace too. kBuffered is for
 // clear text that its library has not sent yet, and kClear for a send or a receive that stands for clear
 // text.
-enum class TlsText : std::uint8_t { kNone, kUnread, kRead, kBuffered, kClear };
+// kRedundant is kRead for a call that tells the decoders nothing, and is captured only if something else
+// wants it.
+enum class TlsText : std::uint8_t { kNone, kUnread, kRead, kBuffered, kClear, kRedundant };
 
 template <typename Type>
 concept NamedValue = std::same_as<Type, Transport> || std::same_as<Type, Call> || std::same_as<Type, Errno> ||
@@ -50,7 +52,7 @@ constexpr Stalled last_value(Stalled /*type*/) {
   return Stalled::kBlocked;
 }
 constexpr TlsText last_value(TlsText /*type*/) {
-  return TlsText::kClear;
+  return TlsText::kRedundant;
 }
 
 constexpr Role opposite(Role role) {

@@ -324,7 +324,7 @@ constexpr auto rows() {
       stored<&Event::same_host>("same_host", kSameHostKinds, kPublic, {.key = 4, .bit = 6, .protobuf = 28})
           .read_by(is_same_host),
       stored<&Event::is_final>("final", {kClose}, kPublic, {.key = 40, .protobuf = 29}).unknown_if(always),
-      optional<&Event::waited_ns>("waited", {kRecv}, kPublic, {.key = 48}).for_replay(),
+      optional<&Event::waited_ns>("waited", {kRecv, kTlsRecv}, kPublic, {.key = 48}).for_replay(),
       optional<&Event::side>("side", kPayloadKinds | KindSet{kStall}, kPublic, {.key = 44}).for_replay(),
       optional<&Event::other_pid>("send_number", kPayloadKinds, kPublic, {.key = 12}).for_replay(),
       optional<&Event::full>("full", {kSend}, kPublic, {.key = 4, .bit = 7}).for_replay(),

@@ -141,6 +141,8 @@ class MonitorSetBuilder {
     // The failures that show a peer to have gone are captured along with requests, unasked.
     if (monitor.kinds.contains(Kind::kRequest)) monitor.kinds |= {Kind::kFailure};
     set_.capture_.kinds |= captured;
+    const auto reads_transfers = [](const Rule& rule) { return rule.kinds.intersects(kTransferKinds); };
+    set_.capture_.ciphertext |= !monitor.plaintext && std::ranges::any_of(monitor.rules, reads_transfers);
     set_.capture_.payload_bytes = std::max(set_.capture_.payload_bytes, monitor.captured_bytes);
     set_.capture_.order |= monitor.needs_order;
     set_.required_kinds_ |= captured - monitor.optional_kinds;

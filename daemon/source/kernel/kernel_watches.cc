@@ -35,7 +35,8 @@ KindSet probe_kinds(const Capture& capture) {
 
 std::uint64_t shared_kinds(const Capture& capture) {
   return probe_kinds(capture).bits() | (capture.payload_bytes > kMaxPayloadBytes ? RIARC_LONG_PAYLOADS : 0) |
-         (capture.order ? RIARC_ORDER : 0);
+         (capture.order ? RIARC_ORDER : 0) |
+         (capture.ciphertext || capture.order ? 0 : RIARC_LITTLE_CIPHERTEXT);
 }
 
 std::uint64_t thread_time_ns() {

@@ -38,6 +38,7 @@ static_assert(!kEveryKind.intersects(KindSet::from_bits(RIARC_LOST_TABLE_FULL | 
                                                         RIARC_ORDER)));
 static_assert(RIARC_ENDINGS == static_cast<int>(Flow::kEndings));
 static_assert(RIARC_UDP == static_cast<int>(Transport::kUdp));
+static_assert(RIARC_TLS_REDUNDANT == static_cast<int>(TlsText::kRedundant));
 static_assert(RIARC_TLS_BUFFERED == static_cast<int>(TlsText::kBuffered));
 static_assert(RIARC_CALL_OPEN == static_cast<int>(Call::kOpen));
 static_assert(RIARC_MAX_PAYLOAD == kMaxPayloadBytes && RIARC_MAX_LONG_PAYLOAD == kMaxDecodedBytes);

@@ -102,6 +102,17 @@ TEST_P(Requests, AreCountedAsTheClientsCountThem) {
   EXPECT_EQ(outcomes_of(Session(replay, {}).finish()), outcomes_of(live));
 }
 
+class UnrecordedRequests : public Requests {};
+
+// With no recording, the probes leave out most of the encrypted calls.
+TEST_P(UnrecordedRequests, AreCountedToo) {
+  Session session = start(run_with({"upstream-answered"}));
+  const Report live = expect_healthy(session, {"upstream-answered"});
+  std::uint64_t total = 0;
+  for (const auto& [ending, count] : tally_of_clients(live.result.out)) total += count;
+  EXPECT_THAT(outcomes_of(live), testing::ElementsAre(fmt::format("upstream_answered satisfied {}", total)));
+}
+
 class SickRequests : public Requests {};
 
 // A busy machine may make other requests miss so short a deadline too, so further verdicts are no fault.
@@ -181,6 +192,8 @@ const auto kTlsWorkloadValues = testing::Values(
     own_server("node", "node"), own_server("python", "/usr/bin/python3"),
     own_server("asyncio", "/usr/bin/python3"), own_server("go", kGoServer));
 
+INSTANTIATE_TEST_SUITE_P(Tls, UnrecordedRequests, testing::Values(over_tls(kNginxWorkload, {})),
+                         testing::PrintToStringParamName());
 INSTANTIATE_TEST_SUITE_P(Tls, Requests, kTlsWorkloadValues, testing::PrintToStringParamName());
 INSTANTIATE_TEST_SUITE_P(Tls, SickRequests, kTlsWorkloadValues, testing::PrintToStringParamName());
 
