@@ -12,7 +12,7 @@
 
 #include "arch.h"
 #include "backlog.h"
-#include "pieces.h"
+#include "long_payload.h"
 
 enum {
   TLS_CHANGE_CIPHER = 20,
@@ -152,6 +152,14 @@ __noinline int note_unclaimed_record(struct scratch* scratch, __u32 length) {
   return 0;
 }
 
+// After a session has been freed, its last bytes may still be sent and the peer's thrown away. Text shows
+// instead that the connection goes on without TLS.
+static __always_inline bool is_left_over(const struct scratch* scratch, const struct tls_key* known,
+                                         __u32 length) {
+  return known && known->id == 0 && known->process == scratch->record.process &&
+         (length != 0 || (payload_start(scratch) & 0x8080808080808080) != 0);
+}
+
 // For a send or a receive whose payload is in the scratch. Gives an enum riarc_tls_text.
 __noinline int note_ciphertext(struct scratch* scratch) {
   if (!scratch || !scratch->facts.socket || scratch->facts.socket_type != SOCK_STREAM) return RIARC_NO_TLS;
@@ -165,9 +173,7 @@ __noinline int note_ciphertext(struct scratch* scratch) {
     if (address && bind_session(scratch, address, inode, 0)) session = find_session(scratch, address);
     if (session) session->own_io = is_in_probed_function(scratch);
     if (!session && length) note_unclaimed_record(scratch, length);
-    // After the session has been freed, its last bytes may still be sent and the peer's thrown away.
-    if (!session && known && known->id == 0 && known->process == scratch->record.process)
-      return RIARC_TLS_READ;
+    if (!session && is_left_over(scratch, known, length)) return RIARC_TLS_READ;
     if (!session) return length || known ? RIARC_TLS_UNREAD : RIARC_NO_TLS;
   }
   session->fd = scratch->record.other;

@@ -1,8 +1,8 @@
 pkg_check_modules(libnghttp2 REQUIRED IMPORTED_TARGET libnghttp2)
 
 add_library(riarc_decode STATIC
-  connection.cc connection_table.cc connection_tls.cc datagram_requests.cc decoders.cc parsers.cc request_events.cc
-  stream_requests.cc
+  connection.cc connection_clocks.cc connection_requests.cc connection_table.cc connection_tls.cc
+  datagram_requests.cc decoders.cc parsers.cc request_events.cc stream_requests.cc
   plaintext.cc tls_layer.cc
   dns.cc dns_message.cc
   framer.cc

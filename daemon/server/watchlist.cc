@@ -170,6 +170,8 @@ void Watchlist::finished(WatchId id) {
   log_.write(Level::kInfo, fmt::format("watch {} ended", id));
   monitors_.own.erase(id);
   counts_.end(id);
+  // One that has been removed may have been in the way of its successor.
+  if (!running_.contains(id)) start_waiting();
   // A watch of a cgroup finishes unasked only if the engine has lost track of its processes.
   if (auto ended = running_.extract(id); ended && cgroups_.erase(id) != 0)
     waiting_.push_back({id, std::move(ended.mapped()), "tracing broke off"});

@@ -165,10 +165,15 @@ class PackageTest : public testing::Test {
              systemctl restart nginx; riarc unwatch $(riarc watches --json | grep -Po '^."id":\K\d+'))");
     const std::string watch = "riarc watch --tls --unit nginx -m /run/secret.riarc";
     EXPECT_THAT(run({"sh", "-c", watch}), testing::FieldsAre(1, "", testing::HasSubstr("drop-in")));
-    shell(R"(: >/etc/riarc/riarc.toml
+    shell(R"(echo 'monitors = ["/run/secret.riarc"]' >>/etc/riarc/riarc.toml
              install -D -t /run/systemd/system/riarcd.service.d /usr/share/riarc/tls-before-linux-6.6.conf
-             systemctl daemon-reload; systemctl restart riarcd; )" +
-          watch + "; curl -k https://127.0.0.1/secret");
+             systemctl daemon-reload; systemctl restart riarcd
+             echo 'tls = true' >>/etc/riarc/riarc.toml; systemctl reload riarcd)");
+    ASSERT_TRUE(eventually([] {
+      const std::vector<nlohmann::json> watches = listed({"riarc", "watches"});
+      return watches.size() == 1 && watches[0]["tls"] == true && watches[0]["waiting"].is_null();
+    }));
+    shell("curl -k https://127.0.0.1/secret");
     EXPECT_EQ(violations("secret", 1).size(), 1U);
     // That command has a probe of its own, which this kernel has to accept too.
     EXPECT_THAT(shell("riarc why --json --pid $(cat /run/nginx.pid)"),

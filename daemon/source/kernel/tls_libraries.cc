@@ -229,6 +229,8 @@ void TlsLibraries::review(User& user, const std::vector<Pid>& pids) {
   const Clock::time_point began = Clock::now();
   examine_processes(user, pids);
   release(user, [=](const HeldFile& held) { return held.until < began; });
+  // A program that runs only briefly keeps its probes by being reported again.
+  ++std::atomic_ref(probes_.control().code_epoch);
   user.review_waits = false;
 }
 
