@@ -327,7 +327,8 @@ enum riarc_tls_call {
   RIARC_TLS_WRITES_EX2,  // the same with the fifth
   RIARC_TLS_SENDS_FILE,
   RIARC_TLS_HANDSHAKES,  // or does something else that uses the socket and takes no clear text
-  RIARC_TLS_HIDES,       // it moves clear text in a way that the probes cannot read
+  RIARC_TLS_SHUTS_DOWN,
+  RIARC_TLS_HIDES,  // it moves clear text in a way that the probes cannot read
   RIARC_TLS_FREES,
 };
 

@@ -67,7 +67,7 @@ __noinline int bind_session(struct scratch* scratch, __u64 address, __u32 inode,
   struct tls_session* session = scratch ? find_or_add_session(scratch, address) : NULL;
   if (!session) return false;
   session->inode = inode;
-  session->has_text = false;
+  session->has_text = session->shut_down = false;
   session->fd = fd;
   const struct tls_key key = {scratch->record.process, address};
   return bpf_map_update_elem(&tls_sockets, &inode, &key, BPF_ANY) == 0;
@@ -110,14 +110,21 @@ static __always_inline bool may_be_alert(const struct scratch* scratch) {
          record_length(scratch) == TLS_HIDDEN_ALERT_BYTES;
 }
 
+// After a session has ended, its last bytes may still be sent and the peer's thrown away. Text shows instead
+// that the connection goes on without TLS.
+static __always_inline bool may_be_left_over(const struct scratch* scratch) {
+  return record_length(scratch) != 0 || (payload_start(scratch) & 0x8080808080808080) != 0;
+}
+
 // For a call on the session's socket.
 static __always_inline enum riarc_tls_text judge_call(const struct scratch* scratch,
                                                       const struct tls_session* session) {
   if (!session->own_io) return RIARC_TLS_READ;
   const bool sending = scratch->direction == RIARC_SEND;
   if (sending && (session->buffers || may_be_alert(scratch))) return RIARC_TLS_READ;
-  // The library has a way to move clear text that passes none of the probes.
-  if (!is_in_probed_function(scratch)) return RIARC_TLS_UNREAD;
+  // Otherwise the library has a way to move clear text that passes none of the probes.
+  if (!is_in_probed_function(scratch))
+    return session->shut_down && may_be_left_over(scratch) ? RIARC_TLS_READ : RIARC_TLS_UNREAD;
   // A request's clock needs the calls that begin or end a wait.
   const bool about_waiting = scratch->record.flags & RIARC_FULL || scratch->ends_wait;
   return session->has_text && !about_waiting && !may_be_alert(scratch) ? RIARC_TLS_REDUNDANT : RIARC_TLS_READ;
@@ -152,14 +159,6 @@ __noinline int note_unclaimed_record(struct scratch* scratch, __u32 length) {
   return 0;
 }
 
-// After a session has been freed, its last bytes may still be sent and the peer's thrown away. Text shows
-// instead that the connection goes on without TLS.
-static __always_inline bool is_left_over(const struct scratch* scratch, const struct tls_key* known,
-                                         __u32 length) {
-  return known && known->id == 0 && known->process == scratch->record.process &&
-         (length != 0 || (payload_start(scratch) & 0x8080808080808080) != 0);
-}
-
 // For a send or a receive whose payload is in the scratch. Gives an enum riarc_tls_text.
 __noinline int note_ciphertext(struct scratch* scratch) {
   if (!scratch || !scratch->facts.socket || scratch->facts.socket_type != SOCK_STREAM) return RIARC_NO_TLS;
@@ -173,7 +172,8 @@ __noinline int note_ciphertext(struct scratch* scratch) {
     if (address && bind_session(scratch, address, inode, 0)) session = find_session(scratch, address);
     if (session) session->own_io = is_in_probed_function(scratch);
     if (!session && length) note_unclaimed_record(scratch, length);
-    if (!session && is_left_over(scratch, known, length)) return RIARC_TLS_READ;
+    const bool freed = known && known->id == 0 && known->process == scratch->record.process;
+    if (!session && freed && may_be_left_over(scratch)) return RIARC_TLS_READ;
     if (!session) return length || known ? RIARC_TLS_UNREAD : RIARC_NO_TLS;
   }
   session->fd = scratch->record.other;

@@ -99,8 +99,10 @@ static __always_inline void begin_function(struct scratch* scratch, struct tls_c
   caller->session = address;
   caller->inside = true;
   if (what < RIARC_TLS_HANDSHAKES) begin_transfer(scratch, caller, what, frame, place);
-  struct tls_session* session = what == RIARC_TLS_HIDES ? find_or_add_session(scratch, address) : NULL;
-  if (session) session->dropped = true;
+  struct tls_session* session = what > RIARC_TLS_HANDSHAKES ? find_or_add_session(scratch, address) : NULL;
+  if (!session) return;
+  session->dropped |= what == RIARC_TLS_HIDES;
+  session->shut_down |= what == RIARC_TLS_SHUTS_DOWN;
 }
 
 static __always_inline void end_transfer(struct scratch* scratch, struct tls_caller* caller, __s32 result,

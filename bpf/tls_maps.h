@@ -24,7 +24,7 @@ struct tls_session {
   __u8 own_io;       // its library uses the socket itself, within the probed functions
   __u8 buffers;      // a write has returned with its bytes not sent
   __u8 has_text;     // some has been reported, so the handshake is over
-  __u8 unused;
+  __u8 shut_down;
 };
 
 struct {
