@@ -67,8 +67,9 @@ void OrderQueue::find_causes(std::vector<Place>& found) {
   // Without flows, the time that a call began is only a lower bound.
   const bool has_flow = front().input.event.flow() != Flow::kUnknown;
   const auto last = causes_.lower_bound({*lane, front().span.ended_ns + (has_flow ? 0 : 1)});
-  for (auto cause = causes_.lower_bound({*lane, 0}); cause != last; ++cause) found.push_back(cause->second);
-  std::ranges::stable_sort(found, {}, [](const Place& place) { return place->span.ended_ns; });
+  const auto end_of = [](const Place& place) { return place->span.ended_ns; };
+  for (auto cause = causes_.lower_bound({*lane, 0}); cause != last; ++cause)
+    found.insert(std::ranges::upper_bound(found, end_of(cause->second), {}, end_of), cause->second);
 }
 
 void OrderQueue::move_to_front(const std::vector<Place>& causes) {

@@ -38,8 +38,28 @@ std::shared_ptr<const Program> parse_program(std::istream& words) {
   return std::make_shared<const Program>(std::move(program));
 }
 
+// False if the word is not about the order.
+bool set_order(Event& event, const std::string& word, const std::string& value) {
+  if (word.starts_with("flow=")) {
+    event.flow_number = static_cast<std::uint32_t>(std::stoul(value));
+  } else if (word.starts_with("began=")) {
+    event.began_ns = std::stoull(value) * kMsNs;
+  } else if (word.starts_with("caller=")) {
+    ++event.callers;
+    event.caller_sum += std::stoull(value);
+  } else if (word == "contended") {
+    event.contended = true;
+  } else if (word == "drained") {
+    event.drained = true;
+  } else {
+    return false;
+  }
+  return true;
+}
+
 void set_argument(Event& event, const std::string& word) {
   const std::string value = word.substr(word.find('=') + 1);
+  if (set_order(event, word, value)) return;
   if (word.starts_with('"')) {
     event.data = unescape(word.substr(1, word.size() - 2));
     if (kPayloadKinds.contains(event.kind)) event.bytes = event.data.size();
@@ -57,17 +77,6 @@ void set_argument(Event& event, const std::string& word) {
     event.other_pid = static_cast<Pid>(std::stoul(value));
   } else if (word.starts_with("text=")) {
     event.tls = parse_value<TlsText>(value).value();
-  } else if (word.starts_with("flow=")) {
-    event.flow_number = static_cast<std::uint32_t>(std::stoul(value));
-  } else if (word.starts_with("began=")) {
-    event.began_ns = std::stoull(value) * kMsNs;
-  } else if (word.starts_with("caller=")) {
-    ++event.callers;
-    event.caller_sum += std::stoull(value);
-  } else if (word == "contended") {
-    event.contended = true;
-  } else if (word == "drained") {
-    event.drained = true;
   } else if (word == "full") {
     event.full = true;
   } else if (word == "final" || word == "shared") {
